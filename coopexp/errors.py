@@ -1,0 +1,67 @@
+"""The answers other than a design, and the words to give them."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from typing import Any
+
+
+class InputError(ValueError):
+    """Bad input. The message names what is wrong and says what to do."""
+
+
+class NoDesign(Exception):
+    """The input is well formed, but no certified design came of it."""
+
+    status = "failed"
+
+
+class Infeasible(NoDesign):
+    """The method has no solution for this problem."""
+
+    status = "infeasible"
+
+
+class Failed(NoDesign):
+    """A solution may exist, but none was found that passes the certificate check."""
+
+
+def listing(items: Iterable[object], total: int | None = None, most: int = 8) -> str:
+    """Join the first few items, and count the rest.
+
+    >>> listing(range(5), most=3)
+    '0, 1, 2 and 2 more'
+    """
+    shown = [str(item) for item in (items if total is None else islice(items, most))]
+    rest = (len(shown) if total is None else total) - most
+    return ", ".join(shown[:most]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def suggestion(word: str, choices: Sequence[str]) -> str:
+    """A sentence that offers the nearest valid choice, or else lists the choices."""
+    near = difflib.get_close_matches(word, choices[:5000], n=1, cutoff=0.75)
+    return f"Did you mean '{near[0]}'?" if near else f"Choose from: {listing(choices, most=12)}."
+
+
+def is_number(value: object) -> bool:
+    """Whether `value` is a finite real number. Booleans are not."""
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def require_positive(key: str, value: Any, *, or_zero: bool = False) -> None:
+    """Refuse anything but a finite number above zero."""
+    if not is_number(value) or value < 0 or (value == 0 and not or_zero):
+        kind = "zero or a positive number" if or_zero else "a positive number"
+        raise InputError(f"{key} must be {kind}, not {value!r}.")
+
+
+def require_count(key: str, value: Any, least: int = 1, most: int | None = None) -> None:
+    """Refuse anything but a whole number in the given range."""
+    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not whole or value < least or (most is not None and value > most):
+        span = f"of at least {least}" if most is None else f"from {least} to {most:,}"
+        raise InputError(f"{key} must be a whole number {span}, not {value!r}.")

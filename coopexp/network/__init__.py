@@ -1,0 +1,1 @@
+"""Partitions, graphs and links."""

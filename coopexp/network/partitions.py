@@ -1,0 +1,146 @@
+"""Ways to partition a plant. Each is one option of the `partition` config group."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from coopexp.arrays import Array, Sparse, assemble, entries
+from coopexp.errors import InputError, listing, require_count
+from coopexp.names import Lookup, named
+from coopexp.network.partition import Partition
+from coopexp.network.split import split
+from coopexp.plants.plant import Plant, Subsystems
+
+MAX_SLOTS = 20_000_000
+
+
+def measured(plant: Plant, estimators: int | None = None, size: int | None = None) -> Partition:
+    """Each estimator holds its subsystem's states and those that its sensors read.
+
+    A plant without subsystems, or any plant if `estimators` or `size` is given, is split
+    as by `auto`.
+    """
+    if plant.subsystems is None or estimators is not None or size is not None:
+        return auto(plant, estimators, size)
+    return _around(plant, plant.subsystems)
+
+
+def auto(plant: Plant, estimators: int | None = None, size: int | None = None) -> Partition:
+    """Split the graph of A into `estimators` parts, or into parts of about `size` states."""
+    return _around(plant, split(plant, estimators, size))
+
+
+def overlap(
+    plant: Plant, depth: int = 1, estimators: int | None = None, size: int | None = None
+) -> Partition:
+    """As `measured`, and each estimator also holds its neighbours, `depth` steps out.
+
+    A neighbour is a subsystem with a state that drives the estimator. Where the plant is split
+    automatically, it is that state alone.
+    """
+    require_count("partition.depth", depth, least=0)
+    partition = measured(plant, estimators, size)
+    whole = plant.subsystems is not None and estimators is None and size is None
+    return widened(partition, depth, whole)
+
+
+def widened(partition: Partition, depth: int, whole: bool) -> Partition:
+    """Let each estimator hold the states that drive it, or all that their owners own."""
+    home = partition.estimator[partition.owner_slot]
+    owned = assemble(home, np.arange(len(home)), 1.0, partition.holds.shape)
+    for _ in range(depth):
+        k, x = partition.drivers()
+        if not k.size:
+            break
+        if whole:
+            k, x, _values = entries(assemble(k, home[x], 1.0, (partition.count,) * 2) @ owned)
+        _check_size(partition.size + len(k), "Lower partition.depth.")
+        partition = partition.holding(k, x)
+    return partition
+
+
+def full(plant: Plant, estimators: int | None = None, size: int | None = None) -> Partition:
+    """Every estimator holds every state: the classical full-order distributed estimator."""
+    base = measured(plant, estimators, size)
+    _check_size(base.count * plant.n, "Use partition=measured or partition=overlap.")
+    return base.holding(np.arange(base.count)[:, None], np.arange(plant.n))
+
+
+def single(plant: Plant) -> Partition:
+    """One estimator with every state and every sensor."""
+    zeros = np.zeros(plant.n, dtype=int), np.zeros(len(plant.sensors), dtype=int)
+    return _around(plant, Subsystems(("central",), *zeros))
+
+
+def explicit(
+    plant: Plant,
+    holds: Mapping[Any, Sequence[Any]] | Sequence[Sequence[Any]],
+    sensors: Mapping[Any, Sequence[Any]] | Sequence[Sequence[Any]] | None = None,
+    owners: Mapping[Any, Any] | None = None,
+) -> Partition:
+    """Estimators as listed.
+
+    `holds` and `sensors` give each estimator's states and sensors, as a list of lists or by
+    estimator name; `owners` maps states to estimators. A sensor or state not listed there goes
+    to the estimator named like its subsystem, or else to the first that can take it.
+    """
+    holds = _by_name(holds)
+    if not holds:
+        raise InputError("partition.holds is empty. List the states of each estimator.")
+    names = named(holds, len(holds), "", "estimator")
+    states, estimators = Lookup(plant.states, "state"), Lookup(names, "estimator", by_index=False)
+    held = [states.all(items, f"partition.holds.{name}") for name, items in holds.items()]
+    rows = np.repeat(np.arange(len(names)), [len(items) for items in held])
+    matrix = assemble(rows, np.concatenate(held), 1.0, (len(names), plant.n)).sign()
+
+    home, reader = np.full(plant.n, -1), np.full(len(plant.sensors), -1)
+    if parts := plant.subsystems:
+        namesake = np.array([estimators.position.get(name, -1) for name in parts.names])
+        home, reader = namesake[parts.of_state], namesake[parts.of_sensor]
+    reader = np.where(reader < 0, _best_holder(plant, matrix), reader)
+    find_sensor, listed = Lookup(plant.sensors, "sensor"), np.zeros(len(reader), dtype=bool)
+    for name, items in _by_name(sensors or {}).items():
+        given = find_sensor.all(items, f"partition.sensors.{name}")
+        if listed[given].any():
+            twice = listing(plant.sensors[i] for i in given[listed[given]])
+            raise InputError(f"partition.sensors lists {twice} twice. Give each to one estimator.")
+        reader[given], listed[given] = estimators.one(name, "partition.sensors"), True
+    for state, name in (owners or {}).items():
+        x, k = states.one(state, "partition.owners"), estimators.one(name, "partition.owners")
+        if not matrix[k, x]:
+            raise InputError(
+                f"partition.owners: estimator {name} does not hold {plant.states[x]}, "
+                f"so it cannot own it. Add the state in partition.holds."
+            )
+        home[x] = k
+    return Partition.from_holdings(plant, names, matrix, reader, home)
+
+
+def _around(plant: Plant, parts: Subsystems) -> Partition:
+    sensor, state, _ = entries(plant.C)
+    k, x = np.r_[parts.of_state, parts.of_sensor[sensor]], np.r_[np.arange(plant.n), state]
+    holds = assemble(k, x, 1.0, (len(parts.names), plant.n))
+    return Partition.from_holdings(plant, parts.names, holds, parts.of_sensor, parts.of_state)
+
+
+def _best_holder(plant: Plant, holds: Sparse) -> Array:
+    """For each sensor, the first estimator that holds most of what it reads."""
+    if not plant.sensors:
+        return np.zeros(0, dtype=int)
+    return np.ravel((abs(plant.C).sign() @ holds.T).sorted_indices().argmax(axis=1))
+
+
+def _by_name(lists: Mapping[Any, Any] | Sequence[Any]) -> dict[str, Any]:
+    pairs = lists.items() if isinstance(lists, Mapping) else enumerate(lists, start=1)
+    return {str(name): items for name, items in pairs}
+
+
+def _check_size(slots: int, remedy: str) -> None:
+    if slots > MAX_SLOTS:
+        raise InputError(
+            f"The estimators would hold {slots:,} states in all; the limit is {MAX_SLOTS:,}. "
+            + remedy
+        )

@@ -1,0 +1,96 @@
+"""Shared by the tests. The dense formulas here are written apart from the package's."""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import coopexp as cx
+
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "coopexp"]
+EXAMPLE = {"alpha": 0.1, "gamma": 11.1, "omega": 8.4}
+X0 = [
+    *(1.41026676859035, -6.1103758317668, 7.34078421222469, -9.33134954902366, 5.60326300095945),
+    *(-9.49466532788191, -3.94546210528991, 3.76855682189071, 8.4068230545413),
+]
+
+
+def public_data(name):
+    """A file of the public collection beside the checkout; the test skips without it."""
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip("the public data files are not beside this checkout")
+    return path
+
+
+def wired(plant):
+    return cx.graphs.required(cx.partitions.measured(plant))
+
+
+def summary(path):
+    return json.loads((Path(path) / "summary.json").read_text(encoding="utf-8"))
+
+
+def star_holds(design):
+    """(★) in its Riccati form, by dense eigenvalues."""
+    s, P = design.error_system, design.certificate.P.toarray()
+    A, Bv, Be = s.A.toarray(), s.B_v.toarray(), s.B_eta.toarray()
+    noise = Bv / s.c @ Bv.T / design.omega**2
+    M = A.T @ P + P @ A + design.alpha * P + design.W.toarray() + P @ noise @ P
+    M += (P @ Be) @ (P @ Be).T / design.gamma**2
+    return definite(P) and definite(-M)
+
+
+def definite(M):
+    d = np.diag(M)
+    return bool((d > 0).all() and np.linalg.eigvalsh(M / np.sqrt(np.outer(d, d))).min() > 0)
+
+
+def random_network(seed):
+    """A small sparse plant, partition and graph; some estimators lack sensors or disturbances."""
+    rng = np.random.default_rng(seed)
+    n, count = rng.integers(2, 8), rng.integers(1, 4)
+
+    def sparse(rows, cols, density):
+        return rng.standard_normal((rows, cols)) * (rng.random((rows, cols)) < density)
+
+    A = sparse(n, n, 0.3) - np.diag(rng.uniform(0, 2, n) * (rng.random(n) < 0.8))
+    C = sparse(rng.integers(0, n + 1), n, 0.35)
+    plant = cx.Plant.from_matrices(
+        A, sparse(n, rng.integers(1, 4), 0.4), C, noise=rng.uniform(0.3, 3, len(C))
+    )
+    holds = rng.random((count, n)) < 0.25
+    holds[rng.integers(count, size=n), np.arange(n)] = True
+    holds[np.arange(count), rng.integers(n, size=count)] = True
+    reader = rng.integers(count, size=len(C))
+    for row, k in zip(C, reader, strict=True):
+        holds[k] |= row != 0
+    sensors = [np.flatnonzero(reader == k).tolist() for k in range(count)]
+    partition = cx.partitions.explicit(plant, [np.flatnonzero(h).tolist() for h in holds], sensors)
+    graphs = (cx.graphs.required, cx.graphs.overlap, cx.graphs.ring, cx.graphs.complete)
+    return graphs[rng.integers(4)](partition)
+
+
+def local_rates(design, x_hat, y):
+    """The estimators as published: each sees its own sensors and its incoming links only."""
+    network, part = design.network, design.network.partition
+    A, C, L, K = (M.toarray() for M in (network.plant.A, network.plant.C, design.L, design.K))
+    rates = np.zeros_like(x_hat)
+    for k in range(part.count):
+        slots, sensors = np.flatnonzero(part.estimator == k), np.flatnonzero(part.reader == k)
+        held, own = part.state[slots], x_hat[slots]
+        rate = A[np.ix_(held, held)] @ own
+        rate += L[np.ix_(slots, sensors)] @ (y[sensors] - C[np.ix_(sensors, held)] @ own)
+        for link in np.flatnonzero(network.links.target == k):
+            j, state = network.links.source[link], network.links.state[link]
+            message = x_hat[(part.estimator == j) & (part.state == state)].item()
+            if network.links.fusion[link]:
+                (mine,) = slots[held == state]
+                rate += K[slots, mine] * (message - x_hat[mine])
+            else:
+                rate += A[held, state] * message
+        rates[slots] = rate
+    return rates
