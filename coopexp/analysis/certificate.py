@@ -1,0 +1,118 @@
+"""The certificate check: the one test that every design must pass.
+
+If P ≻ 0, W ⪰ 0 and
+
+    ⎡ AᵀP + PA + αP + W   P B_v         P B_η ⎤
+    ⎢ ·                   −ω² diag(c)   0     ⎥ ≺ 0                    (★)
+    ⎣ ·                   ·             −γ² I ⎦
+
+then εᵀPε decays at rate α without noise, and always
+
+    ∫ εᵀWε ≤ ω² Σ c_i ∫ v_i² + γ² ∫ ‖η‖² + ε(0)ᵀ P ε(0).
+
+Nothing here is shared with the code that builds the LMIs, so one mistake cannot be in both.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import qdldl
+import scipy.sparse as sp
+
+from coopexp.analysis.design import Design
+from coopexp.arrays import Array, Sparse, diagonal, entries
+
+ROUNDING = 8 * np.finfo(float).eps
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Whether a certificate holds and, if not, why. True in a condition if it holds."""
+
+    holds: bool
+    reason: str = ""
+
+    def __bool__(self) -> bool:
+        return self.holds
+
+
+def check(design: Design) -> Verdict:
+    """Test P ≻ 0, W ⪰ 0 and (★), by sparse LDLᵀ factorisations."""
+    if design.certificate is None:
+        return Verdict(False, "the design has no certificate")
+    P, W, alpha = design.certificate.P, design.W, design.alpha
+    gamma, omega = design.certificate.gamma, design.certificate.omega
+    if not all(np.isfinite(x) and x > 0 for x in (alpha, gamma, omega)):
+        return Verdict(False, "α, γ and ω must be positive and finite")
+    for name, matrix in (("P", P), ("W", W), ("L", design.L), ("K", design.K)):
+        if not np.isfinite(matrix.data).all():
+            return Verdict(False, f"{name} has an entry that is not finite")
+    for name, matrix in (("P", P), ("W", W)):
+        if (matrix != matrix.T).nnz:
+            return Verdict(False, f"{name} is not symmetric")
+    system = design.error_system
+    if system.B_x.nnz:
+        return Verdict(False, "a required link is missing, so the plant's state drives the error")
+    if (row := first_bad_pivot(P)) is not None:
+        return Verdict(False, f"P is not positive definite{_place(design, row)}")
+    if not is_semidefinite(W):
+        return Verdict(False, "W is not positive semidefinite")
+
+    B = sp.hstack([system.B_v, system.B_eta], format="csr")
+    D = diagonal(np.r_[omega * omega * system.c, np.full(system.B_eta.shape[1], gamma * gamma)])
+
+    def bordered(P: Sparse, A: Sparse, B: Sparse, W: Sparse, D: Sparse) -> Sparse:
+        PA, PB = P @ A, P @ B
+        return sp.block_array([[PA + PA.T + alpha * P + W, PB], [PB.T, D]], format="csr")
+
+    # The same sum in absolute values bounds what cancellation can have cost each entry.
+    terms = bordered(abs(P), abs(system.A), abs(B), abs(W), D)
+    if (row := first_bad_pivot(-bordered(P, system.A, B, W, -D), terms)) is not None:
+        return Verdict(False, f"the inequality (★) fails{_place(design, row)}")
+    return Verdict(True)
+
+
+def first_bad_pivot(M: Sparse, terms: Sparse | None = None) -> int | None:
+    """None if the symmetric M is positive definite beyond rounding, or else a row that shows not.
+
+    `terms` holds the sizes of the terms that were summed into M.
+    """
+    d = M.diagonal()
+    if not (positive := np.isfinite(d) & (d > 0)).all():
+        return int(np.argmin(positive))
+    scale = 1 / np.sqrt(d)
+    with np.errstate(over="ignore", invalid="ignore"):
+        doubt = ROUNDING * scale * ((abs(M) if terms is None else terms) @ scale)
+    if not (doubt < 1).all():
+        return int(np.argmin(doubt < 1))
+    return _bad_pivot(diagonal(scale) @ M @ diagonal(scale) - diagonal(doubt))
+
+
+def is_semidefinite(W: Sparse) -> bool:
+    """Whether the symmetric W has no eigenvalue below zero, up to rounding."""
+    d = W.diagonal()
+    if (d < 0).any() or (d[entries(W)[0]] == 0).any():
+        return False
+    scale = diagonal(1 / np.sqrt(np.where(d > 0, d, 1.0)))
+    return _bad_pivot(scale @ W @ scale + diagonal(np.full(len(d), 1e-12))) is None
+
+
+def _bad_pivot(M: Sparse) -> int | None:
+    try:
+        factor = qdldl.Solver(sp.triu(sp.csc_matrix(M), format="csc"), upper=True)
+    except (RuntimeError, ValueError):  # A pivot is exactly zero.
+        return M.shape[0]
+    _, pivots, order = factor.factors()
+    good: Array = pivots > 0
+    return None if good.all() else int(order[np.argmin(good)])
+
+
+def _place(design: Design, row: int) -> str:
+    part = design.network.partition
+    if row >= part.size:
+        return ""
+    return (
+        f" at {part.plant.states[part.state[row]]} of estimator {part.names[part.estimator[row]]}"
+    )

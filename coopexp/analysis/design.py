@@ -1,0 +1,82 @@
+"""A design: gains, and the certificate that proves what they achieve."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from coopexp.analysis.error_system import ErrorSystem, Wiring
+from coopexp.arrays import Array, Sparse, alike, blocks
+from coopexp.network.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """The claim that P proves the attenuation (γ, ω) and the design's decay rate α."""
+
+    P: Sparse
+    gamma: float
+    omega: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Design:
+    """Gains for a network, in the user's units.
+
+    `L` (slots × sensors) and `K` (slots × slots) hold one block for each estimator. `W` weights
+    the stacked error, and `reference` is (γ₀, ω₀). A baseline has no `certificate`. `history`
+    holds the progress of an iterative method, and `tuning` the constants that it chose.
+    """
+
+    network: Network
+    L: Sparse
+    K: Sparse
+    W: Sparse
+    alpha: float
+    reference: tuple[float, float]
+    certificate: Certificate | None
+    history: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    tuning: Mapping[str, Sequence[float]] = field(default_factory=dict)
+
+    @property
+    def gamma(self) -> float:
+        """The certified attenuation of sensor noise; infinite without a certificate."""
+        return self.certificate.gamma if self.certificate else np.inf
+
+    @property
+    def omega(self) -> float:
+        """The certified attenuation of disturbances; infinite without a certificate."""
+        return self.certificate.omega if self.certificate else np.inf
+
+    @property
+    def level(self) -> float:
+        """max(γ/γ₀, ω/ω₀)."""
+        return max(self.gamma / self.reference[0], self.omega / self.reference[1])
+
+    @cached_property
+    def error_system(self) -> ErrorSystem:
+        """The system that the stacked error follows."""
+        return Wiring.of(self.network).close(self.L, self.K)
+
+    @cached_property
+    def gain_norms(self) -> Array:
+        """‖[L_k K_k]‖₂ for each estimator."""
+        part = self.network.partition
+        norms = np.zeros(part.count)
+        for members in alike(part.orders, part.sensors.sizes):
+            slots, sensors = part.slots.table(members), part.sensors.table(members)
+            gains = np.dstack([blocks(self.L, slots, sensors), blocks(self.K, slots, slots)])
+            norms[members] = np.linalg.norm(gains, 2, axis=(1, 2))
+        return norms
+
+    @property
+    def max_gain(self) -> float:
+        """The largest ‖[L_k K_k]‖₂."""
+        return float(self.gain_norms.max())
+
+    def __repr__(self) -> str:
+        claim = f"level={self.level:.4g}" if self.certificate else "uncertified"
+        return f"Design({claim}, estimators={self.network.partition.count})"

@@ -1,0 +1,76 @@
+"""The stacked error ε = S x − x̂ and the system that it follows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from coopexp.arrays import Array, Sparse, assemble, diagonal, entries
+from coopexp.network.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Wiring:
+    """The part of the estimators that does not depend on the gains.
+
+        x̂̇ = A x̂ + L (y − C x̂) − K N x̂
+
+    `A` holds each A_k and the coupling links, and `N` the differences along fusion links.
+    `B` = S B is how the disturbances enter the error, and `c` counts the estimators that each
+    one enters. `unheard` holds the couplings that no link carries.
+    """
+
+    A: Sparse
+    B: Sparse
+    C: Sparse
+    N: Sparse
+    r: Array
+    c: Array
+    unheard: Sparse
+
+    @classmethod
+    def of(cls, network: Network) -> Wiring:
+        """The wiring of a network."""
+        plant, part = network.plant, network.partition
+        square = (part.size, part.size)
+
+        row, state, value = entries(part.S @ plant.A)
+        col = part.slot(part.estimator[row], state)
+        col = np.where(network.receives(part.estimator[row], state), part.owner_slot[state], col)
+        known = col >= 0
+        A = assemble(row[known], col[known], value[known], square)
+        unheard = assemble(row[~known], state[~known], value[~known], part.S.shape)
+
+        sensor, state, value = entries(plant.C)
+        col = part.slot(part.reader[sensor], state)
+        C = assemble(sensor, col, value, (len(plant.sensors), part.size))
+
+        own, other = (s[network.links.fusion] for s in (network.target_slot, network.source_slot))
+        N = assemble(own, own, 1.0, square) - assemble(own, other, 1.0, square)
+
+        entered = entries(part.holds @ abs(plant.B))[1]
+        c = np.maximum(np.bincount(entered, minlength=plant.B.shape[1]), 1)
+        return cls(A, part.S @ plant.B, C, N, plant.noise, c, unheard)
+
+    def close(self, L: Sparse, K: Sparse) -> ErrorSystem:
+        """The error system under these gains."""
+        A = sp.csr_array(self.A - L @ self.C - K @ self.N)
+        return ErrorSystem(A, self.B, sp.csr_array(-L @ diagonal(self.r)), self.unheard, self.c)
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorSystem:
+    """ε̇ = A ε + B_v v + B_eta η + B_x x, where B_x = 0 unless a required link is missing."""
+
+    A: Sparse
+    B_v: Sparse
+    B_eta: Sparse
+    B_x: Sparse
+    c: Array
+
+    def inputs(self, gamma: float, omega: float) -> Sparse:
+        """[B_v diag(c)^−½ / ω, B_η / γ]: the input matrix whose H∞ norm is the level."""
+        weighted = self.B_v @ diagonal(1 / (omega * np.sqrt(self.c)))
+        return sp.csr_array(sp.hstack([weighted, self.B_eta / gamma]))
