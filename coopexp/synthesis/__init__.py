@@ -1,0 +1,9 @@
+"""Design methods. Each takes a network and a `Spec`, and returns a checked `Design`.
+
+They raise `Infeasible` or `Failed` where there is none. CVXPY is imported on first use.
+"""
+
+from coopexp.synthesis.methods import multipliers, paper
+from coopexp.synthesis.spec import Solver, Spec
+
+__all__ = ["Solver", "Spec", "multipliers", "paper"]

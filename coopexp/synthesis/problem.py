@@ -1,0 +1,126 @@
+"""A design problem, cut into stacks of estimators of equal shape."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from coopexp.analysis.design import Certificate, Design
+from coopexp.analysis.error_system import Wiring
+from coopexp.analysis.weight import weight_matrix
+from coopexp.arrays import Array, Groups, Sparse, alike, blocks, entries, from_blocks
+from coopexp.network.network import Network
+from coopexp.synthesis.spec import Spec
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """Estimators of equal shape. Axis 0 of every array runs over them.
+
+    `members`, `slots`, `sensors`, `links` and `fused` (the slots that receive fusion links) are
+    indices into the network. The links come in the order coupling, fusion. `a` has the column
+    a_λ of each coupling link. F keeps only its columns for `fused`, so `e` has the unit vector
+    of each fusion link, and `N` the matrix N_k, both cut to those rows.
+    """
+
+    members: Array
+    slots: Array
+    sensors: Array
+    links: Array
+    fused: Array
+    A: Array
+    B: Array
+    C: Array
+    r: Array
+    a: Array
+    e: Array
+    N: Array
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+
+@dataclass(frozen=True, eq=False)
+class Gains:
+    """A stack's blocks of P, L and K, and where they belong."""
+
+    slots: Array
+    sensors: Array
+    fused: Array
+    P: Array
+    L: Array
+    K: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A network and a specification, with the matrices that every method needs."""
+
+    network: Network
+    spec: Spec
+    W: Sparse
+    wiring: Wiring
+
+    @classmethod
+    def of(cls, network: Network, spec: Spec) -> Problem:
+        """Check the weight, and wire the estimators."""
+        return cls(network, spec, weight_matrix(network.partition, spec.weight), Wiring.of(network))
+
+    def design(self, L: Sparse, K: Sparse, certificate: Certificate | None) -> Design:
+        """These gains as an answer to this problem, not yet checked."""
+        reference = (self.spec.gamma, self.spec.omega)
+        return Design(self.network, L, K, self.W, self.spec.alpha, reference, certificate)
+
+    def assembled(self, parts: list[Gains], t2: float) -> Design:
+        """The design with these blocks, which claims the objective's value t."""
+        size, sensors = self.wiring.C.shape[::-1]
+        P = from_blocks([(g.slots, g.slots, (g.P + g.P.mT) / 2) for g in parts], (size, size))
+        L = from_blocks([(g.slots, g.sensors, g.L) for g in parts], (size, sensors))
+        K = from_blocks([(g.slots, g.fused, g.K) for g in parts], (size, size))
+        return self.design(L, K, Certificate(P, *self.spec.attenuation(float(np.sqrt(t2)))))
+
+    def stacks(self, block: Array | None = None) -> list[Stack]:
+        """All estimators, in stacks. Those with different labels in `block` are kept apart."""
+        network, part, links = self.network, self.network.partition, self.network.links
+        incoming = Groups(links.target, part.count)
+        fusions = np.bincount(links.target[links.fusion], minlength=part.count)
+        fused_slots = np.unique(network.target_slot[links.fusion])
+        fused = Groups(part.estimator[fused_slots], part.count)
+        entered, disturbance, _ = entries(part.holds @ abs(network.plant.B))
+        inputs = Groups(entered, part.count)
+
+        def stack(members: Array) -> Stack:
+            slots, sensors = part.slots.table(members), part.sensors.table(members)
+            link, own = incoming.table(members), fused_slots[fused.table(members)]
+            coupling, fusion = np.split(link, [link.shape[1] - fusions[members[0]]], axis=1)
+            e = (own[:, :, None] == network.target_slot[fusion][:, None, :]).astype(float)
+            return Stack(
+                members,
+                slots,
+                sensors,
+                link,
+                own,
+                A=blocks(self.wiring.A, slots, slots),
+                B=_narrow(blocks(self.wiring.B, slots, disturbance[inputs.table(members)])),
+                C=blocks(self.wiring.C, sensors, slots),
+                r=self.wiring.r[sensors],
+                a=blocks(self.wiring.A, slots, network.source_slot[coupling]),
+                e=e,
+                N=(own[:, :, None] == slots[:, None, :]) * e.sum(axis=2, keepdims=True),
+            )
+
+        shape = [
+            part.orders,
+            part.sensors.sizes,
+            inputs.sizes,
+            incoming.sizes,
+            fusions,
+            fused.sizes,
+        ]
+        return [stack(members) for members in alike(*shape, *([] if block is None else [block]))]
+
+
+def _narrow(B: Array) -> Array:
+    """A factor with the same B Bᵀ, which is all that the LMI sees, and no more columns than rows."""
+    return B if B.shape[2] <= B.shape[1] else np.linalg.qr(B.mT, mode="r").mT

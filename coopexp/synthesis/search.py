@@ -1,0 +1,138 @@
+"""From a coupling to a certified design: solve, check, and if need be rescale and try harder."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from coopexp.analysis.certificate import Verdict, check
+from coopexp.analysis.design import Certificate, Design
+from coopexp.errors import Failed, Infeasible, listing
+from coopexp.synthesis.lmi import Margin
+from coopexp.synthesis.problem import Problem
+from coopexp.synthesis.program import Answer, Coupling, Program
+from coopexp.synthesis.scaling import Sizes
+from coopexp.synthesis.solvers import Status
+from coopexp.synthesis.spec import Spec
+
+log = logging.getLogger(__name__)
+
+MARGINS = (Margin(1e-4, 1e-9), Margin(3e-4, 1e-7), Margin(1e-3, 1e-5), Margin(1e-2, 1e-3))
+STRETCHES = (1.0005, 1.004)  # Growth of the level that may make up for an inexact solve.
+AUTO_SLACK = 1.04  # What `gain_limit=auto` pays for modest gains.
+
+
+def search(problem: Problem, coupling: Coupling) -> Design:
+    """The best design that passes the certificate check; raises `Infeasible` or `Failed`."""
+    spec = problem.spec
+    program = first_program(problem, coupling)
+    if spec.objective == "feasible" and spec.kappa is None:
+        return _certified(program, lambda p: p.modest(1.0))
+    if spec.gain_limit != "auto":
+        return _certified(program, Program.least)
+
+    best, program = _attempts(program, Program.least, proof=False)
+    t2 = AUTO_SLACK**2 * best.t2
+    log.info("the objective is %.4g without a gain limit; lowering the gains", best.t2**0.5)
+    try:
+        sizes = replace(program.sizes, t2=t2)
+        return _certified(replace(program, sizes=sizes, effort=0), lambda p: p.modest(t2))
+    except (Failed, Infeasible):
+        log.warning("No modest gains passed the check, so these are unlimited. Set a gain limit.")
+        return _certified(program, Program.least)
+
+
+def optimum(problem: Problem, coupling: Coupling) -> tuple[Answer, Program]:
+    """An accurate solution, not checked, and the program that gave it."""
+    return _attempts(first_program(problem, coupling), Program.least, proof=False)
+
+
+def first_program(problem: Problem, coupling: Coupling) -> Program:
+    """The program with guessed sizes and the least margin."""
+    return Program(problem, problem.stacks(), coupling, Sizes.guess(problem), MARGINS[0])
+
+
+def accept(design: Design, spec: Spec) -> tuple[Design, Verdict]:
+    """Check the certificate and the gain limit, stretching the level a little if that helps.
+
+    (★) is homogeneous in P, γ² and ω² but for W. Multiplying them by f therefore leaves a
+    margin of (f − 1) W, with the same gains and no new solve.
+    """
+    verdict, claim = check(design), design.certificate
+    if claim and spec.objective == "level" and "★" in verdict.reason:
+        for s in STRETCHES:
+            # P grows a little less than γ² and ω², which leaves a margin in those too.
+            wider = Certificate(claim.P * s**1.9, claim.gamma * s, claim.omega * s)
+            if check(stretched := replace(design, certificate=wider)):
+                design, verdict = stretched, Verdict(True)
+                break
+    if verdict and spec.kappa and design.max_gain > spec.kappa:
+        return design, Verdict(False, f"a gain of {design.max_gain:.6g} exceeds the limit")
+    return design, verdict
+
+
+def _certified(program: Program, task: Callable[[Program], Answer]) -> Design:
+    design = _attempts(program, task, proof=True)[0].design
+    assert design is not None
+    return design
+
+
+def _attempts(
+    first: Program, task: Callable[[Program], Answer], *, proof: bool
+) -> tuple[Answer, Program]:
+    """Run `task` until its answer holds, each time with a better scaling or more margin.
+
+    Without `proof`, an accurate solve is enough: its objective only guides another solve.
+    """
+    program, probed, reason = first, False, ""
+    passed: list[tuple[Answer, Program]] = []
+    for effort, margin in list(enumerate(MARGINS))[first.effort :]:
+        program = replace(program, margin=margin, effort=effort)
+        answer = task(program)
+        # Far below its guessed size, the objective is solved to too few digits.
+        sharp = answer.status.converged and answer.t2 > 1e-3 * program.sizes.t2
+        if sharp and answer.status is Status.SOLVED and not proof:
+            return answer, program
+        reason = f"the solver gave no solution ({answer.message})"
+        if answer.design:
+            design, verdict = accept(answer.design, program.problem.spec)
+            reason = f"the solver reported {answer.message}, but {verdict.reason}"
+            if verdict:
+                passed.append((replace(answer, design=design), program))
+                if sharp or len(passed) > 1 or task is not Program.least:
+                    break
+                reason = "the design holds, but may not be the best"
+        # Doubt the problem itself once rescaling is impossible, or has not helped.
+        if not (passed or probed) and (answer.design is None or effort > first.effort):
+            relaxed, probed = _require_feasible(first, answer), True
+            answer = answer if answer.design else relaxed
+        log.info("%s; trying again", reason)
+        program = answer.resize(program)
+    if not passed:
+        raise Failed(
+            f"No design passed the certificate check, even with more margin: {reason}. Try "
+            f"another synthesis.gain_limit, a smaller synthesis.alpha, or other solver options."
+        )
+    return min(passed, key=lambda pair: pair[0].t2)
+
+
+def _require_feasible(program: Program, answer: Answer) -> Answer:
+    """Raise `Infeasible` if the problem is. Otherwise return a point of the relaxed problem."""
+    relaxed, shortfall = program.shortfall()
+    spec, names = program.problem.spec, program.problem.network.partition.names
+    said_so = answer.status is Status.INFEASIBLE
+    if (not said_so) if shortfall is None else shortfall.max() < (1e-5 if said_so else 1e-2):
+        return relaxed
+    gamma, omega = f"γ = {spec.gamma:g}", f"ω = {spec.omega:g}"
+    fixed = {"level": [], "gamma": [omega], "omega": [gamma], "feasible": [gamma, omega]}
+    terms = [f"α = {spec.alpha:g}", *fixed[spec.objective]]
+    terms += [f"gains up to {spec.kappa:g}"] if spec.kappa else []
+    reason = f"The LMIs have no solution with {', '.join(terms)}."
+    if shortfall is not None:
+        worst = np.flatnonzero(shortfall > 0.1 * shortfall.max())
+        who = "Estimator {} blocks" if len(worst) == 1 else "Estimators {} block"
+        reason += f" {who.format(listing((names[k] for k in worst), len(worst)))} it."
+    raise Infeasible(reason)

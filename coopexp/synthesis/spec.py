@@ -1,0 +1,68 @@
+"""What a design is asked to achieve, and which solver is to find it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from coopexp.errors import InputError, is_number, require_count, require_positive, suggestion
+
+OBJECTIVES = ("level", "gamma", "omega", "feasible")
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A CVXPY solver by name, with its own options."""
+
+    name: str = "CLARABEL"
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Spec:
+    """The decay rate α, the reference attenuation (γ₀, ω₀), and what to minimise.
+
+    `objective` is `level` (the least t with γ = t γ₀ and ω = t ω₀), `gamma` (the least γ at
+    ω₀), `omega` (the least ω at γ₀) or `feasible` (γ₀ and ω₀ as given). `gain_limit` bounds
+    each ‖[L_k K_k]‖₂; `"auto"` gives up 4% of the objective for modest gains. For `weight`,
+    see `coopexp.analysis.weight.weight_matrix`. No LMI is attempted for an estimator with more
+    than `max_order` states.
+    """
+
+    alpha: float = 0.01
+    gamma: float = 1.0
+    omega: float = 1.0
+    objective: Literal["level", "gamma", "omega", "feasible"] = "level"
+    gain_limit: float | Literal["auto"] | None = "auto"
+    weight: Any = 1.0
+    max_order: int = 60
+    solver: Solver = field(default_factory=Solver)
+
+    def __post_init__(self) -> None:
+        for key in ("alpha", "gamma", "omega"):
+            value = getattr(self, key)
+            require_positive(f"synthesis.{key}", value)
+            if not 1e-30 <= value <= 1e30:
+                raise InputError(f"synthesis.{key} must be from 1e-30 to 1e30, not {value!r}.")
+        require_count("synthesis.max_order", self.max_order)
+        if self.objective not in OBJECTIVES:
+            hint = suggestion(str(self.objective), OBJECTIVES)
+            raise InputError(f"synthesis.objective cannot be {self.objective!r}. {hint}")
+        if self.gain_limit not in (None, "auto") and not (self.kappa or 0) > 0:
+            raise InputError(
+                f"synthesis.gain_limit must be auto, null or a positive number, "
+                f"not {self.gain_limit!r}."
+            )
+
+    @property
+    def kappa(self) -> float | None:
+        """The gain limit, if it is a number."""
+        limit: Any = self.gain_limit
+        return float(limit) if is_number(limit) else None
+
+    def attenuation(self, t: Any, power: int = 1) -> tuple[Any, Any]:
+        """(γ, ω) when the objective has the value t; with `power=2`, (γ², ω²) from t²."""
+        gamma = self.gamma**power * (t if self.objective in ("level", "gamma") else 1.0)
+        omega = self.omega**power * (t if self.objective in ("level", "omega") else 1.0)
+        return gamma, omega
