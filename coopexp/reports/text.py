@@ -1,0 +1,29 @@
+"""Tables for the terminal."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+HEADINGS = {"gamma": "γ", "omega": "ω"}
+
+
+def cell(value: Any) -> str:
+    """A value as people read it: four digits, and nothing for a missing one."""
+    if value is None or value is pd.NA or (isinstance(value, float) and pd.isna(value)):
+        return ""
+    if isinstance(value, float):
+        return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
+    return "".join(c if c.isprintable() else " " for c in str(value))
+
+
+def text_table(frame: pd.DataFrame, widest: int = 40) -> str:
+    """Aligned columns: numbers to the right, text to the left."""
+    columns = []
+    for name in frame:
+        cells = [HEADINGS.get(name, name), *map(cell, frame[name])]
+        cells = [text if len(text) <= widest else text[: widest - 1] + "…" for text in cells]
+        align = str.rjust if frame[name].dtype.kind in "fiu" else str.ljust
+        columns.append([align(text, max(map(len, cells))) for text in cells])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))

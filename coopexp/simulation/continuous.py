@@ -1,0 +1,103 @@
+"""The plant and the error system in continuous time, with perfect links.
+
+The error ε is simulated, not the estimate: if the plant is unstable, x − x̂ loses all its digits.
+"""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from coopexp.analysis.design import Design
+from coopexp.analysis.spectrum import components
+from coopexp.arrays import Array, Sparse, blocks
+from coopexp.errors import Failed
+from coopexp.simulation.scenario import Scenario, Timeline
+from coopexp.simulation.stepping import stepper
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """Trajectories, with a row for each of `times`: the state `x` and the error `error`.
+
+    `energies` is ∫ ε_kᵀ W_k ε_k for each estimator. With a certificate, `energy_bound` bounds
+    their sum and `envelope` bounds ‖ε‖ at each time.
+    """
+
+    times: Array
+    x: Array
+    error: Array
+    energies: Array
+    energy_bound: float | None = None
+    envelope: Array | None = None
+
+    @property
+    def error_energy(self) -> float:
+        """∫ εᵀWε."""
+        return float(self.energies.sum())
+
+    @property
+    def error_norm(self) -> Array:
+        """‖ε‖ at each time."""
+        return np.sqrt(np.einsum("ti,ti->t", self.error, self.error))
+
+
+def simulate(design: Design, scenario: Scenario | None = None) -> Simulation:
+    """Simulate a design, and check the error energy against its certified bound."""
+    scenario = scenario or Scenario()
+    plant, part, system = design.network.plant, design.network.partition, design.error_system
+    scenario.validate(part)
+    times, x = scenario.times, scenario.initial_state(plant)
+    timeline = Timeline(times, scenario.inputs(design))
+    lengths = len(set(timeline.lengths))
+
+    A, B, W, z = system.A, sp.hstack([system.B_v, system.B_eta], "csr"), design.W, part.S @ x
+    if system.B_x.nnz:  # Without its links the error is driven by x, which must come along.
+        A = sp.block_array([[A, system.B_x], [None, plant.A]], format="csr")
+        B = sp.block_array([[system.B_v, system.B_eta], [plant.B, None]], format="csr")
+        W, z = sp.block_diag([W, sp.csr_array(plant.A.shape)], "csr"), np.r_[z, x]
+    plant_steps, error_steps = stepper(plant.A, plant.B, None, lengths), stepper(A, B, W, lengths)
+
+    states, errors = np.empty((len(times), plant.n)), np.empty((len(times), part.size))
+    states[0], errors[0] = x, z[: part.size]
+    row = dict(zip(timeline.index(times).tolist(), range(len(times)), strict=True))
+    powers = np.empty((len(timeline.lengths), 2))
+    with np.errstate(over="ignore", invalid="ignore"):
+        for k, (h, (v, eta)) in enumerate(timeline):
+            x, z = plant_steps.advance(x, v, h), error_steps.advance(z, np.concatenate([v, eta]), h)
+            powers[k] = system.c @ v**2, eta @ eta
+            if k + 1 in row:
+                states[row[k + 1]], errors[row[k + 1]] = x, z[: part.size]
+                log.info("t = %g of %g", times[row[k + 1]], times[-1])
+        energies = np.bincount(part.estimator, error_steps.energy()[: part.size], part.count)
+    if not np.isfinite(states).all():
+        log.warning("The plant's state overflows. Shorten simulation.horizon to see it.")
+    if design.certificate is None:
+        return Simulation(times, states, errors, energies)
+
+    P, supply = design.certificate.P, powers @ [design.omega**2, design.gamma**2]
+    V = _storage_bound(errors[0] @ P @ errors[0], supply, timeline.lengths, design.alpha)
+    bound = float(V[0] + supply @ timeline.lengths)
+    if not energies.sum() <= bound * (1 + 1e-6):
+        raise Failed(f"The error energy {energies.sum():.6g} exceeds its bound {bound:.6g}.")
+    envelope = np.sqrt(V[timeline.index(times)] * _inverse_norm(P))
+    return Simulation(times, states, errors, energies, bound, envelope)
+
+
+def _storage_bound(start: float, supply: Array, lengths: Array, alpha: float) -> Array:
+    """The solution of V̇ = −αV + supply, which (★) places above εᵀPε."""
+    V = [start]
+    for power, h in zip(supply, lengths, strict=True):
+        V.append(V[-1] * np.exp(-alpha * h) - power * np.expm1(-alpha * h) / alpha)
+    return np.array(V)
+
+
+def _inverse_norm(P: Sparse) -> float:
+    """‖P⁻¹‖₂, which keeps its digits where the least eigenvalue of a graded P would not."""
+    inverses = (np.linalg.inv(blocks(P, table, table)) for table in components(P))
+    return max(float(abs(np.linalg.eigvalsh(inverse)).max()) for inverse in inverses)

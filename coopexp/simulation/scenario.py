@@ -1,0 +1,142 @@
+"""One experiment's conditions: initial state, inputs and time grid."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from coopexp.analysis.design import Design
+from coopexp.analysis.evaluation import worst_case
+from coopexp.arrays import Array
+from coopexp.errors import InputError, is_number, require_count, require_positive
+from coopexp.names import Lookup
+from coopexp.network.partition import Partition
+from coopexp.plants.plant import Plant
+from coopexp.simulation import signals
+from coopexp.simulation.signals import Channels, Signal, Source
+
+MAX_SAMPLES = 200_000_000
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """What to simulate.
+
+    `x0` is `random` (standard normal), `zero`, a list, or values by state name (others are 0).
+    The estimates start at 0. `step` is the spacing of the output and does not affect accuracy.
+    """
+
+    horizon: float = 20.0
+    step: float = 0.1
+    x0: Any = "random"
+    disturbance: Source = signals.none
+    noise: Source = signals.none
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        require_positive("simulation.horizon", self.horizon)
+        require_positive("simulation.step", self.step)
+        require_count("seed", self.seed, least=0)
+        if self.horizon / self.step > signals.MAX_PIECES:
+            raise InputError(
+                f"simulation.horizon over simulation.step is {self.horizon / self.step:.3g} "
+                f"samples; the limit is {signals.MAX_PIECES:,}. Raise the step."
+            )
+
+    @property
+    def times(self) -> Array:
+        """The output times: every `step`, and the horizon."""
+        count = max(int(np.ceil(self.horizon / self.step - 1e-9)), 1)
+        return np.append([float(f"{k * self.step:.14g}") for k in range(count)], self.horizon)
+
+    def rng(self, stream: int) -> np.random.Generator:
+        """Random numbers that do not depend on what the other streams are used for."""
+        return np.random.default_rng([self.seed, stream])
+
+    def validate(self, partition: Partition) -> None:
+        """Raise now what would be wrong with simulating these estimators later."""
+        plant = partition.plant
+        self.initial_state(plant)
+        self._signals(plant, lambda: (0.0, np.zeros(plant.B.shape[1] + len(plant.sensors))))
+        if (samples := len(self.times) * partition.size) > MAX_SAMPLES:
+            raise InputError(
+                f"The trajectories would have {samples:,} rows; the limit is {MAX_SAMPLES:,}. "
+                f"Raise simulation.step or shorten simulation.horizon."
+            )
+
+    def initial_state(self, plant: Plant) -> Array:
+        """x(0)."""
+        x0: Any = self.x0
+        if isinstance(x0, str) and x0 in ("random", "zero"):
+            return self.rng(0).standard_normal(plant.n) if x0 == "random" else np.zeros(plant.n)
+        if isinstance(x0, Mapping):
+            where, x0 = Lookup(plant.states, "state").all(x0, "simulation.x0"), list(x0.values())
+        else:
+            where = np.arange(plant.n)
+        listed = isinstance(x0, list | tuple | np.ndarray)
+        if not listed or len(x0) != len(where) or not all(map(is_number, x0)):
+            raise InputError(
+                f"simulation.x0 must be random, zero, a list of {plant.n} numbers, "
+                f"or numbers by state name, as in {{{plant.states[0]}: 1}}."
+            )
+        x = np.zeros(plant.n)
+        x[where] = x0
+        return x
+
+    def inputs(self, design: Design) -> tuple[Signal, Signal]:
+        """The disturbance v and the noise η."""
+        return self._signals(design.network.plant, functools.cache(lambda: _worst_input(design)))
+
+    def _signals(self, plant: Plant, worst: Any) -> tuple[Signal, Signal]:
+        m, p = plant.B.shape[1], len(plant.sensors)
+
+        def channels(group: str, stream: int, start: int, count: int) -> Channels:
+            part = slice(start, start + count)
+            return Channels(
+                group, count, self.horizon, self.rng(stream), lambda: (worst()[0], worst()[1][part])
+            )
+
+        return self.disturbance(channels("disturbance", 1, 0, m)), self.noise(
+            channels("noise", 2, m, p)
+        )
+
+
+class Timeline:
+    """The horizon, cut wherever an input changes or an output is due."""
+
+    def __init__(self, marks: Array, inputs: tuple[Signal, ...]) -> None:
+        self.inputs, self.slack = inputs, 1e-12 * marks[-1]
+        cuts = np.unique(np.concatenate([marks, *(s.times[s.times < marks[-1]] for s in inputs)]))
+        self.cuts = cuts[np.r_[True, np.diff(cuts) > self.slack]]
+        # Lengths that differ by rounding alone must share one matrix exponential.
+        self.lengths = np.array([float(f"{h:.9g}") for h in np.diff(self.cuts)])
+
+    def index(self, times: Array) -> Array:
+        """The number of intervals that lie before each of these times."""
+        return np.searchsorted(self.cuts, times - self.slack)
+
+    def __iter__(self) -> Iterator[tuple[float, list[Array]]]:
+        """The length of each interval, and the inputs that hold on it."""
+        due = [np.searchsorted(s.times, self.cuts + self.slack, "right") for s in self.inputs]
+        taken, values = [0] * len(due), [np.zeros(0)] * len(due)
+        for k, h in enumerate(self.lengths):
+            for i, signal in enumerate(self.inputs):
+                while taken[i] < due[i][k]:
+                    taken[i], values[i] = taken[i] + 1, next(signal.values)
+            yield float(h), values
+
+
+def _worst_input(design: Design) -> tuple[float, Array]:
+    gamma, omega = (design.gamma, design.omega) if design.certificate else design.reference
+    peak = worst_case(design, (gamma, omega))
+    if not np.isfinite(peak.gain):
+        raise InputError("The error is unstable, so no sine is the worst. Use sine or white.")
+    c, sensors = design.error_system.c, len(design.network.plant.sensors)
+    amplitudes = peak.direction / np.r_[omega * np.sqrt(c), np.full(sensors, gamma)]
+    if amplitudes.any():
+        amplitudes = amplitudes / amplitudes[abs(amplitudes).argmax()]
+    return peak.frequency, amplitudes

@@ -1,0 +1,159 @@
+"""Exact steps of ż = A z + B u with u held, and the integral of z_i (W z)_i along the way.
+
+Neither depends on how the step compares with the system's time constants.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from coopexp.analysis.krylov import arnoldi, ritz
+from coopexp.arrays import Array, Sparse
+from coopexp.errors import Failed
+
+MAX_DENSE = 400  # States and inputs together.
+MAX_DENSE_WORK = 5e8  # Distinct step lengths times the cube of that.
+TOLERANCE = 1e-9
+
+
+class Stepper(Protocol):
+    """Advances one linear system."""
+
+    def advance(self, z: Array, u: Array, h: float) -> Array:
+        """The state after a time h."""
+
+    def energy(self) -> Array:
+        """∫ z_i (W z)_i over all steps so far, for each i."""
+
+
+def stepper(A: Sparse, B: Sparse, W: Sparse | None, lengths: int = 1) -> Stepper:
+    """The quicker stepper for this many distinct step lengths. Without W, no energy is kept."""
+    size = sum(B.shape)
+    dense = size <= MAX_DENSE and lengths * size**3 <= MAX_DENSE_WORK
+    return DenseStepper(A, B, W) if dense else KrylovStepper(A, B, W)
+
+
+class DenseStepper:
+    """One matrix exponential for each step length."""
+
+    def __init__(self, A: Sparse, B: Sparse, W: Sparse | None) -> None:
+        self.n, self.W = A.shape[0], W
+        self.F = np.zeros((sum(B.shape),) * 2)
+        self.F[: self.n] = np.hstack([A.toarray(), B.toarray()])
+        self.F, (self.scale, _) = la.matrix_balance(self.F, permute=False, separate=True)
+        self.flows: dict[float, Array] = {}
+        self.starts: dict[float, Array] = {}
+
+    def advance(self, z: Array, u: Array, h: float) -> Array:
+        if h not in self.flows:
+            self.flows[h], self.starts[h] = la.expm(self.F * h)[: self.n], np.zeros_like(self.F)
+        start = np.concatenate([z, u]) / self.scale
+        if self.W is not None:
+            self.starts[h] += np.outer(start, start)
+        return self.scale[: self.n] * (self.flows[h] @ start)
+
+    def energy(self) -> Array:
+        assert self.W is not None
+        # The integral is linear in z zᵀ, so all steps of one length are integrated at once.
+        Y = sum((moment(self.F, X, h) for h, X in self.starts.items()), np.zeros_like(self.F))
+        Y = (Y * np.outer(self.scale, self.scale))[: self.n, : self.n]
+        return (self.W.toarray() * Y).sum(axis=1)
+
+
+class KrylovStepper:
+    """Each step is taken exactly in a small Krylov space, grown until the result settles.
+
+    The held input becomes one more state. With fast poles the space is that of (I − σA)⁻¹,
+    whose size does not grow with their speed.
+    """
+
+    MOST = 64
+    STIFF = 60  # Spectral radius times step, above which one factorisation pays.
+
+    def __init__(self, A: Sparse, B: Sparse, W: Sparse | None) -> None:
+        self.A, self.B, self.W = A, B, W
+        self.total = np.zeros(A.shape[0])
+        self.radius = abs(ritz(A.dot, np.cos(np.arange(A.shape[0]) ** 2.0), 12)[0]).max()
+        self.solvers: dict[float, Callable[[Array], Array]] = {}
+        self.longest, self.last_size = np.inf, 0
+
+    def advance(self, z: Array, u: Array, h: float) -> Array:
+        b, left = self.B @ u, h
+        while left > 1e-12 * h:
+            if not np.isfinite(z @ z):  # An unstable plant has left the range of floats.
+                return np.full_like(z, np.nan)
+            step = left / max(np.ceil(left / self.longest - 1e-9), 1)
+            if (after := self._step(z, b, step)) is not None:
+                z, left = after, left - step
+            elif step < 1e-7 * h:
+                raise Failed("The simulation does not converge. Set a lower synthesis.gain_limit.")
+            else:
+                self.longest = step / 2
+        return z
+
+    def energy(self) -> Array:
+        return self.total
+
+    def _step(self, z: Array, b: Array, h: float) -> Array | None:
+        sigma = 2.0 ** np.round(np.log2(h / 20)) if self.radius * h > self.STIFF else 0.0
+        act = self._solver(sigma) if sigma else self.A.dot
+        push = act(sigma * b) if sigma else b
+        extra = np.linalg.norm(push) * (1 if sigma else min(h, 1 / (self.radius or 1 / h)))
+        start = np.append(z, extra)
+        if not (size := np.linalg.norm(start)):
+            return z
+        push = push / (extra or 1.0)
+
+        def apply(w: Array) -> Array:
+            return np.append(act(w[:-1]) + w[-1] * push, w[-1] if sigma else 0.0)
+
+        before = np.zeros((2, 0))
+        for V, H, residual in arnoldi(apply, start, self.MOST):
+            m = len(H)
+            if residual and (m % 2 or m < self.last_size - 4):
+                continue
+            F = (np.eye(m) - np.linalg.inv(H)) / sigma if sigma else H
+            # An early instant is compared too: the energy depends on the whole step.
+            flow = la.expm(F * (h / 8))
+            now = np.array([flow[:, 0], np.linalg.matrix_power(flow, 8)[:, 0]])
+            change = now - np.pad(before, ((0, 0), (0, m - before.shape[1])))
+            if not residual or (before.size and np.linalg.norm(change) < TOLERANCE):
+                self.last_size, V = m, V[:, :-1]
+                if self.W is not None:
+                    Y = moment(F, np.diag(np.eye(m)[0]), h) * size**2
+                    self.total += np.einsum("im,im->i", V.T @ Y, self.W @ V.T)
+                return size * now[1] @ V
+            before = now
+        self.last_size = 0
+        return None
+
+    def _solver(self, sigma: float) -> Callable[[Array], Array]:
+        if sigma not in self.solvers:
+            shifted = sp.csc_array(sp.eye_array(self.A.shape[0]) - sigma * self.A)
+            self.solvers[sigma] = splu(shifted, panel_size=1, relax=1).solve
+        return self.solvers[sigma]
+
+
+def moment(F: Array, X: Array, h: float) -> Array:
+    """∫₀ʰ e^{Ft} X e^{Fᵀt} dt.
+
+    Van Loan's block exponential contains e^{−Fᵀh}, which overflows with fast poles. So it is
+    taken over a short time, which is then doubled.
+    """
+    n, size = len(F), abs(X).max()
+    if not 0 < size < np.inf:
+        return X * h
+    doublings = int(np.ceil(np.log2(max(la.norm(F, 1) * h, 1))))
+    short = h / 2**doublings
+    E = la.expm(np.block([[F * short, X / size], [np.zeros((n, n)), -F.T * short]]))
+    flow = E[:n, :n]
+    Y = E[:n, n:] @ flow.T
+    for _ in range(doublings):
+        Y, flow = Y + flow @ Y @ flow.T, flow @ flow
+    return Y * (size * short)
