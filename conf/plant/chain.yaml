@@ -1,0 +1,8 @@
+# Masses in a line, joined by springs, each position measured.
+_target_: coopexp.plants.chain
+size: 10
+mass: 1.0
+spring: 1.0
+damping: 0.1
+force: 1.0
+noise: 1.0

@@ -1,0 +1,8 @@
+# Masses on a size × size grid of springs, each position measured.
+_target_: coopexp.plants.mesh
+size: 4
+mass: 1.0
+spring: 1.0
+damping: 0.1
+force: 1.0
+noise: 1.0

@@ -1,0 +1,11 @@
+# @package _global_
+# The nine-state example of Wu, Ugrinovskii and Allgöwer (ACC 2015).
+plant:
+  _target_: coopexp.plants.paper
+  noise: 1.0
+
+# The published γ and ω are the reference, so level 1 is the published result.
+synthesis:
+  alpha: 0.1
+  gamma: 11.1
+  omega: 8.4

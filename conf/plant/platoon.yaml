@@ -1,0 +1,7 @@
+# Vehicles that measure the gap ahead; the leader measures its position.
+_target_: coopexp.plants.platoon
+size: 10
+mass: 1.0
+damping: 0.0
+force: 1.0
+noise: 1.0

@@ -1,0 +1,3 @@
+# The published LMIs, with a constant π for each estimator.
+_target_: coopexp.synthesis.paper
+pi: auto

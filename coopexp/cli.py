@@ -1,0 +1,98 @@
+"""The `coopexp` command. It imports only what the chosen subcommand needs."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import os
+import signal
+import sys
+from importlib import import_module
+from typing import NoReturn
+
+from coopexp import __version__
+from coopexp.errors import InputError, NoDesign
+
+EPILOG = "Exit status: 0 done, 2 bad input, 3 no certified design (or it does not hold)."
+
+
+def parser() -> argparse.ArgumentParser:
+    """All subcommands. Each names the function that does its job."""
+    root = argparse.ArgumentParser(
+        "coopexp",
+        description="Design, certify, simulate and track cooperative H∞ estimators.",
+        epilog=EPILOG,
+    )
+    root.add_argument("--version", action="version", version=f"coopexp {__version__}")
+    commands = root.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, module: str, job: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=job, description=job)
+        sub.set_defaults(function=(f"coopexp.runs.{module}", name))
+        return sub
+
+    def uri(sub: argparse.ArgumentParser) -> None:
+        sub.add_argument(
+            "--uri", help="the MLflow store (default: MLFLOW_TRACKING_URI, else ./mlflow.db)"
+        )
+
+    commands.add_parser("run", help="run a pipeline, or with -m a sweep; see 'coopexp run --help'")
+
+    sub = command("verify", "commands", "repeat the certificate check from a run folder alone")
+    sub.add_argument("run", metavar="RUN", help="a run folder")
+
+    sub = command("figures", "commands", "draw a run's figures again from its Parquet files")
+    sub.add_argument("run", metavar="RUN", help="a run folder")
+    sub.add_argument("-o", "--output", help="the folder to draw into (default: RUN/figures)")
+
+    sub = command("track", "commands", "log finished run folders or sweeps to MLflow")
+    sub.add_argument("runs", metavar="RUN", nargs="+", help="a run folder, or a sweep's folder")
+    sub.add_argument("--uri", help="the MLflow store (default: as for the run)")
+    sub.add_argument("--experiment", help="the experiment (default: as for the run)")
+
+    sub = command("ui", "commands", "the MLflow UI, on loopback")
+    sub.add_argument("--port", type=int, default=5000, help="default: 5000")
+    uri(sub)
+    return root
+
+
+def dispatch(arguments: list[str]) -> int:
+    """Do what the command line says, and return the exit status."""
+    try:
+        if arguments[:1] == ["run"]:
+            from coopexp.runs import app
+
+            return app.main(arguments[1:])
+        options = vars(parser().parse_args(arguments))
+        module, name = options.pop("function")
+        return int(getattr(import_module(module), name)(**options))
+    except (InputError, NoDesign) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 3
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        print(
+            f"error: {where}{error.strerror or error}. Check the path, its permissions and the free space.",
+            file=sys.stderr,
+        )
+        return 2
+    except MemoryError:
+        print("error: out of memory. Use a smaller plant, or smaller estimators.", file=sys.stderr)
+        return 3
+
+
+def main() -> NoReturn:
+    """The console script."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # Not every terminal has γ.
+    for name in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(name, signal.default_int_handler)
+    try:
+        sys.exit(dispatch(sys.argv[1:]))
+    except (KeyboardInterrupt, BrokenPipeError) as error:
+        if isinstance(error, KeyboardInterrupt):
+            print("interrupted", file=sys.stderr, flush=True)
+        os._exit(130)  # A solver may still be running on its thread.

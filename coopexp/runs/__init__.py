@@ -1,0 +1,1 @@
+"""Runs: config, stages, run folders, sweeps and tracking."""

@@ -1,0 +1,88 @@
+"""Start from what an earlier run stored."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from coopexp.errors import InputError, listing
+from coopexp.runs import store
+from coopexp.runs.folder import RunFolder
+from coopexp.runs.runner import Job, stages
+from coopexp.runs.schema import shipped_targets
+
+DESIGN_SECTIONS = ("plant", "partition", "graph", "synthesis", "solver")
+SCENARIO_SECTIONS = ("simulation", "disturbance", "noise", "seed")
+
+
+def network_records(folder: RunFolder) -> dict[str, Any]:
+    """The records of the stages up to the graph."""
+    network = store.read_network(folder.path)
+    return {"plant": network.plant, "partition": network.partition, "network": network}
+
+
+def continued(job: Job, defaults: dict[str, Any]) -> Job:
+    """The job with the design of its `from_run`, and that run's settings where none are given.
+
+    `defaults` is the config without any override, which shows what the user has set.
+    """
+    earlier = RunFolder.open(job.config["from_run"])
+    if not earlier.has("gains"):
+        raise InputError(f"from_run: {earlier.path} holds no design. Name a run that does.")
+    stored, config = earlier.config(), dict(job.config)
+    keys = [override.lstrip("+~").partition("=")[0] for override in job.overrides]
+    changed = set()
+    for section in (*DESIGN_SECTIONS, *SCENARIO_SECTIONS):
+        config[section] = _merged(
+            section, stored[section], config[section], defaults[section], keys
+        )
+        if config[section] != stored[section]:
+            changed.add(section)
+    if fixed := [section for section in DESIGN_SECTIONS if section in changed]:
+        raise InputError(
+            f"from_run keeps the design of {earlier.path}, so {listing(fixed)} cannot change. "
+            f"Drop those settings, or drop from_run to design anew."
+        )
+
+    records = network_records(earlier)
+    records["design"] = store.read_design(earlier, records["network"])
+    last = stages(config)[-1].gives
+    if earlier.has("trajectories") and not changed and last != "simulation":
+        records["simulation"] = store.read_simulation(earlier, records["partition"])
+    else:
+        require_shipped(config, [s for s in ("disturbance", "noise") if s not in changed], earlier)
+    kept = [s for s in (*DESIGN_SECTIONS, *SCENARIO_SECTIONS) if s not in changed]
+    choices = job.choices | {k: v for k, v in earlier.summary.choices.items() if k in kept}
+    metrics = {k: v for k, v in earlier.summary.metrics.items() if k == "synthesis_seconds"}
+    name = config["tracking"]["name"] or f"{earlier.summary.name} → {job.name.partition(' ')[2]}"
+    return replace(job, config=config, records=records, choices=choices, metrics=metrics, name=name)
+
+
+def require_shipped(config: dict[str, Any], groups: list[str], source: RunFolder) -> None:
+    """Refuse to call a function that a stored config names, unless coopexp offers it."""
+    for group in groups:
+        sections = config[group]["stages"].values() if group == "pipeline" else [config[group]]
+        for target in (section.get("_target_") for section in sections):
+            if target not in shipped_targets(group):
+                raise InputError(
+                    f"{source.path} names the function {target} for {group}, which is not part of "
+                    f"coopexp, and a stored file may not choose code to run. If you trust it, use "
+                    f"'coopexp reproduce --trust', or with from_run set {group} yourself."
+                )
+
+
+def _merged(key: str, stored: Any, given: Any, default: Any, overridden: list[str]) -> Any:
+    if key in overridden:
+        return given
+    if not all(isinstance(x, dict) for x in (stored, given, default)):
+        return stored if given == default else given
+    if given.get("_target_") != default.get("_target_"):
+        return given
+    merged = dict(stored)
+    for name, value in given.items():
+        inner = f"{key}.{name}"
+        if name in stored:
+            merged[name] = _merged(inner, stored[name], value, default.get(name), overridden)
+        elif inner in overridden or value != default.get(name):
+            merged[name] = value
+    return merged

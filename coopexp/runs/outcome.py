@@ -1,0 +1,56 @@
+"""The short table at the end of a run, and the exit status that goes with it."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import Any
+
+from coopexp.runs.folder import RunFolder
+
+DONE, BAD_INPUT, NO_DESIGN, INTERRUPTED = 0, 2, 3, 130
+
+
+def exit_status(folder: RunFolder) -> int:
+    """0 if the run did what its pipeline asks."""
+    return NO_DESIGN if folder.summary.status in ("infeasible", "failed") else DONE
+
+
+def table(folder: RunFolder, published: Any = None) -> str:
+    """Status, the guarantee beside what is achieved, and where the files are."""
+    summary, m = folder.summary, folder.summary.metrics
+    published = published if isinstance(published, dict) else {}
+
+    def shown(key: str) -> str:
+        label = f" ({summary.inexact[key]})" if key in summary.inexact else ""
+        return (f"{m[key]:.0f}" if 1e4 <= m[key] < 1e9 else f"{m[key]:.4g}") + label
+
+    rows = [("status", summary.status), ("reason", summary.reason or "")]
+    for label, key, beside in (
+        ("γ", "gamma", {}),
+        ("ω", "omega", {}),
+        ("level", "level", {"true_level": "true", "central_level": "central bound"}),
+        ("true level", "" if "level" in m else "true_level", {"central_level": "central bound"}),
+        ("decay rate", "decay_rate", {}),
+        ("error energy", "error_energy", {"energy_bound": "bound"}),
+    ):
+        if key in m:
+            notes = [f"{word} {shown(other)}" for other, word in beside.items() if other in m]
+            notes += (
+                [f"guaranteed {summary.alpha:g}"] if key == "decay_rate" and "level" in m else []
+            )
+            notes += [f"published {published[key]}"] if key in published else []
+            rows.append((label, f"{shown(key):<9} {', '.join(notes)}".rstrip()))
+    rows += [
+        ("note", published.get("note", "") if "level" in m else ""),
+        ("files", str(folder.path)),
+    ]
+    rows += [("MLflow run", summary.mlflow_run_id or "")]
+    lines = []
+    for label, text in rows:
+        wrapped = (
+            [text]
+            if label == "files"
+            else textwrap.wrap(text, 84, break_long_words=False, break_on_hyphens=False)
+        )
+        lines += [f"{'' if i else label:<14}{line}" for i, line in enumerate(wrapped)]
+    return "\n" + "\n".join(lines)

@@ -1,0 +1,7 @@
+# Up to the checked certificate.
+stages:
+  plant:       {_target_: coopexp.runs.stages.plant, takes: [config], gives: plant}
+  partition:   {_target_: coopexp.runs.stages.partition, takes: [config, plant], gives: partition}
+  graph:       {_target_: coopexp.runs.stages.graph, takes: [config, partition], gives: network}
+  design:      {_target_: coopexp.runs.stages.design, takes: [config, folder, network], gives: design}
+  certificate: {_target_: coopexp.runs.stages.certificate, takes: [folder, design], gives: verdict}

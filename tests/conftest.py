@@ -1,0 +1,87 @@
+import os
+import shutil
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
+
+import coopexp as cx
+from coopexp import cli
+from coopexp.runs import tracking
+from helpers import EXAMPLE, wired
+
+os.environ.update(tracking.ENVIRONMENT)
+os.environ.pop("MLFLOW_TRACKING_URI", None)
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    import scipy.linalg  # noqa: F401
+
+    with threadpool_limits(1, "blas"):
+        yield
+
+
+@pytest.fixture(scope="session")
+def example():
+    """The paper's example, designed with a gain limit of 100."""
+    return cx.synthesis.multipliers(wired(cx.plants.paper()), cx.Spec(**EXAMPLE, gain_limit=100))
+
+
+@pytest.fixture
+def coopexp(tmp_path, monkeypatch, capsys):
+    """The command line, in this process and an empty folder. Runs are tracked only if asked."""
+    monkeypatch.chdir(tmp_path)
+
+    def command(*arguments, track=False):
+        arguments = [str(argument) for argument in arguments]
+        if arguments[0] == "run" and not track:
+            arguments.append("tracking.enabled=false")
+        status = cli.dispatch(arguments)
+        return SimpleNamespace(status=status, **capsys.readouterr()._asdict())
+
+    return command
+
+
+@pytest.fixture(scope="session")
+def finished_run(tmp_path_factory):
+    path = tmp_path_factory.mktemp("finished") / "run"
+    settings = ["experiment=paper", "tracking.enabled=false", "cache.enabled=false"]
+    assert cli.dispatch(["run", *settings, f"hydra.run.dir={path}"]) == 0
+    return path
+
+
+@pytest.fixture
+def run(finished_run, tmp_path):
+    """A copy of a finished run of the example, free to be damaged."""
+    return shutil.copytree(finished_run, tmp_path / "earlier")
+
+
+@pytest.fixture(scope="session")
+def empty_store(tmp_path_factory):
+    file = tmp_path_factory.mktemp("store") / "mlflow.db"
+    with tracking.Tracker(f"sqlite:///{file}").session():
+        return file
+
+
+@pytest.fixture
+def tracked(empty_store, tmp_path):
+    """Lists the runs in the working folder's store, which starts as a copy to save its set-up."""
+    shutil.copy(empty_store, tmp_path / "mlflow.db")
+    client = tracking.mlflow().MlflowClient(f"sqlite:///{tmp_path / 'mlflow.db'}")
+
+    def runs(query=""):
+        ids = [experiment.experiment_id for experiment in client.search_experiments()]
+        return client.search_runs(ids, query)
+
+    runs.client = client
+    return runs
