@@ -73,10 +73,8 @@ def dispatch(arguments: list[str]) -> int:
         raise
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
-        print(
-            f"error: {where}{error.strerror or error}. Check the path, its permissions and the free space.",
-            file=sys.stderr,
-        )
+        remedy = "Check the path, its permissions and the free space."
+        print(f"error: {where}{error.strerror or error}. {remedy}", file=sys.stderr)
         return 2
     except MemoryError:
         print("error: out of memory. Use a smaller plant, or smaller estimators.", file=sys.stderr)

@@ -40,7 +40,8 @@ def read_plant(folder: Path) -> Plant:
     row, col = table.index("row", shapes[which, 0]), table.index("col", shapes[which, 1])
     value = table.column("value", float)
     A, B, C = (
-        assemble(*(x[which == k] for x in (row, col, value)), tuple(shapes[k])) for k in range(3)
+        assemble(row[which == k], col[which == k], value[which == k], tuple(shapes[k]))
+        for k in range(3)
     )
 
     slots = Table(folder, "partition")

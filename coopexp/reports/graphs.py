@@ -28,7 +28,9 @@ def draw_network(network: Network, folder: Path) -> None:
         elif part.count <= MAX_DOTS:
             first = _dots(network)
         else:
-            first = _matrix(*network.edges.T, part.count, "estimator", "edges")
+            first = _matrix(
+                network.edges[:, 0], network.edges[:, 1], part.count, "estimator", "edges"
+            )
         save(first, folder, "fig1_estimators")
         if part.size <= MAX_SLOTS:
             second = _chords(network)
@@ -80,7 +82,8 @@ def _chords(network: Network) -> Figure:
             )
         )
     for i, place in enumerate(places):
-        name = f"{short(part.names[part.estimator[i]], 6)}: {short(network.plant.states[part.state[i]], 9)}"
+        holder, state = part.names[part.estimator[i]], network.plant.states[part.state[i]]
+        name = f"{short(holder, 6)}: {short(state, 9)}"
         sideways = abs(place[0]) > 0.45
         align = ("left" if place[0] > 0 else "right") if sideways else "center"
         radius = 1.2 if sideways else 1.27
@@ -157,8 +160,8 @@ def _rows(items: list[str], total: int, most: int) -> list[str]:
 
 
 def _arrow(axes: Any, start: Any, end: Any, solid: bool, bend: float, **clip: Any) -> None:
-    look = {"color": BLACK if solid else BLUE, "linestyle": "-" if solid else (0, (3, 1.5))}
-    shape = {"arrowstyle": "-|>", "mutation_scale": 8, "connectionstyle": f"arc3,rad={bend}"}
+    look: Any = {"color": BLACK if solid else BLUE, "linestyle": "-" if solid else (0, (3, 1.5))}
+    shape: Any = {"arrowstyle": "-|>", "mutation_scale": 8, "connectionstyle": f"arc3,rad={bend}"}
     # Drawn after the text, whose boxes have their size only then.
     axes.add_artist(FancyArrowPatch(start, end, lw=0.8, zorder=3.5, **look, **shape, **clip))
 

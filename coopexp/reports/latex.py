@@ -50,7 +50,7 @@ def _character(c: str) -> str:
         return f"\\ensuremath{{\\{GREEK[c]}}}"
     if " " <= c <= "~":
         return c
-    base, *marks = unicodedata.normalize("NFD", c)
+    base, *marks = list(unicodedata.normalize("NFD", c))
     if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in ACCENTS:
         return f"\\{ACCENTS[marks[0]]}{{{base}}}"
     return f"{{[}}U+{ord(c):04X}{{]}}"

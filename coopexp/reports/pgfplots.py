@@ -18,11 +18,11 @@ HEAD = r"""\documentclass{article}
 \pagestyle{empty}
 \begin{document}
 \noindent
-\begin{tikzpicture}
+\begin{tikzpicture}[font=\footnotesize]
 \begin{groupplot}[
   group style={group size=<columns> by <rows>, horizontal sep=2.4cm, vertical sep=1.7cm},
   width=7.6cm, height=4.6cm, axis lines*=left, xlabel={time}, xmin=0, xmax=<horizon>,
-  clip=false, unbounded coords=jump, font=\footnotesize,
+  clip=false, unbounded coords=jump,
   legend style={draw=none, at={(0,1.25)}, anchor=south west, legend columns=2}]
 """
 TAIL = "\\end{groupplot}\n\\end{tikzpicture}\n\\end{document}\n"

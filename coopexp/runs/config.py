@@ -78,7 +78,7 @@ def spec(config: Config) -> Spec:
 
 def scenario(config: Config) -> Scenario:
     """What to simulate."""
-    sources = {group: function(config, group) for group in ("disturbance", "noise")}
+    sources: Config = {group: function(config, group) for group in ("disturbance", "noise")}
     return Scenario(**config["simulation"], **sources, seed=config["seed"])
 
 

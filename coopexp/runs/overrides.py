@@ -42,7 +42,8 @@ FLAGS_WITH_VALUE = (
 
 def split(arguments: list[str]) -> tuple[list[str], list[str]]:
     """Hydra's flags with their values, and the overrides."""
-    flags, overrides = [], []
+    flags: list[str] = []
+    overrides: list[str] = []
     for before, argument in zip(["", *arguments], arguments, strict=False):
         is_value = before in FLAGS_WITH_VALUE and not (
             before in ("-i", "--info") and "=" in argument
@@ -59,9 +60,9 @@ def prepared(override: str, *, sweep: bool) -> str:
     already = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
     if key in PATH_KEYS and os.path.exists(value):
         return f"{key}={quoted(value)}"
-    if key in TEXT_KEYS and not already and "${" not in value and value != "null":
-        if not (sweep and "," in value and key.startswith("tracking.")):
-            return f"{key}={quoted(value)}"
+    several = sweep and "," in value and key.startswith("tracking.")
+    if key in TEXT_KEYS and not (already or several or "${" in value or value == "null"):
+        return f"{key}={quoted(value)}"
     try:
         parsed = OverridesParser.create().parse_override(override)
     except HydraException:

@@ -70,9 +70,8 @@ def read_network(path: Path) -> Network:
     except InputError as error:
         raise Failed(f"The stored links do not fit the plant. {error}") from None
     links = network.links
-    if not np.array_equal(
-        *(_in_order(c) for c in (stored, [links.source, links.target, links.state, links.fusion]))
-    ):
+    carried = [links.source, links.target, links.state, links.fusion]
+    if not np.array_equal(_in_order(stored), _in_order(carried)):
         raise Failed("links.parquet does not list exactly the links that the stored edges carry.")
     return network
 

@@ -101,7 +101,7 @@ class KrylovStepper:
         return self.total
 
     def _step(self, z: Array, b: Array, h: float) -> Array | None:
-        sigma = 2.0 ** np.round(np.log2(h / 20)) if self.radius * h > self.STIFF else 0.0
+        sigma = 2.0 ** round(float(np.log2(h / 20))) if self.radius * h > self.STIFF else 0.0
         act = self._solver(sigma) if sigma else self.A.dot
         push = act(sigma * b) if sigma else b
         extra = np.linalg.norm(push) * (1 if sigma else min(h, 1 / (self.radius or 1 / h)))

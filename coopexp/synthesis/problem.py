@@ -122,5 +122,5 @@ class Problem:
 
 
 def _narrow(B: Array) -> Array:
-    """A factor with the same B Bᵀ, which is all that the LMI sees, and no more columns than rows."""
-    return B if B.shape[2] <= B.shape[1] else np.linalg.qr(B.mT, mode="r").mT
+    """A factor with no more columns than rows and the same B Bᵀ, which is all the LMI sees."""
+    return B if B.shape[2] <= B.shape[1] else np.linalg.qr(B.mT).R.mT

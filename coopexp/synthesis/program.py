@@ -20,6 +20,7 @@ from coopexp.synthesis.lmi import Local, Margin, Share
 from coopexp.synthesis.problem import Problem, Stack
 from coopexp.synthesis.scaling import Sizes
 from coopexp.synthesis.solvers import Compiled, Status
+from coopexp.synthesis.spec import Solver
 
 Coupling: TypeAlias = Callable[[Problem, Sizes, list[Local]], list[Any]]
 
@@ -112,7 +113,8 @@ class Program:
         """The least share of its weight that each estimator must drop for a solution to exist.
 
         This program is always feasible, so it tells an infeasible problem from a failed solve
-        without the solver's word for it, and it shows which estimators block.
+        without the solver's word for it, and it shows which estimators block. It is solved at
+        Clarabel's default accuracy, as a loose solve would call anything infeasible.
         """
         t2, bounds = self._objective()
         unknowns = self._unknowns(t2, lean=self.problem.spec.kappa is None)
@@ -123,7 +125,7 @@ class Program:
             W = u.row_size[:, :, None] * np.eye(u.row_size.shape[1]) if free else u.W
             unknowns[k] = replace(u, W=each(1 - drop, W))
         cost = sum(cp.sum(drop) for drop in drops)
-        answer = self._solve(cost, unknowns, bounds + self._limits(unknowns), t2)
+        answer = self._solve(cost, unknowns, bounds + self._limits(unknowns), t2, Solver())
         if not answer.status.converged:
             return answer, None
         shortfall = np.zeros(self.problem.network.partition.count)
@@ -152,9 +154,16 @@ class Program:
         kappa = self.problem.spec.kappa
         return [c for u in unknowns for c in u.limits(kappa, self.margin, self._least_P)]
 
-    def _solve(self, cost: Expr, unknowns: list[Local], constraints: list[Any], t2: Expr) -> Answer:
+    def _solve(
+        self,
+        cost: Expr,
+        unknowns: list[Local],
+        constraints: list[Any],
+        t2: Expr,
+        solver: Solver | None = None,
+    ) -> Answer:
         coupled = self.coupling(self.problem, self.sizes, unknowns)
-        compiled = Compiled(cost, coupled + constraints, self.problem.spec.solver)
+        compiled = Compiled(cost, coupled + constraints, solver or self.problem.spec.solver)
         status = compiled.solve(self.effort)
         if not status.has_values:
             return Answer(status, compiled.message)

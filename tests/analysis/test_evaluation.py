@@ -53,7 +53,8 @@ def test_a_constant_bias_is_regularised_with_a_notice(caplog):
     plant = cx.Plant.from_matrices([[-1, 1], [0, 0]], [1, 0], [1, 0])
     result = cx.evaluate(designed(plant))
     assert "reached by no disturbance" in caplog.text
-    assert 0.5 * result.true_level < result.central_level <= result.true_level
+    # The bias is learnt arbitrarily slowly at no cost, which leaves the scalar plant.
+    assert result.central_level == pytest.approx(2**-0.5, rel=1e-3)
 
 
 @pytest.mark.parametrize("plant", [cx.plants.chain(40), cx.plants.mesh(6), cx.plants.heat(12)])
