@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
+from scipy.linalg import matrix_balance
 
 Array: TypeAlias = NDArray[Any]
 Sparse: TypeAlias = sp.csr_array
@@ -79,6 +80,12 @@ class Groups:
         position = np.repeat(np.arange(len(groups)), sizes)
         within = np.arange(len(position)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
         return position, self.items[self.starts[groups][position] + within]
+
+
+def balancing(A: Array) -> Array:
+    """Powers of two d for which diag(d)⁻¹ A diag(d) has rows and columns of like size."""
+    with np.errstate(invalid="ignore"):  # SciPy casts the scales to integers on the side.
+        return matrix_balance(A, permute=False, separate=True)[1][0]  # type: ignore[no-any-return]
 
 
 def alike(*columns: Array) -> list[Array]:

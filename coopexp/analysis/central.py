@@ -11,14 +11,44 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg as la
 
 from coopexp.analysis.design import Design
-from coopexp.arrays import Array
+from coopexp.arrays import Array, Sparse, balancing
+from coopexp.network.network import Network
 
 log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Central:
+    """The dense data of one filter's problem. `r` holds the sizes of the sensors' noise."""
+
+    A: Array
+    B: Array
+    C: Array
+    r: Array
+    W: Array
+
+    @classmethod
+    def of(cls, network: Network, W: Sparse, c: Array) -> Central:
+        """The filter that is judged as this network is: with the weight SᵀWS and the counts c."""
+        plant, S = network.plant, network.partition.S
+        B = plant.B.toarray() / np.sqrt(c)
+        return cls(plant.A.toarray(), B, plant.C.toarray(), plant.noise, (S.T @ W @ S).toarray())
+
+    def solution(self, alpha: float, gamma: float, omega: float, weight: float = 1) -> Array | None:
+        """Y, or None if no filter has this decay rate and attenuation."""
+        B, C = self.B / omega, self.C * (gamma / self.r[:, None])
+        return riccati(self.A + alpha / 2 * np.eye(len(self.A)), B @ B.T, C.T @ C - weight * self.W)
+
+    def gain(self, alpha: float, gamma: float, omega: float) -> Array | None:
+        """That filter's gain L."""
+        Y = self.solution(alpha, gamma, omega)
+        return None if Y is None else Y @ self.C.T * (gamma / self.r) ** 2
 
 
 def central_level(design: Design, start: float = 1.0) -> float | None:
@@ -27,22 +57,19 @@ def central_level(design: Design, start: float = 1.0) -> float | None:
     It has the design's weight and count c, and ignores α and the gain limit. `start` is a
     level near which to begin the search.
     """
-    plant, S = design.network.plant, design.network.partition.S
-    gamma, omega = design.reference
-    A, W = plant.A.toarray(), (S.T @ design.W @ S).toarray()
-    B = plant.B.toarray() / (omega * np.sqrt(design.error_system.c))
-    C = plant.C.toarray() * (gamma / plant.noise[:, None])
-    noise, information = B @ B.T, C.T @ C
-    if riccati(A, noise, information) is None:
+    central, alpha = Central.of(design.network, design.W, design.error_system.c), 0.0
+    if central.solution(alpha, *design.reference, weight=0) is None:
         # Damping every mode a little can only lower the level, so it remains a bound.
-        A = A - 1e-5 * design.alpha * np.eye(plant.n)
-        if riccati(A, noise, information) is None:
+        alpha = -2e-5 * design.alpha
+        if central.solution(alpha, *design.reference, weight=0) is None:
             return None
         log.warning(
             "A mode on the imaginary axis is reached by no disturbance, so central_level is "
             "computed with every mode damped by α/100,000."
         )
-    bracket = bisect(lambda t: riccati(A, noise, information - W / t**2) is not None, start)
+    bracket = bisect(
+        lambda t: central.solution(alpha, *design.reference, weight=t**-2) is not None, start
+    )
     return None if bracket is None else bracket[0]
 
 
@@ -53,7 +80,7 @@ def riccati(A: Array, Q: Array, R: Array) -> Array | None:
     """
     n = len(A)
     H = np.block([[A.T, -R], [-Q, -A]])
-    _, (scale, _) = la.matrix_balance(H - np.diag(np.diag(H)), permute=False, separate=True)
+    scale = balancing(H - np.diag(np.diag(H)))
     d = 2.0 ** np.round(np.log2(scale[n:] / scale[:n]) / 2)  # Balance, and stay Hamiltonian.
     scale = np.r_[1 / d, d]
     H = H * scale / scale[:, None]
@@ -79,10 +106,13 @@ def riccati(A: Array, Q: Array, R: Array) -> Array | None:
 
 
 def bisect(
-    attainable: Callable[[float], bool], start: float, tolerance: float = 1e-4
+    attainable: Callable[[float], bool], start: float, tolerance: float = 1e-4, factor: float = 1.25
 ) -> tuple[float, float] | None:
-    """Levels just below and above the least attainable one; None if none is attainable."""
-    low, high, factor = (0.0, start, 1.25) if attainable(start) else (start, np.inf, 1.25)
+    """Levels just below and above the least attainable one; None if none is attainable.
+
+    `factor` is the first step away from `start`.
+    """
+    low, high = (0.0, start) if attainable(start) else (start, np.inf)
     while high > low * (1 + tolerance):
         if low == 0 or high == np.inf:
             if factor > 1e20:

@@ -12,7 +12,7 @@ from scipy.optimize import minimize_scalar
 from scipy.sparse.linalg import splu
 
 from coopexp.analysis.krylov import ritz
-from coopexp.arrays import Array, Sparse
+from coopexp.arrays import Array, Sparse, balancing
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +26,8 @@ class Peak:
 
 def peak(A: Array, B: Array, W: Array, tolerance: float = 1e-7) -> Peak:
     """The norm, by the level-set iteration of Bruinsma and Steinbuch."""
-    A, (scale, _) = la.matrix_balance(A, permute=False, separate=True)
-    B, W = B / scale[:, None], W * np.outer(scale, scale)
+    scale = balancing(A)
+    A, B, W = A * scale / scale[:, None], B / scale[:, None], W * np.outer(scale, scale)
     T, U = la.rsf2csf(*la.schur(A))
     poles, B_schur, W_schur = np.diag(T), U.conj().T @ B, U.conj().T @ W @ U
     if poles.real.max() >= 0:

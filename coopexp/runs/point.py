@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import functools
 import itertools
-import logging
 import math
 import shutil
 from collections.abc import Callable
@@ -21,6 +20,7 @@ from coopexp.runs.folder import RunFolder
 from coopexp.runs.isolation import isolated
 from coopexp.runs.runner import Job, execute, record_fault
 from coopexp.runs.sweep import Sweep
+from coopexp.synthesis.remedies import silenced
 
 WORST = 1e30  # What a point without the metric returns; optimisers refuse infinity.
 
@@ -65,11 +65,8 @@ def _work(job: Job, checked: Callable[[Job], Job], sweep: Sweep, number: int) ->
 
 def _plant(job: Job) -> object:
     """The plant itself identifies the point, so a changed file makes a new one."""
-    logging.disable(logging.WARNING)  # Its notices come when the pipeline reads it.
-    try:
+    with silenced():  # Its notices come when the pipeline reads it.
         return stages.plant(job.config)
-    finally:
-        logging.disable(logging.NOTSET)
 
 
 def _claim(job: Job, sweep: Sweep, number: int, content: list[object]) -> RunFolder:

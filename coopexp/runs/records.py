@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from coopexp import tables
 from coopexp.analysis.certificate import Verdict
 from coopexp.analysis.design import Design
 from coopexp.analysis.evaluation import Evaluation
-from coopexp.errors import is_number
+from coopexp.errors import is_number, listing
 from coopexp.network.network import Network
 from coopexp.network.partition import Partition
 from coopexp.plants.plant import Plant
@@ -21,6 +22,7 @@ from coopexp.runs import store
 from coopexp.runs.cache import digest
 from coopexp.runs.folder import RunFolder, Summary
 from coopexp.simulation import Simulation
+from coopexp.synthesis.obstacles import Diagnosis
 
 log = logging.getLogger(__name__)
 
@@ -66,6 +68,24 @@ def _(network: Network, folder: RunFolder, records: dict[str, Any]) -> str:
     fusion = int(network.links.fusion.sum())
     kinds = f"{links - fusion:,} coupling, {fusion:,} fusion"
     return f"{counted(edges, 'edge')}, {counted(links, 'link')} ({kinds})"
+
+
+@publish.register
+def _(diagnosis: Diagnosis, folder: RunFolder, records: dict[str, Any]) -> str:
+    network, blind = records["network"], diagnosis.undetectable
+    part, links, k = network.partition, network.links, np.arange(network.partition.count)
+    tables.write(
+        folder.path,
+        "diagnosis",
+        estimator=k,
+        order=part.orders,
+        sensors=part.sensors.sizes,
+        links_in=np.bincount(links.target, minlength=part.count),
+        links_out=np.bincount(links.source, minlength=part.count),
+        detectable=~np.isin(k, blind),
+    )
+    names = listing((part.names[k] for k in blind), len(blind)) or "none"
+    return f"locally undetectable estimators: {names}; the LMIs would take {diagnosis.cost}"
 
 
 @publish.register

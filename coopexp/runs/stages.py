@@ -26,6 +26,7 @@ from coopexp.runs.config import Config, function, scenario, spec
 from coopexp.runs.folder import RunFolder, Summary
 from coopexp.runs.records import design_summary
 from coopexp.simulation import Simulation, simulate
+from coopexp.synthesis.obstacles import Diagnosis, diagnose
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +44,11 @@ def partition(config: Config, plant: Plant) -> Partition:
 def graph(config: Config, partition: Partition) -> Network:
     """Wire them."""
     return function(config, "graph")(partition)  # type: ignore[no-any-return]
+
+
+def diagnosis(config: Config, network: Network) -> Diagnosis:
+    """Say what a synthesis would meet, without solving."""
+    return diagnose(network, spec(config))
 
 
 def design(config: Config, folder: RunFolder, network: Network) -> Design:

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from coopexp.analysis.krylov import arnoldi, ritz
-from coopexp.arrays import Array, Sparse
+from coopexp.arrays import Array, Sparse, balancing
 from coopexp.errors import Failed
 
 MAX_DENSE = 400  # States and inputs together.
@@ -46,7 +46,8 @@ class DenseStepper:
         self.n, self.W = A.shape[0], W
         self.F = np.zeros((sum(B.shape),) * 2)
         self.F[: self.n] = np.hstack([A.toarray(), B.toarray()])
-        self.F, (self.scale, _) = la.matrix_balance(self.F, permute=False, separate=True)
+        self.scale = balancing(self.F)
+        self.F *= self.scale / self.scale[:, None]
         self.flows: dict[float, Array] = {}
         self.starts: dict[float, Array] = {}
 

@@ -3,7 +3,7 @@
 They raise `Infeasible` or `Failed` where there is none. CVXPY is imported on first use.
 """
 
-from coopexp.synthesis.methods import multipliers, paper
+from coopexp.synthesis.methods import central, decentralized, multipliers, paper
 from coopexp.synthesis.spec import Solver, Spec
 
-__all__ = ["Solver", "Spec", "multipliers", "paper"]
+__all__ = ["Solver", "Spec", "central", "decentralized", "multipliers", "paper"]

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Mapping
 from typing import Any, Literal
 
 from coopexp.analysis.design import Design
+from coopexp.errors import NoDesign
 from coopexp.network.network import Network
+from coopexp.synthesis import baselines
 from coopexp.synthesis.cost import announce
+from coopexp.synthesis.obstacles import note_slow_modes, require_detectable
 from coopexp.synthesis.problem import Problem
+from coopexp.synthesis.remedies import Method, remedy
 from coopexp.synthesis.spec import Spec
 
 
@@ -16,9 +21,7 @@ def multipliers(network: Network, spec: Spec) -> Design:
     """One small LMI for each estimator, with a free multiplier for each link."""
     from coopexp.synthesis import free
 
-    problem = Problem.of(network, spec)
-    announce(problem)
-    return free.solve(problem)
+    return _by_lmis(network, spec, free.solve)
 
 
 def paper(
@@ -29,6 +32,32 @@ def paper(
     """The published LMIs, with constants π: one for all, one for each estimator, or searched."""
     from coopexp.synthesis import tied
 
+    return _by_lmis(network, spec, lambda problem: tied.solve(problem, pi))
+
+
+def central(network: Network, spec: Spec) -> Design:
+    """The centralised H∞ filter, as one estimator that holds every state and reads every sensor."""
+    return baselines.central(_posed(network, spec))
+
+
+def decentralized(network: Network, spec: Spec) -> Design:
+    """The same estimators with no links, each with its own H∞ filter. It has no certificate."""
+    return baselines.decentralized(Problem.of(network, spec))
+
+
+def _posed(network: Network, spec: Spec) -> Problem:
     problem = Problem.of(network, spec)
+    require_detectable(network.plant, spec.alpha)
+    note_slow_modes(problem)
+    return problem
+
+
+def _by_lmis(network: Network, spec: Spec, method: Method) -> Design:
+    problem = _posed(network, spec)
     announce(problem)
-    return tied.solve(problem, pi)
+    start = time.monotonic()
+    try:
+        return method(problem)
+    except NoDesign as error:
+        advice = remedy(problem, method, time.monotonic() - start)
+        raise type(error)(f"{error} {advice}".strip()) from None

@@ -9,7 +9,8 @@ import numpy as np
 from coopexp.analysis.design import Certificate, Design
 from coopexp.analysis.error_system import Wiring
 from coopexp.analysis.weight import weight_matrix
-from coopexp.arrays import Array, Groups, Sparse, alike, blocks, entries, from_blocks
+from coopexp.arrays import Array, Groups, Sparse, alike, blocks, entries, from_blocks, tidy
+from coopexp.network import graphs, partitions
 from coopexp.network.network import Network
 from coopexp.synthesis.spec import Spec
 
@@ -66,6 +67,12 @@ class Problem:
     def of(cls, network: Network, spec: Spec) -> Problem:
         """Check the weight, and wire the estimators."""
         return cls(network, spec, weight_matrix(network.partition, spec.weight), Wiring.of(network))
+
+    def centralised(self) -> Problem:
+        """The same problem for one estimator, whose copy of a state weighs as its owner's did."""
+        owners = self.network.partition.owner_slot
+        network = graphs.required(partitions.single(self.network.plant))
+        return Problem(network, self.spec, tidy(self.W[owners][:, owners]), Wiring.of(network))
 
     def design(self, L: Sparse, K: Sparse, certificate: Certificate | None) -> Design:
         """These gains as an answer to this problem, not yet checked."""

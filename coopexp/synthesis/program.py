@@ -15,7 +15,7 @@ import numpy as np
 
 from coopexp.analysis.design import Design
 from coopexp.arrays import Array
-from coopexp.synthesis.batched import Expr, each, unknown, value
+from coopexp.synthesis.batched import Expr, each, flat, unknown, value
 from coopexp.synthesis.lmi import Local, Margin, Share
 from coopexp.synthesis.problem import Problem, Stack
 from coopexp.synthesis.scaling import Sizes
@@ -105,6 +105,8 @@ class Program:
                 p = cp.Variable(len(u.stack))
                 constraints += [u.floor(p), p <= 1]
                 cost += cp.sum(cp.inv_pos(p))
+                if u.F.size:  # The lean F has one entry in each column.
+                    cost += cp.norm1(flat(cp.sum(cp.multiply(u.F, 1 / u.row_size[:, :, None]), 1)))
             else:
                 constraints.append(u.floor(self._least_P))
         return self._solve(cost / self.problem.network.partition.count, unknowns, constraints, t2)

@@ -13,6 +13,7 @@ import numpy as np
 
 from coopexp.arrays import Array, Sparse, diagonal, entries
 from coopexp.synthesis.problem import Problem
+from coopexp.synthesis.spec import Spec
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,11 @@ class Sizes:
         fusion = np.minimum(row[source], row[network.target_slot])
         mu = np.where(links.fusion, fusion, np.minimum(np.sqrt(pull * row[source]), row[source]))
         return cls(P, row, np.maximum(mu, 1e-8 * row[source]), t2)
+
+    def at(self, t2: float, spec: Spec) -> Sizes:
+        """The sizes for another t². If that scales both γ and ω, it scales all unknowns alike."""
+        f = t2 / self.t2 if spec.objective == "level" else 1.0
+        return Sizes(f * self.P, f * self.row, f * self.mu, t2)
 
     def updated(self, problem: Problem, P: Array, t2: float) -> Sizes:
         """Sizes that follow a solution with this diagonal of P and this t²."""

@@ -2,27 +2,30 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
 from coopexp.analysis.certificate import Verdict, check
 from coopexp.analysis.design import Certificate, Design
-from coopexp.errors import Failed, Infeasible, listing
+from coopexp.errors import Failed, Infeasible, NoDesign, listing
 from coopexp.synthesis.lmi import Margin
 from coopexp.synthesis.problem import Problem
 from coopexp.synthesis.program import Answer, Coupling, Program
 from coopexp.synthesis.scaling import Sizes
 from coopexp.synthesis.solvers import Status
-from coopexp.synthesis.spec import Spec
+from coopexp.synthesis.spec import AUTO_SLACK, Spec
 
 log = logging.getLogger(__name__)
 
+Task: TypeAlias = Callable[[Program], Answer]
+
 MARGINS = (Margin(1e-4, 1e-9), Margin(3e-4, 1e-7), Margin(1e-3, 1e-5), Margin(1e-2, 1e-3))
 STRETCHES = (1.0005, 1.004)  # Growth of the level that may make up for an inexact solve.
-AUTO_SLACK = 1.04  # What `gain_limit=auto` pays for modest gains.
 
 
 def search(problem: Problem, coupling: Coupling) -> Design:
@@ -34,15 +37,33 @@ def search(problem: Problem, coupling: Coupling) -> Design:
     if spec.gain_limit != "auto":
         return _certified(program, Program.least)
 
-    best, program = _attempts(program, Program.least, proof=False)
-    t2 = AUTO_SLACK**2 * best.t2
+    return _with_modest_gains(program)
+
+
+def _with_modest_gains(first: Program) -> Design:
+    """Find the unlimited optimum, and then small gains at a slightly worse objective."""
+    problem, spec = first.problem, first.problem.spec
+    best, program = _attempts(first, Program.least, proof=False)
+    t2, gains = AUTO_SLACK**2 * best.t2, []
     log.info("the objective is %.4g without a gain limit; lowering the gains", best.t2**0.5)
-    try:
-        sizes = replace(program.sizes, t2=t2)
-        return _certified(replace(program, sizes=sizes, effort=0), lambda p: p.modest(t2))
-    except (Failed, Infeasible):
-        log.warning("No modest gains passed the check, so these are unlimited. Set a gain limit.")
-        return _certified(program, Program.least)
+
+    def modest(program: Program) -> Answer:
+        answer = program.modest(t2)
+        gains.extend([answer.design.max_gain] if answer.design else [])
+        return answer
+
+    with contextlib.suppress(NoDesign):
+        return _certified(replace(first, sizes=first.sizes.at(t2, spec)), modest, solvable=True)
+    # A fixed limit conditions the problem better, and the attempts above show what is needed.
+    if 0 < (kappa := 3 * min(gains, default=0)) < np.inf:
+        limited = replace(problem, spec=replace(spec, gain_limit=kappa))
+        with contextlib.suppress(NoDesign):
+            answer, _ = _attempts(replace(first, problem=limited), Program.least, solvable=True)
+            if answer.design and answer.t2 <= 1.05**2 * best.t2:
+                return answer.design
+    design = _certified(program, Program.least)
+    log.warning("No modest gains passed the check, so these are unlimited. Set a gain limit.")
+    return design
 
 
 def optimum(problem: Problem, coupling: Coupling) -> tuple[Answer, Program]:
@@ -74,27 +95,28 @@ def accept(design: Design, spec: Spec) -> tuple[Design, Verdict]:
     return design, verdict
 
 
-def _certified(program: Program, task: Callable[[Program], Answer]) -> Design:
-    design = _attempts(program, task, proof=True)[0].design
+def _certified(program: Program, task: Task, *, solvable: bool = False) -> Design:
+    design = _attempts(program, task, solvable=solvable)[0].design
     assert design is not None
     return design
 
 
 def _attempts(
-    first: Program, task: Callable[[Program], Answer], *, proof: bool
+    first: Program, task: Task, *, proof: bool = True, solvable: bool = False
 ) -> tuple[Answer, Program]:
     """Run `task` until its answer holds, each time with a better scaling or more margin.
 
-    Without `proof`, an accurate solve is enough: its objective only guides another solve.
+    Without `proof`, an accurate solve is enough: its objective only guides another solve. A
+    problem known to be `solvable` is not probed for feasibility, and gets fewer attempts.
     """
-    program, probed, reason = first, False, ""
+    program, probed, reason = first, solvable, ""
     passed: list[tuple[Answer, Program]] = []
-    for effort, margin in list(enumerate(MARGINS))[first.effort :]:
+    for effort, margin in list(enumerate(MARGINS))[first.effort : 2 if solvable else None]:
         program = replace(program, margin=margin, effort=effort)
         answer = task(program)
         # Far below its guessed size, the objective is solved to too few digits.
         sharp = answer.status.converged and answer.t2 > 1e-3 * program.sizes.t2
-        if sharp and answer.status is Status.SOLVED and not proof:
+        if sharp and not proof and (answer.status is Status.SOLVED or effort > first.effort):
             return answer, program
         reason = f"the solver gave no solution ({answer.message})"
         if answer.design:
@@ -106,17 +128,18 @@ def _attempts(
                     break
                 reason = "the design holds, but may not be the best"
         # Doubt the problem itself once rescaling is impossible, or has not helped.
-        if not (passed or probed) and (answer.design is None or effort > first.effort):
+        hopeless = effort > first.effort and (not sharp or margin is MARGINS[-1])
+        if not (passed or probed) and (answer.design is None or hopeless):
             relaxed, probed = _require_feasible(first, answer), True
             answer = answer if answer.design else relaxed
         log.info("%s; trying again", reason)
         program = answer.resize(program)
     if not passed:
-        raise Failed(
-            f"No design passed the certificate check, even with more margin: {reason}. Try "
-            f"another synthesis.gain_limit, a smaller synthesis.alpha, or other solver options."
-        )
-    return min(passed, key=lambda pair: pair[0].t2)
+        raise Failed(f"No design passed the certificate check, even with more margin: {reason}.")
+    best = min(passed, key=lambda pair: pair[0].t2)
+    if task is Program.least and not any(answer.status.converged for answer, _ in passed):
+        log.warning("The solver stopped early, so the design holds but may not be the best.")
+    return best
 
 
 def _require_feasible(program: Program, answer: Answer) -> Answer:

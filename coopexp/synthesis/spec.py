@@ -9,6 +9,7 @@ from typing import Any, Literal
 from coopexp.errors import InputError, is_number, require_count, require_positive, suggestion
 
 OBJECTIVES = ("level", "gamma", "omega", "feasible")
+AUTO_SLACK = 1.04  # What `gain_limit=auto` pays for modest gains.
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,9 @@ def solve(problem: Problem, pi: Any) -> Design:
     try:
         return replace(search(problem, _fixed(pi)), tuning={"pi": pi.tolist()})
     except NoDesign as error:
-        raise type(error)(f"{error} synthesis=multipliers needs no π and is never worse.") from None
+        raise type(error)(
+            f"{error} synthesis=multipliers needs no π, and is never worse."
+        ) from None
 
 
 def _fixed(pi: Array) -> Coupling:

@@ -1,0 +1,2 @@
+# The centralised H∞ filter: one estimator with every state and every sensor.
+_target_: coopexp.synthesis.central

@@ -1,0 +1,2 @@
+# The same estimators with no links. A baseline, with no certificate.
+_target_: coopexp.synthesis.decentralized

@@ -1,0 +1,82 @@
+"""After a refusal: try the usual changes, and name one that works."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import TypeAlias
+
+from coopexp.analysis.design import Design
+from coopexp.analysis.evaluation import MAX_CENTRAL
+from coopexp.errors import InputError, NoDesign, listing
+from coopexp.network import graphs, partitions
+from coopexp.network.network import Network
+from coopexp.synthesis import baselines
+from coopexp.synthesis.cost import Cost, oversized
+from coopexp.synthesis.problem import Problem
+from coopexp.synthesis.spec import Spec
+
+log = logging.getLogger(__name__)
+
+Method: TypeAlias = Callable[[Problem], Design]
+
+PATIENCE = 30.0  # Seconds, the refused attempt included, after which nothing more is tried.
+
+
+def remedy(problem: Problem, method: Method, spent: float) -> str:
+    """A sentence on what helps. `spent` is how long the refused attempt took."""
+    deadline, tried, untried = time.monotonic() + PATIENCE - spent, [], []
+    for setting, network, spec in _changes(problem.network, problem.spec):
+        if time.monotonic() + max(spent, Cost.of(network, spec).seconds) > deadline:
+            untried.append(setting)
+            continue
+        log.info("no design; trying %s", setting)
+        with contextlib.suppress(NoDesign, InputError), silenced():
+            return _works(setting, method(Problem.of(network, spec)), spec)
+        tried.append(setting)
+    words = [f"These were tried and do not help: {listing(tried)}."] * bool(tried)
+    words += [f"Not tried, to save time: {listing(untried)}."] * bool(untried)
+    if problem.network.plant.n <= MAX_CENTRAL:
+        with contextlib.suppress(NoDesign, InputError), silenced():
+            design = baselines.central(problem)
+            words.append(_works("synthesis=central", design, problem.spec))
+        words.append("synthesis.refine=true searches for gains without an LMI.")
+    return " ".join(words)
+
+
+@contextlib.contextmanager
+def silenced() -> Iterator[None]:
+    """Drop the notices of work whose result the user does not get."""
+    before = logging.root.manager.disable
+    logging.disable(logging.WARNING)
+    try:
+        yield
+    finally:
+        logging.disable(before)
+
+
+def _works(setting: str, design: Design, spec: Spec) -> str:
+    gain = f" with gains up to {design.max_gain:.3g}" if spec.kappa is None else ""
+    return f"This was tried and works: {setting} gives level {design.level:.4g}{gain}."
+
+
+def _changes(network: Network, spec: Spec) -> Iterator[tuple[str, Network, Spec]]:
+    """Changes, the mildest first."""
+    if spec.objective != "level":
+        yield "synthesis.objective=level", network, replace(spec, objective="level")
+    if spec.kappa:
+        higher = 100 * spec.kappa
+        yield f"synthesis.gain_limit={higher:g}", network, replace(spec, gain_limit=higher)
+        yield "synthesis.gain_limit=auto", network, replace(spec, gain_limit="auto")
+    for alpha in (float(f"{spec.alpha / factor:.3g}") for factor in (10, 100)):
+        if alpha >= 1e-30:
+            yield f"synthesis.alpha={alpha:g}", network, replace(spec, alpha=alpha)
+    part, subsystems = network.partition, network.plant.subsystems
+    whole = subsystems is not None and subsystems.names == part.names
+    with contextlib.suppress(InputError):
+        wider = graphs.overlap(partitions.widened(part, 1, whole))
+        if len(wider.links) != len(network.links) and not oversized(wider, spec):
+            yield "partition=overlap graph=overlap", wider, spec
