@@ -74,27 +74,48 @@ class Plant:
         `noise` is one size, a list, or sizes by sensor name. `subsystems` maps each subsystem's
         name to its states, or to `{"states": ..., "sensors": ...}`.
         """
-        A = as_matrix(A, "A")
+        A, B, C = fitted(A, B, as_matrix(C, "C"))
         n = A.shape[0]
-        if n == 0 or A.shape[1] != n:
-            raise InputError(f"A must be square and not empty, but it is {n} × {A.shape[1]}.")
         if B is None:
             log.warning("The plant has no B, so a unit disturbance acts on every state.")
             B = diagonal(np.ones(n))
-        B, C = as_matrix(B, "B", vector="column"), as_matrix(C, "C")
-        for name, M, axis, lines in (("B", B, 0, "rows"), ("C", C, 1, "columns")):
-            if M.shape[axis] != n:
-                remedy = "Transpose it." if M.shape[1 - axis] == n else "Check the matrix."
-                raise InputError(
-                    f"{name} is {M.shape[0]} × {M.shape[1]}, but A has {n} states, "
-                    f"so {name} needs {n} {lines}. {remedy}"
-                )
         state_names = named(states, n, "x", "state")
         sensor_names = named(sensors, C.shape[0], "y", "sensor")
         if subsystems is not None and not isinstance(subsystems, Subsystems):
             subsystems = _subsystems(subsystems, state_names, sensor_names, C)
         r = channel_sizes(noise, sensor_names, "sensor", "plant.noise")
         return cls(A, B, C, r, state_names, sensor_names, subsystems)
+
+    @classmethod
+    def from_statespace(
+        cls,
+        system: Any,
+        *,
+        subsystems: Mapping[Any, Any] | None = None,
+        measured: Any = None,
+        also_measured: Any = None,
+        noise: Any = 1.0,
+        disturbance: Any = 1.0,
+        sample_time: float | None = None,
+        known_input: bool = False,
+    ) -> Plant:
+        """The plant of a python-control or SciPy `StateSpace`, whose inputs are the disturbances.
+
+        It keeps the names of states and outputs, and a discrete system is converted. The
+        keywords are those of `coopexp.plants.inline`.
+        """
+        from coopexp.plants import sources  # It builds on this module.
+
+        settings = sources.Settings(
+            subsystems=subsystems,
+            measured=measured,
+            also_measured=also_measured,
+            noise=noise,
+            disturbance=disturbance,
+            sample_time=sample_time,
+            known_input=known_input,
+        )
+        return sources.from_statespace(system, settings)
 
     @property
     def n(self) -> int:
@@ -104,6 +125,24 @@ class Plant:
     def __repr__(self) -> str:
         m, p = self.B.shape[1], self.C.shape[0]
         return f"Plant(states={self.n}, disturbances={m}, sensors={p})"
+
+
+def fitted(A: Any, B: Any, C: Any) -> tuple[Sparse, Sparse | None, Sparse | None]:
+    """The matrices, checked and of shapes that fit together. B and C may be None."""
+    A = as_matrix(A, "A")
+    n = A.shape[0]
+    if n == 0 or A.shape[1] != n:
+        raise InputError(f"A must be square and not empty, but it is {n} × {A.shape[1]}.")
+    B = None if B is None else as_matrix(B, "B", vector="column")
+    C = None if C is None else as_matrix(C, "C")
+    for name, M, axis, lines in (("B", B, 0, "rows"), ("C", C, 1, "columns")):
+        if M is not None and M.shape[axis] != n:
+            remedy = "Transpose it." if M.shape[1 - axis] == n else "Check the matrix."
+            raise InputError(
+                f"{name} is {M.shape[0]} × {M.shape[1]}, but A has {n} states, "
+                f"so {name} needs {n} {lines}. {remedy}"
+            )
+    return A, B, C
 
 
 def as_matrix(value: Any, name: str, vector: str = "row") -> Sparse:

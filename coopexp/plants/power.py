@@ -1,0 +1,119 @@
+"""The swing dynamics of a power grid."""
+
+from __future__ import annotations
+
+import importlib.util
+import logging
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from coopexp.arrays import Array, Sparse, assemble, diagonal
+from coopexp.errors import InputError, listing, require_positive, suggestion
+from coopexp.names import Lookup
+from coopexp.plants.generators import bodies
+from coopexp.plants.plant import Plant
+from coopexp.plants.readers import matpower
+from coopexp.plants.sources import reading
+
+log = logging.getLogger(__name__)
+
+
+def grid(
+    path: str | Path,
+    *,
+    measured: Any = None,
+    inertia: float = 1.0,
+    damping: float = 0.5,
+    force: float = 1.0,
+    noise: Any = 1.0,
+) -> Plant:
+    """One body for each bus of a MATPOWER case, and a spring 1/x for each branch in service.
+
+        inertia θ̈ᵢ = −Σⱼ (θᵢ − θⱼ) / xᵢⱼ − damping θ̇ᵢ + force vᵢ
+
+    `path` is a .m or .mat case, or the name of one in the `matpower` package. `measured` lists
+    the numbers of the buses whose angle is measured; by default all are.
+    """
+    require_positive("plant.inertia", inertia)
+    with reading(path) as file:
+        numbers, branches = matpower.read(_located(file))
+        buses = _bus_names(numbers)
+        stiffness = _laplacian(branches, buses)
+        read = _measured(measured, buses)
+    return bodies(
+        stiffness,
+        inertia,
+        damping,
+        force,
+        noise,
+        readings=assemble(np.arange(len(read)), read, 1.0, (len(read), len(buses))),
+        labels=buses,
+        letters=("angle", "speed"),
+    )
+
+
+def _located(path: Path) -> Path:
+    for file in (path, Path(f"{path}.m")):
+        if file.is_file():
+            return file
+    if path.exists() or len(path.parts) != 1:
+        raise InputError("There is no such file. Name a MATPOWER case in plant.path.")
+    # Finding the package is enough; importing it would run its code.
+    package = importlib.util.find_spec("matpower")
+    if package is None or package.origin is None:
+        raise InputError("There is no such file. For MATPOWER's own cases: pip install matpower")
+    cases = {file.stem: file for file in sorted(Path(package.origin).parent.glob("data/case*.m"))}
+    if (name := path.name.removesuffix(".m")) not in cases:
+        raise InputError(f"There is no such file or case. {suggestion(name, list(cases))}")
+    return cases[name]
+
+
+def _bus_names(numbers: Array) -> list[str]:
+    if not len(numbers):
+        raise InputError("Its bus table is empty. Name a whole MATPOWER case.")
+    for row, number in enumerate(numbers, 1):
+        if not number.is_integer():
+            raise InputError(f"Row {row} of the bus table has the number {number}. Use whole ones.")
+    names = [str(int(number)) for number in numbers]
+    if twice := [name for name, times in Counter(names).items() if times > 1]:
+        raise InputError(f"These bus numbers occur twice: {listing(twice)}. Make them distinct.")
+    return names
+
+
+def _laplacian(branches: Array, buses: list[str]) -> Sparse:
+    position = {float(name): k for k, name in enumerate(buses)}
+    ends, springs = [], []
+    for row, (start, end, x, status) in enumerate(branches, 1):
+        if status == 0:
+            continue
+        where = f"Row {row} of the branch table, from bus {start:.0f} to {end:.0f},"
+        if start not in position or end not in position:
+            raise InputError(f"{where} names a bus that is not in the bus table. Correct it.")
+        if x == 0 or not np.isfinite([x, status]).all():
+            raise InputError(
+                f"{where} has reactance {x:g} and status {status:g}, so no spring 1/x. "
+                f"Give it a reactance, or merge its buses."
+            )
+        ends.append((position[start], position[end]))
+        springs.append(1 / x)
+    if negative := sum(spring < 0 for spring in springs):
+        log.warning(
+            "Branches with a negative reactance: %d. Their springs are negative too, which can "
+            "make the plant unstable.",
+            negative,
+        )
+    rows = np.arange(len(ends))[:, None]
+    incidence = assemble(rows, np.reshape(ends, (-1, 2)), [1, -1], (len(ends), len(buses)))
+    return incidence.T @ diagonal(np.array(springs)) @ incidence
+
+
+def _measured(measured: Any, buses: list[str]) -> Array:
+    if measured is None or (isinstance(measured, str) and measured == "all"):
+        return np.arange(len(buses))
+    read = Lookup(buses, "bus", by_index=False).all(measured, "plant.measured")
+    if not 0 < len(read) == len(set(read)):
+        raise InputError("plant.measured must list at least one bus, and each only once.")
+    return read
