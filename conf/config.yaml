@@ -22,6 +22,8 @@ synthesis:
   gain_limit: auto
   weight: 1.0
   max_order: 60
+  refine: false
+  refine_seconds: auto
 
 simulation:
   horizon: 20.0

@@ -24,8 +24,8 @@ class Peak:
     direction: Array
 
 
-def peak(A: Array, B: Array, W: Array, tolerance: float = 1e-7) -> Peak:
-    """The norm, by the level-set iteration of Bruinsma and Steinbuch."""
+def peak(A: Array, B: Array, W: Array, tolerance: float = 1e-7, near: float | None = None) -> Peak:
+    """The norm, by the level sets of Bruinsma and Steinbuch. `near` guesses its frequency."""
     scale = balancing(A)
     A, B, W = A * scale / scale[:, None], B / scale[:, None], W * np.outer(scale, scale)
     T, U = la.rsf2csf(*la.schur(A))
@@ -44,13 +44,14 @@ def peak(A: Array, B: Array, W: Array, tolerance: float = 1e-7) -> Peak:
 
     resonant = abs(poles[np.argsort(-poles.real / abs(poles))[:6]].imag)
     spread = np.geomspace(abs(poles).min(), abs(poles).max(), 8)
-    best = max(map(at, np.unique(np.r_[0, resonant, spread])), key=lambda p: p.gain)
+    guesses = np.r_[0, resonant, spread] if near is None else np.r_[0, near, resonant[0], spread[4]]
+    best = max(map(at, np.unique(guesses)), key=lambda p: p.gain)
     while best.gain > 0:
         level = best.gain * (1 + tolerance)
         roots = la.eigvals(np.block([[A, B @ B.T / level], [-W / level, -A.T]]))
         # Rounding moves crossings off the axis, and a false one costs only an evaluation.
-        near = abs(roots.real) <= 1e-3 * abs(roots) + 1e-12 * abs(poles).max()
-        edges = np.unique(np.r_[0, abs(roots[near].imag)])
+        crossing = abs(roots.real) <= 1e-3 * abs(roots) + 1e-12 * abs(poles).max()
+        edges = np.unique(np.r_[0, abs(roots[crossing].imag)])
         middles = np.r_[(edges[1:] + edges[:-1]) / 2, np.sqrt(edges[2:] * edges[1:-1])]
         better = max(map(at, middles), key=lambda p: p.gain, default=best)
         if better.gain <= level:

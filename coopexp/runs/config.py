@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import inspect
+import logging
 import typing
 from collections.abc import Callable, Mapping
 from dataclasses import fields
@@ -12,9 +13,16 @@ from typing import Any, TypeAlias
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-from coopexp.errors import InputError, require_count, suggestion
+from coopexp.analysis.design import Design
+from coopexp.errors import InputError, NoDesign, require_count, require_positive, suggestion
+from coopexp.network.network import Network
 from coopexp.simulation import Scenario
 from coopexp.synthesis import Solver, Spec
+from coopexp.synthesis.obstacles import require_detectable
+from coopexp.synthesis.refinement import refine, require_refinable
+from coopexp.synthesis.remedies import unadvised
+
+log = logging.getLogger(__name__)
 
 Config: TypeAlias = dict[str, Any]
 
@@ -31,6 +39,10 @@ def validate(config: Config) -> None:
                 raise InputError(f"{group}.{key} has no value. Give it one: {group}.{key}=…")
         function(config, group)
     spec(config)
+    if not isinstance(asked := config["synthesis"].get("refine", False), bool):
+        raise InputError(f"synthesis.refine must be true or false, not {asked!r}.")
+    if (seconds := config["synthesis"].get("refine_seconds", "auto")) != "auto":
+        require_positive("synthesis.refine_seconds", seconds)
     scenario(config)
     for key in ("max_dense", "max_central"):
         require_count(f"evaluation.{key}", config["evaluation"][key], least=0)
@@ -55,7 +67,7 @@ def function(config: Config, group: str) -> Callable[..., Any]:
     if not isinstance(section := config[group], Mapping):
         raise InputError(f"{group} must be a section of settings, not {section!r}.")
     target = locate(section.get("_target_"), group)
-    shared = SPEC_KEYS if group == "synthesis" else []
+    shared = [*SPEC_KEYS, "refine", "refine_seconds"] if group == "synthesis" else []
     given = {key: value for key, value in section.items() if key not in ("_target_", *shared)}
     parameters = list(inspect.signature(target).parameters.values())[GROUPS[group] :]
     named = {p.name: p for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
@@ -74,6 +86,23 @@ def spec(config: Config) -> Spec:
     """What the design is to achieve."""
     given = {key: value for key, value in config["synthesis"].items() if key in SPEC_KEYS}
     return Spec(**given, solver=Solver(**config["solver"]))
+
+
+def synthesised(config: Config, network: Network) -> Design:
+    """The chosen method's design, refined if asked. Refinement can do without a start."""
+    method, wanted = function(config, "synthesis"), spec(config)
+    if not config["synthesis"].get("refine", False):
+        return method(network, wanted)  # type: ignore[no-any-return]
+    seconds = config["synthesis"].get("refine_seconds", "auto")
+    require_refinable(network, seconds)
+    try:
+        with unadvised():
+            start = method(network, wanted)
+    except NoDesign as error:
+        require_detectable(network.plant, wanted.alpha)
+        log.warning("%s Refinement starts from gains of its own.", error)
+        start = network
+    return refine(start, wanted, seconds)
 
 
 def scenario(config: Config) -> Scenario:

@@ -22,7 +22,7 @@ from coopexp.network.network import Network
 from coopexp.network.partition import Partition
 from coopexp.plants.plant import Plant
 from coopexp.runs import cache, store
-from coopexp.runs.config import Config, function, scenario, spec
+from coopexp.runs.config import Config, function, scenario, spec, synthesised
 from coopexp.runs.folder import RunFolder, Summary
 from coopexp.runs.records import design_summary
 from coopexp.simulation import Simulation, simulate
@@ -60,9 +60,9 @@ def design(config: Config, folder: RunFolder, network: Network) -> Design:
         import cvxpy  # noqa: F401  Its import is no part of the synthesis time.
 
         start = time.perf_counter()
-        made.append(function(config, "synthesis")(network, spec(config)))
+        made.append(synthesised(config, network))
         summary.metrics["synthesis_seconds"] = time.perf_counter() - start
-        return made[0]  # type: ignore[no-any-return]
+        return made[0]
 
     def keep(path: Path) -> None:
         known = len(summary.notices)

@@ -3,7 +3,8 @@
 They raise `Infeasible` or `Failed` where there is none. CVXPY is imported on first use.
 """
 
-from coopexp.synthesis.methods import central, decentralized, multipliers, paper
+from coopexp.synthesis.methods import central, decentralized, joint, multipliers, paper
+from coopexp.synthesis.refinement import refine
 from coopexp.synthesis.spec import Solver, Spec
 
-__all__ = ["Solver", "Spec", "central", "decentralized", "multipliers", "paper"]
+__all__ = ["Solver", "Spec", "central", "decentralized", "joint", "multipliers", "paper", "refine"]

@@ -72,7 +72,15 @@ class Local:
 
     @classmethod
     def of(
-        cls, stack: Stack, share: Share, spec: Spec, margin: Margin, t2: Expr, *, lean: bool
+        cls,
+        stack: Stack,
+        share: Share,
+        spec: Spec,
+        margin: Margin,
+        t2: Expr,
+        *,
+        lean: bool,
+        full_fusion: bool = False,
     ) -> Local:
         """New unknowns. `t2` is the objective's square: one for all, or one for each member."""
         s, more = stack, 1 + margin.relative
@@ -82,7 +90,8 @@ class Local:
         G_size = np.sqrt(outer(share.row, gamma_size / s.r**2))
         F_size = np.sqrt(outer(share.row, fusion_size))
         if lean:
-            G, F = each(gamma2, s.C.mT / s.r[:, None, :] ** 2), unknown(F_size * (s.N.mT != 0))
+            G = each(gamma2, s.C.mT / s.r[:, None, :] ** 2)
+            F = unknown(F_size if full_fusion else F_size * (s.N.mT != 0))
         else:
             most = (spec.kappa or np.inf) * np.sqrt(share.P * share.P.min(1, keepdims=True))
             G, F = (unknown(np.minimum(size, most[:, :, None])) for size in (G_size, F_size))

@@ -35,6 +35,13 @@ def paper(
     return _by_lmis(network, spec, lambda problem: tied.solve(problem, pi))
 
 
+def joint(network: Network, spec: Spec) -> Design:
+    """(★) itself as one sparse LMI. It is never worse than `multipliers`, and costs more."""
+    from coopexp.synthesis import whole
+
+    return _by_lmis(network, spec, whole.solve)
+
+
 def central(network: Network, spec: Spec) -> Design:
     """The centralised H∞ filter, as one estimator that holds every state and reads every sensor."""
     return baselines.central(_posed(network, spec))

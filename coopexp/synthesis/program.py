@@ -55,7 +55,10 @@ class Answer:
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """A problem with a coupling, a scaling and a margin."""
+    """A problem with a coupling, a scaling and a margin.
+
+    `full_fusion` keeps all of F in the lean form, for a coupling that can make use of it.
+    """
 
     problem: Problem
     stacks: list[Stack]
@@ -63,11 +66,13 @@ class Program:
     sizes: Sizes
     margin: Margin
     effort: int = 0
+    full_fusion: bool = False
 
     def least(self) -> Answer:
         """Minimise the objective, under the gain limit if it is a number."""
-        spec = self.problem.spec
-        if spec.kappa and self.problem.network.partition.orders.max() >= LEAN_ORDER:
+        spec, network = self.problem.spec, self.problem.network
+        lossless = not (self.full_fusion and network.links.fusion.any())
+        if spec.kappa and lossless and network.partition.orders.max() >= LEAN_ORDER:
             answer, loss = self._least_lean(spec.kappa)
             if answer.status is Status.SOLVED and loss <= LEAN_LOSS:
                 return answer
@@ -105,8 +110,9 @@ class Program:
                 p = cp.Variable(len(u.stack))
                 constraints += [u.floor(p), p <= 1]
                 cost += cp.sum(cp.inv_pos(p))
-                if u.F.size:  # The lean F has one entry in each column.
-                    cost += cp.norm1(flat(cp.sum(cp.multiply(u.F, 1 / u.row_size[:, :, None]), 1)))
+                if u.F.size:
+                    F = cp.multiply(u.F, 1 / u.row_size[:, :, None])
+                    cost += cp.norm1(flat(F if self.full_fusion else cp.sum(F, axis=1)))
             else:
                 constraints.append(u.floor(self._least_P))
         return self._solve(cost / self.problem.network.partition.count, unknowns, constraints, t2)
@@ -148,7 +154,15 @@ class Program:
     def _unknowns(self, t2: Expr, *, lean: bool) -> list[Local]:
         problem = self.problem
         return [
-            Local.of(s, Share.of(s, problem, self.sizes), problem.spec, self.margin, t2, lean=lean)
+            Local.of(
+                s,
+                Share.of(s, problem, self.sizes),
+                problem.spec,
+                self.margin,
+                t2,
+                lean=lean,
+                full_fusion=self.full_fusion,
+            )
             for s in self.stacks
         ]
 

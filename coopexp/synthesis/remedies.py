@@ -6,6 +6,7 @@ import contextlib
 import logging
 import time
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -24,10 +25,13 @@ log = logging.getLogger(__name__)
 Method: TypeAlias = Callable[[Problem], Design]
 
 PATIENCE = 30.0  # Seconds, the refused attempt included, after which nothing more is tried.
+_ADVISE = ContextVar("advise", default=True)
 
 
 def remedy(problem: Problem, method: Method, spent: float) -> str:
     """A sentence on what helps. `spent` is how long the refused attempt took."""
+    if not _ADVISE.get():
+        return ""
     deadline, tried, untried = time.monotonic() + PATIENCE - spent, [], []
     for setting, network, spec in _changes(problem.network, problem.spec):
         if time.monotonic() + max(spent, Cost.of(network, spec).seconds) > deadline:
@@ -45,6 +49,16 @@ def remedy(problem: Problem, method: Method, spent: float) -> str:
             words.append(_works("synthesis=central", design, problem.spec))
         words.append("synthesis.refine=true searches for gains without an LMI.")
     return " ".join(words)
+
+
+@contextlib.contextmanager
+def unadvised() -> Iterator[None]:
+    """Try no remedies, for a caller that has its own use for a refusal."""
+    token = _ADVISE.set(False)
+    try:
+        yield
+    finally:
+        _ADVISE.reset(token)
 
 
 @contextlib.contextmanager

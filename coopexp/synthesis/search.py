@@ -28,10 +28,10 @@ MARGINS = (Margin(1e-4, 1e-9), Margin(3e-4, 1e-7), Margin(1e-3, 1e-5), Margin(1e
 STRETCHES = (1.0005, 1.004)  # Growth of the level that may make up for an inexact solve.
 
 
-def search(problem: Problem, coupling: Coupling) -> Design:
+def search(problem: Problem, coupling: Coupling, *, full_fusion: bool = False) -> Design:
     """The best design that passes the certificate check; raises `Infeasible` or `Failed`."""
     spec = problem.spec
-    program = first_program(problem, coupling)
+    program = replace(first_program(problem, coupling), full_fusion=full_fusion)
     if spec.objective == "feasible" and spec.kappa is None:
         return _certified(program, lambda p: p.modest(1.0))
     if spec.gain_limit != "auto":

@@ -90,6 +90,7 @@ class Compiled:
             options.setdefault("chordal_decomposition_merge_method", "none")
             options.setdefault("chordal_decomposition_enable", self._has_wide_borders())
         if self.name == "SCS":
+            options.setdefault("max_iters", 20_000)  # Past that, rescaling helps more.
             for key in ("eps_abs", "eps_rel"):
                 if isinstance(eps := options.get(key, 1e-6), float | int):
                     options[key] = eps / 10**effort
