@@ -113,7 +113,8 @@ def _listed(names: Any, key: str) -> Any:
 def _sensors(
     C: Sparse | None, states: tuple[str, ...], settings: Settings
 ) -> tuple[Sparse, list[str]]:
-    rows, names = [], []
+    rows: list[Sparse] = []
+    names: list[str] = []
     if C is not None:
         rows.append(C)
         names += named(_listed(settings.sensors, "sensors"), C.shape[0], "y", "sensor")

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from coopexp.errors import InputError
+from coopexp.errors import InputError, listing
 from coopexp.plants import sampling
 from coopexp.plants.model import SETTINGS, Faults, Settings
 from coopexp.plants.plant import as_matrix
@@ -42,7 +42,8 @@ def model(
 
     home, _, tag = Name.of(chosen["A"])
     beside = {n[len(home) :].lower(): v for n, v in variables.items() if n.startswith(home)}
-    stored = {"states": states, "sensors": tables["C"].rows if "C" in tables else None}
+    sensors = tables["C"].rows if "C" in tables else None
+    stored: dict[str, Any] = {"states": states, "sensors": sensors}
     for key, role in (("states", "A"), ("sensors", "C")):
         if role in tables and (names := _names(beside, NAMES[key], tables[role].shape[0])):
             stored[key] = names
@@ -85,11 +86,20 @@ def _in_order(table: Labelled, role: str, states: tuple[str, ...] | None) -> Any
     """The matrix with its states in A's order, where a table names them in another."""
 
     def order(names: tuple[str, ...] | None) -> list[int] | slice:
-        if states is None or names is None or names == states or set(names) != set(states):
+        if states is None or names is None or len(names) != len(states):
             return slice(None)
+        fold = str.casefold if len({*map(str.casefold, states)}) == len(states) else str
+        position = {fold(name): k for k, name in enumerate(names)}
+        found = [position.get(fold(state), k) for k, state in enumerate(states)]
+        if found == list(range(len(states))):
+            return slice(None)
+        if missing := [state for state in states if fold(state) not in position]:
+            raise InputError(
+                f"{role} lists the states in another order than A, and without "
+                f"{listing(missing)}. Use the same names in both."
+            )
         log.warning("%s lists the states in another order, so they are matched by name.", role)
-        position = {name: k for k, name in enumerate(names)}
-        return [position[state] for state in states]
+        return found
 
     rows = order(table.rows if role in "ABE" else None)
     return table.values[rows][:, order(table.columns if role in "CE" else None)]

@@ -1,17 +1,21 @@
-"""The matrix in a table of cells, below any title and header and beside any name column."""
+"""The matrix in a table of cells, below any title and header and beside any columns of text."""
 
 from __future__ import annotations
 
 import cmath
+import logging
 import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from coopexp.arrays import Array
 from coopexp.errors import InputError
 from coopexp.plants.readers import decimals
 from coopexp.plants.readers.variables import Labelled, require_size
+
+log = logging.getLogger(__name__)
 
 Cell: TypeAlias = str | float
 Place: TypeAlias = Callable[[int, int], str]
@@ -54,21 +58,29 @@ def matrix(
                 f"Give every row the same number of entries, and write out the zeros."
             )
 
-    side = [row.cells[left] for row in body]
-    corners = [row.cells[left] for row in above if len(row.cells) == width]
-    titled = bool(corners) and INDEX_TITLE.fullmatch(str(corners[-1])) is not None
-    has_names = width > left + 1 and (all(map(_is_name, side)) or titled)
-    start = left + has_names
-    values = _numbers(body, start, place, mark, usual)
     # Some programs leave out the corner cell, so a header is matched from the right.
-    count = width - start
-    headers = [r.cells[-count:] for r in above if len(r.cells) in (width, width - has_names)]
+    headers = [[""] * (width - len(r.cells)) + r.cells for r in above if len(r.cells) >= width - 1]
+    text = _text_columns(body, range(left, width), [r.cells for r in above])
+    for column in text[1:]:
+        log.warning("%s starts a column of text, which is left out.", place(body[0].number, column))
+    data = [column for column in range(left, width) if column not in text]
+    headers = [[h[k] for k in data] for h in headers if len(h) == width and h[data[0]] != ""]
     return Labelled(
-        values,
-        rows=_names(side) if has_names else None,
+        _numbers(body, data, place, mark, usual),
+        rows=_names([row.cells[text[0]] for row in body]) if text else None,
         columns=next(filter(None, map(_names, reversed(headers))), None),
-        counting=not headers and len(body) > 1 and _counts(body[0].cells[start:], 0),
+        counting=not headers and len(body) > 1 and _counts([body[0].cells[k] for k in data], 0),
     )
+
+
+def _text_columns(body: list[Row], columns: range, above: list[list[Cell]]) -> list[int]:
+    """The columns of names and remarks. Within a lone row, a word is more likely a typo."""
+    header = next((cells for cells in reversed(above) if len(cells) == columns.stop), None)
+    candidates = columns if header or len(body) > 1 else columns[:1]
+    text = {k for k in candidates if all(_is_name(row.cells[k]) for row in body)}
+    if header and len(columns) > len(text) + 1 and INDEX_TITLE.fullmatch(str(header[columns[0]])):
+        text.add(columns[0])
+    return sorted(text)
 
 
 def _trimmed(row: Row) -> Row:
@@ -115,13 +127,12 @@ def _names(cells: Sequence[Cell]) -> tuple[str, ...] | None:
     return tuple(map(str, cells))
 
 
-def _numbers(body: list[Row], start: int, place: Place, mark: str | None, usual: str) -> np.ndarray:
+def _numbers(body: list[Row], data: list[int], place: Place, mark: str | None, usual: str) -> Array:
     # Each distinct text is parsed once: most cells of a large plant are the same zero.
     first: dict[Cell, tuple[int, int]] = {}
     for row in body:
-        for column, cell in enumerate(row.cells[start:], start):
-            if cell not in first:
-                first[cell] = row.number, column
+        for column in data:
+            first.setdefault(row.cells[column], (row.number, column))
     texts = {cell: place(*where) for cell, where in first.items() if isinstance(cell, str)}
     mark = mark or decimals.decimal_mark(texts, usual)
     known: dict[Cell, float] = {}
@@ -133,4 +144,4 @@ def _numbers(body: list[Row], start: int, place: Place, mark: str | None, usual:
             wish = "a number" if value is None else "real" if cmath.isfinite(value) else "finite"
             raise InputError(f"{place(*where)} has {cell!r:.60}. Every entry must be {wish}.")
         known[cell] = value.real
-    return np.array([[known[cell] for cell in row.cells[start:]] for row in body])
+    return np.array([[known[row.cells[column]] for column in data] for row in body])

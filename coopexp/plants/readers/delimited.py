@@ -41,8 +41,12 @@ def _lines(path: Path) -> dict[int, str]:
 
 
 def _sample(lines: dict[int, str]) -> list[str]:
-    """The lines with numbers, less quoted cells. Punctuation in a title must not count."""
-    bare = [re.sub(r'"[^"]*"', "0", line).strip().rstrip(";") for line in lines.values()]
+    """The lines with numbers. Punctuation in a title or within quotes must not count."""
+
+    def masked(quoted: re.Match[str]) -> str:
+        return "0q" if cells.MEANT_AS_NUMBER.match(quoted[1]) else "q"
+
+    bare = [re.sub(r'"([^"]*)"', masked, line).strip().rstrip(";") for line in lines.values()]
     numeric = [line for line in bare if re.search(r"(^|[\s,;|])[-+(]?\.?\d", line)]
     return numeric[1:] if len(numeric) > 1 and numeric[0][0].isalpha() else numeric
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import io
+import struct
+import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -20,6 +22,9 @@ from coopexp.plants.readers.variables import (
     require_size,
 )
 
+MATRIX, COMPRESSED = 14, 15
+ELEMENTS = {*range(1, 8), 9, *range(12, 19)}
+MAX_UNPACKED_BYTES = 2**31
 MAX_ELEMENTS = 1000  # A longer struct or cell array is a log, not a set of models.
 
 
@@ -29,14 +34,17 @@ def read(path: Path, mark: str | None) -> Variables:
 
     found: Variables = {}
     with parsing("It", "a MATLAB file"), path.open("rb") as file:
-        if matlab.matfile_version(file)[0] == 0:  # Version 4 cannot be taken apart.
-            pieces: list[IO[bytes]] = [io.BytesIO(path.read_bytes())]
-        else:
+        if tagged := matlab.matfile_version(file)[0] > 0:
             pieces = [piece for _, piece in matlab.varmats_from_mat(file)]
+        else:  # Version 4 cannot be taken apart.
+            pieces = [io.BytesIO(path.read_bytes())]
         for piece in pieces:
             if refused := _too_large(piece):
                 found |= refused
                 continue
+            if tagged:
+                content = piece.getbuffer()
+                _require_intact(content[128:], "<" if content[126:128] == b"IM" else ">")
             for name, value in matlab.loadmat(piece, spmatrix=False).items():
                 if not name.startswith("__"):
                     found.update(_flattened(name, value))
@@ -53,6 +61,29 @@ def _too_large(piece: IO[bytes]) -> Variables:
             except InputError as error:
                 return {name: Variable.unreadable(str(error))}
     return {}
+
+
+def _require_intact(content: memoryview, order: str) -> None:
+    """Check the tags and checksums first: on a damaged element, SciPy can crash the process."""
+    while content:
+        kind, size = struct.unpack_from(f"{order}II", content)
+        if kind >> 16:  # A small element keeps its size in the first word, its data in the second.
+            kind, size = kind & 0xFFFF, 0
+        data = content[8 : 8 + size]
+        if kind not in ELEMENTS or len(data) < size:
+            raise ValueError("one of its elements is incomplete or of no known type")
+        if kind == MATRIX:
+            _require_intact(data, order)
+        elif kind == COMPRESSED:
+            stream, unpacked = zlib.decompressobj(), 0
+            for start in range(0, size, 2**16):
+                unpacked += len(stream.decompress(data[start : start + 2**16]))
+            if unpacked > MAX_UNPACKED_BYTES:
+                raise InputError(
+                    f"A variable unpacks to {unpacked:,} bytes, and the limit is "
+                    f"{MAX_UNPACKED_BYTES:,}. Save the plant by itself, with sparse matrices."
+                )
+        content = content[8 + size + -size % 8 :]
 
 
 def _flattened(name: str, value: Any) -> Iterator[tuple[str, Variable]]:

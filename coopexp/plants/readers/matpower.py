@@ -61,7 +61,8 @@ def _from_program(path: Path) -> list[Array]:
     header = next((s for _, s in statements if s.startswith("function")), "")
     case = match[1] if (match := re.match(r"function\s+\[?\s*(\w+)\s*\]?\s*=", header)) else "mpc"
     tables: dict[str, list[list[str]]] = {}
-    steps, base, conditional = [], None, False
+    steps: list[str] = []
+    base, conditional = None, False
     for line, statement in statements:
         conditional |= bool(re.match(r"(if|for|while|switch|try|return)\b", statement))
         # Version 1 of the format has plain variables in place of the struct.

@@ -21,6 +21,7 @@ MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+LEGACY = {0xDC00 + k: bytes([k]).decode("cp1252", errors="replace") for k in range(128, 256)}
 PLAIN = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "}
     | dict.fromkeys("\ufeff\u200b\x1a")
@@ -51,7 +52,8 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise InputError(f"{path.name} is broken {encoding} text. Save it again.") from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        # Only the stray bytes, so that one pasted character leaves the other names intact.
+        text = data.decode(errors="surrogateescape").translate(LEGACY)
         log.warning(
             "%s is not UTF-8, so it is read as Windows-1252. That leaves numbers as they are; "
             "if a name looks wrong, save the file as UTF-8.",
