@@ -38,6 +38,9 @@ def model(
     faults.check()
     tables = _without_counting_headers(tables)
     states = tables["A"].columns or tables["A"].rows
+    for role in tables.keys() & {"B", "E"}:  # Without names, their rows go with A's rows.
+        if tables[role].rows is None and tables[role].shape[0] == tables["A"].shape[0]:
+            tables[role] = replace(tables[role], rows=tables["A"].rows)
     matrices = {role: _in_order(table, role, states) for role, table in tables.items()}
 
     home, _, tag = Name.of(chosen["A"])

@@ -65,6 +65,10 @@ def test_names_in_any_encoding(encoding, text, read):
     assert (plant.states, plant.sensors) == (("Höhe", "v"), ("radar",))
 
 
+def test_unnamed_rows_of_B_go_with_the_rows_of_A(read):
+    assert read(A=",p,v\nv,-2,-3\np,0,1", B="7\n0").B.toarray().tolist() == [[0], [7]]
+
+
 def test_a_stray_byte_leaves_the_names_alone(tmp_path, caplog):
     (tmp_path / "A.csv").write_bytes(b"# 20 \xb0C\n" + "θ\n-1".encode())
     assert cx.plants.read(tmp_path, measured=0).states == ("θ",)
