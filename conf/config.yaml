@@ -14,6 +14,9 @@ defaults:
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
+growth:
+  steps: 0
+
 synthesis:
   alpha: 0.01
   gamma: 1.0

@@ -46,8 +46,16 @@ def validate(config: Config) -> None:
     scenario(config)
     for key in ("max_dense", "max_central"):
         require_count(f"evaluation.{key}", config["evaluation"][key], least=0)
+    require_count("growth.steps", config["growth"]["steps"], least=0)
+    if config["growth"]["steps"] and not (config["from_run"] or has_stage(config, "growth")):
+        raise InputError("growth.steps needs a pipeline that grows. Add pipeline=tradeoff.")
     if not config["tracking"]["experiment"].strip():
         raise InputError("tracking.experiment is empty. Give it a name.")
+
+
+def has_stage(config: Config, name: str) -> bool:
+    """Whether the pipeline declares this stage."""
+    return isinstance(config["pipeline"], Mapping) and name in config["pipeline"].get("stages", ())
 
 
 def locate(target: object, key: str) -> Callable[..., Any]:

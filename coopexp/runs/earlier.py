@@ -11,7 +11,7 @@ from coopexp.runs.folder import RunFolder
 from coopexp.runs.runner import Job, stages
 from coopexp.runs.schema import shipped_targets
 
-DESIGN_SECTIONS = ("plant", "partition", "graph", "synthesis", "solver")
+DESIGN_SECTIONS = ("plant", "partition", "graph", "growth", "synthesis", "solver")
 SCENARIO_SECTIONS = ("simulation", "disturbance", "noise", "seed")
 
 

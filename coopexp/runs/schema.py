@@ -38,6 +38,11 @@ class EvaluationConfig:
 
 
 @dataclass
+class GrowthConfig:
+    steps: int = MISSING
+
+
+@dataclass
 class TrackingConfig:
     enabled: bool = MISSING
     uri: str | None = None
@@ -56,6 +61,7 @@ class Config:
     plant: Any = MISSING
     partition: Any = MISSING
     graph: Any = MISSING
+    growth: GrowthConfig = field(default_factory=GrowthConfig)
     synthesis: Any = MISSING
     solver: SolverConfig = field(default_factory=SolverConfig)
     simulation: SimulationConfig = field(default_factory=SimulationConfig)

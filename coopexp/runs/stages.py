@@ -6,12 +6,15 @@ A stage is a function of the records that its YAML entry `takes`. `config` (plai
 
 from __future__ import annotations
 
+import functools
 import json
 import logging
 import shutil
 import time
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 from coopexp.analysis.certificate import Verdict, check
 from coopexp.analysis.design import Design
@@ -24,8 +27,9 @@ from coopexp.plants.plant import Plant
 from coopexp.runs import cache, store
 from coopexp.runs.config import Config, function, scenario, spec, synthesised
 from coopexp.runs.folder import RunFolder, Summary
-from coopexp.runs.records import design_summary
+from coopexp.runs.records import counted, design_summary
 from coopexp.simulation import Simulation, simulate
+from coopexp.synthesis.growth import Move, best_move
 from coopexp.synthesis.obstacles import Diagnosis, diagnose
 
 log = logging.getLogger(__name__)
@@ -44,6 +48,21 @@ def partition(config: Config, plant: Plant) -> Partition:
 def graph(config: Config, partition: Partition) -> Network:
     """Wire them."""
     return function(config, "graph")(partition)  # type: ignore[no-any-return]
+
+
+def growth(config: Config, network: Network) -> Network:
+    """Add the edges or held states that lower the level most, `growth.steps` times."""
+    search = functools.partial(best_move, spec=spec(config), method=function(config, "synthesis"))
+    for step in range(config["growth"]["steps"]):
+        move = _cached(config, "move", network, functools.partial(search, network))
+        if move is None:
+            log.warning(
+                "Growth ends after %s: no further one lowers the level.", counted(step, "step")
+            )
+            break
+        log.warning("Step %d: %s.", step + 1, Move(**move).describe(network))
+        network = Move(**move).applied(network)
+    return network
 
 
 def diagnosis(config: Config, network: Network) -> Diagnosis:
@@ -74,10 +93,7 @@ def design(config: Config, folder: RunFolder, network: Network) -> Design:
         store.write_design(result, path)
         RunFolder(path, kept).save()
 
-    # The cache cannot tell when the code of a user's own method has changed.
-    ours = config["synthesis"]["_target_"].startswith("coopexp.")
-    inputs = [_content(network), config["synthesis"], config["solver"]]
-    found = cache.entry(config["cache"], "design", inputs, keep) if ours else None
+    found = _by_method(config, "design", network, keep)
     if found is None or made:
         return made[0] if made else synthesise()
     kept = RunFolder.open(found[0])
@@ -139,6 +155,26 @@ def figures(config: Config, folder: RunFolder, design: Design, simulation: Simul
 
     graph_figures(config, folder, design.network)
     draw_simulation(design.network.partition, simulation, folder.path / "figures")
+
+
+def _by_method(
+    config: Config, kind: str, network: Network, make: Callable[[Path], None]
+) -> tuple[Path, bool] | None:
+    """A cache entry that depends on the method. A user's own may change unnoticed, so has none."""
+    if not config["synthesis"]["_target_"].startswith("coopexp."):
+        return None
+    inputs = [_content(network), config["synthesis"], config["solver"]]
+    return cache.entry(config["cache"], kind, inputs, make)
+
+
+def _cached(config: Config, kind: str, network: Network, find: Callable[[], Any]) -> Any:
+    """The fields of the small record that `find` returns, or None."""
+
+    def fields() -> Any:
+        return asdict(record) if (record := find()) else None
+
+    found = _by_method(config, kind, network, lambda p: write_json(p / "record.json", fields()))
+    return json.loads((found[0] / "record.json").read_bytes()) if found else fields()
 
 
 def _content(network: Network) -> list[object]:

@@ -80,11 +80,11 @@ def note_slow_modes(problem: Problem) -> None:
     if relaxed is None or attainable(spec.alpha, COSTLY * relaxed[1]):
         return
     asked = bisect(lambda t: attainable(spec.alpha, t), COSTLY * relaxed[1], 0.3, factor=4)
-    price = f"a factor of about {float(f'{asked[1] / relaxed[1]:.1g}'):g}" if asked else "much"
+    price = f"about {float(f'{asked[1] / relaxed[1]:.1g}'):g}" if asked else f"over {COSTLY}"
     modes = "One mode is" if len(slow) == 1 else f"{len(slow)} modes are"
     log.warning(
         f"{modes} slower than α/2 ({listing(map(_pole, slow), most=3)}). Speeding up costs even a "
-        f"central filter {price} in the level. synthesis.alpha={alpha:g} avoids that."
+        f"central filter a factor of {price} in the level. synthesis.alpha={alpha:g} avoids that."
     )
 
 

@@ -54,7 +54,7 @@ def refine(
     if spec.gain_limit == "auto":
         kappa = max(given.max_gain if given else 0, 3 * central_gain) or None
     # With one of γ and ω fixed, the other is lowered to what the last round achieved.
-    rounds, t = (4, _objective(best, spec) if best else 1.0) if _one_sided(spec) else (1, 1.0)
+    rounds, t = (4, spec.objective_of(best) if best else 1.0) if _one_sided(spec) else (1, 1.0)
     history: list[float] = []
     for _ in range(rounds):
         landscape = Landscape(problem, *spec.attenuation(t), kappa)
@@ -63,11 +63,11 @@ def refine(
         tracks = descent.run([landscape.point(L, K) for L, K in gains])
         designs = (certified(problem, *landscape.gains(track.x)) for track in tracks[:3])
         found = next(filter(None, designs), None)
-        if found and (best is None or _objective(found, spec) <= _objective(best, spec)):
+        if found and (best is None or spec.objective_of(found) <= spec.objective_of(best)):
             best = found
         if best:
             gains = [(best.L.toarray(), best.K.toarray())]
-        t = _objective(best, spec) if best else 10 * t
+        t = spec.objective_of(best) if best else 10 * t
         history += [t] * bool(best) if _one_sided(spec) else descent.history
     if descent.late:
         log.warning("Refinement ran out of time, so another run may end at other gains.")
@@ -119,15 +119,10 @@ def _answers(design: Design, problem: Problem) -> bool:
     spec = problem.spec
     same = design.alpha == spec.alpha and design.reference == (spec.gamma, spec.omega)
     allowed = design.max_gain <= (spec.kappa or np.inf) and not (design.W != problem.W).nnz
-    claimed = spec.attenuation(_objective(design, spec))
+    claimed = spec.attenuation(spec.objective_of(design))
     fits = design.gamma <= claimed[0] * (1 + 1e-9) and design.omega <= claimed[1] * (1 + 1e-9)
     return same and allowed and fits and bool(check(design))
 
 
 def _one_sided(spec: Spec) -> bool:
     return spec.objective in ("gamma", "omega")
-
-
-def _objective(design: Design, spec: Spec) -> float:
-    shares = {"gamma": design.gamma / spec.gamma, "omega": design.omega / spec.omega}
-    return shares.get(spec.objective, design.level)

@@ -11,7 +11,8 @@ from dataclasses import replace
 from typing import TypeAlias
 
 from coopexp.analysis.design import Design
-from coopexp.analysis.evaluation import MAX_CENTRAL
+from coopexp.analysis.evaluation import MAX_CENTRAL, MAX_DENSE
+from coopexp.analysis.spectrum import rightmost
 from coopexp.errors import InputError, NoDesign, listing
 from coopexp.network import graphs, partitions
 from coopexp.network.network import Network
@@ -48,6 +49,8 @@ def remedy(problem: Problem, method: Method, spent: float) -> str:
             design = baselines.central(problem)
             words.append(_works("synthesis=central", design, problem.spec))
         words.append("synthesis.refine=true searches for gains without an LMI.")
+    elif problem.network.plant.n <= baselines.MAX_STATES:
+        words.append("synthesis=central needs no LMI.")
     return " ".join(words)
 
 
@@ -85,7 +88,11 @@ def _changes(network: Network, spec: Spec) -> Iterator[tuple[str, Network, Spec]
         higher = 100 * spec.kappa
         yield f"synthesis.gain_limit={higher:g}", network, replace(spec, gain_limit=higher)
         yield "synthesis.gain_limit=auto", network, replace(spec, gain_limit="auto")
-    for alpha in (float(f"{spec.alpha / factor:.3g}") for factor in (10, 100)):
+    # A plant in slow units needs an α on the scale of its own slowest mode.
+    slowest = -rightmost(network.plant.A, MAX_DENSE, spec.alpha)[0].real
+    own = 1e-9 * spec.alpha < slowest < spec.alpha / 10
+    rates = [f"{slowest / 10:.1g}"] if own else [f"{spec.alpha / f:.3g}" for f in (10, 100)]
+    for alpha in map(float, rates):
         if alpha >= 1e-30:
             yield f"synthesis.alpha={alpha:g}", network, replace(spec, alpha=alpha)
     part, subsystems = network.partition, network.plant.subsystems

@@ -47,7 +47,7 @@ class Compiled:
     def __init__(self, objective: Any, constraints: list[Any], solver: Solver) -> None:
         self.solver, self.name = solver, solver.name.upper()
         self.problem = cp.Problem(cp.Minimize(objective), constraints)
-        self.seconds, self.message = 0.0, ""
+        self.message = ""
         try:
             with warnings.catch_warnings(action="ignore"):
                 self.data, self._chain, self._inverse = self.problem.get_problem_data(
@@ -78,9 +78,8 @@ class Compiled:
         except cp.SolverError as error:
             self.message = str(error)
             return Status.EMPTY
-        finally:
-            self.seconds = time.perf_counter() - start
-        log.debug("%s took %.3f s", self.name, self.seconds, extra={"solver_seconds": self.seconds})
+        seconds = getattr(raw, "solve_time", time.perf_counter() - start)
+        log.debug("%s took %.3f s", self.name, seconds, extra={"solver_seconds": seconds})
         return self._unpack(raw)
 
     def _options(self, effort: int) -> dict[str, Any]:

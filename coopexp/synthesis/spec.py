@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from coopexp.analysis.design import Design
 from coopexp.errors import InputError, is_number, require_count, require_positive, suggestion
 
 OBJECTIVES = ("level", "gamma", "omega", "feasible")
@@ -61,6 +62,11 @@ class Spec:
         """The gain limit, if it is a number."""
         limit: Any = self.gain_limit
         return float(limit) if is_number(limit) else None
+
+    def objective_of(self, design: Design) -> float:
+        """The objective's value t for a design."""
+        shares = {"gamma": design.gamma / self.gamma, "omega": design.omega / self.omega}
+        return shares.get(self.objective, max(shares.values()))
 
     def attenuation(self, t: Any, power: int = 1) -> tuple[Any, Any]:
         """(γ, ω) when the objective has the value t; with `power=2`, (γ², ω²) from t²."""

@@ -1,0 +1,63 @@
+"""Run each trial in a fresh process, with caps on time and memory, and report in Markdown."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import platform
+import resource
+import signal
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from coopexp.reports.text import cell
+
+RESULTS = Path(__file__).parent / "results"
+GIGABYTES = 16
+
+
+def trial(work: Callable[..., dict[str, Any]], *arguments: Any, cap: float = 300) -> dict[str, Any]:
+    """What `work` returns, with its peak `megabytes`. Empty if it hits a cap."""
+    context = multiprocessing.get_context("spawn")
+    receiver, sender = context.Pipe(duplex=False)
+    process = context.Process(target=_capped, args=(sender, work, arguments))
+    process.start()
+    sender.close()
+    try:
+        result = receiver.recv() if receiver.poll(cap) else {}
+    except EOFError:
+        result = {}
+    if process.pid and not result:
+        os.killpg(process.pid, signal.SIGKILL)
+    process.join()
+    shown = ", ".join(f"{key} {cell(value)}" for key, value in result.items()) or "hit a cap"
+    print(f"{work.__name__}{arguments}: {shown}", file=sys.stderr, flush=True)
+    return result
+
+
+def peak_megabytes() -> float:
+    """This process's peak resident memory. `ru_maxrss` would include its parent's."""
+    status = Path("/proc/self/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) / 1000
+
+
+def report(name: str, rows: list[dict[str, Any]]) -> pd.DataFrame:
+    """Print a table, and keep it in `results/`."""
+    table = pd.DataFrame(rows)
+    lines = [list(table), ["---"] * table.shape[1], *(map(cell, r) for r in table.to_numpy(object))]
+    print("\n".join(f"| {' | '.join(line)} |" for line in lines), end="\n\n")
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
+    RESULTS.mkdir(exist_ok=True)
+    table.to_csv(RESULTS / f"{name}.csv", index=False, float_format="%.5g")
+    return table
+
+
+def _capped(sender: Any, work: Callable[..., dict[str, Any]], arguments: tuple[Any, ...]) -> None:
+    os.setpgrp()
+    resource.setrlimit(resource.RLIMIT_AS, (GIGABYTES << 30,) * 2)
+    result = work(*arguments)
+    sender.send(result | {"megabytes": result.get("megabytes", peak_megabytes())})

@@ -1,0 +1,17 @@
+# @package _global_
+# The published example without links, under a steady second disturbance: estimator 2 diverges.
+defaults:
+  - paper
+  - override /synthesis: decentralized
+  - override /disturbance: pulse
+
+disturbance:
+  size: [0, 10]
+  start: 0
+  duration: 100
+
+simulation:
+  horizon: 100
+
+evaluation:
+  published: null
