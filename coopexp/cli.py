@@ -8,7 +8,7 @@ import os
 import signal
 import sys
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from coopexp import __version__
 from coopexp.errors import InputError, NoDesign
@@ -40,6 +40,24 @@ def parser() -> argparse.ArgumentParser:
 
     sub = command("verify", "commands", "repeat the certificate check from a run folder alone")
     sub.add_argument("run", metavar="RUN", help="a run folder")
+
+    sub = command("reproduce", "reproduction", "run again from what a run stored, and compare")
+    sub.add_argument("run", metavar="RUN", help="a run folder, or an MLflow run id")
+    sub.add_argument("-o", "--output", help="keep the new run in this folder")
+    sub.add_argument("--tolerance", type=float, default=1e-3, help="relative; default: 0.001")
+    sub.add_argument("--trust", action="store_true", help="call the functions that it names")
+    uri(sub)
+
+    sub = command("compare", "selection", "a table, plots and a page from tracked runs")
+    sub.add_argument("runs", metavar="RUN", nargs="*", help="folders (default: all of MLflow's)")
+    many: dict[str, Any] = {"action": "append", "default": []}
+    sub.add_argument("-e", "--experiment", **many, help="only this MLflow experiment")
+    sub.add_argument("-s", "--sweep", **many, help="only this sweep: its folder, id or name")
+    sub.add_argument("-f", "--filter", default="", help="an MLflow filter: 'metrics.level < 1'")
+    sub.add_argument("-o", "--output", **many, help="a .csv, .parquet, .tex or .html file")
+    sub.add_argument("--sort", default="level", help="a metric or a setting; default: level")
+    sub.add_argument("--rows", type=int, default=40, help="rows to print; default: 40")
+    uri(sub)
 
     sub = command("figures", "commands", "draw a run's figures again from its Parquet files")
     sub.add_argument("run", metavar="RUN", help="a run folder")

@@ -11,4 +11,4 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      synthesis.omega: 0.5, 1, 2, 4, 6, 8.4, 12, 18, 30, 60
+      synthesis.omega: 0.1, 0.2, 0.5, 1, 2, 4, 8.4, 18, 40, 100

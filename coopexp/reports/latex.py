@@ -16,6 +16,7 @@ SPECIAL = {
     '"': r"\textquotedbl{}",
     "'": r"\textquotesingle{}",
     "ß": r"\ss{}",
+    "₀": r"\ensuremath{_0}",
     "…": r"\ldots{}",
     "→": r"\ensuremath{\to}",
 }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import os
 import re
 import secrets
@@ -61,6 +62,7 @@ def main(arguments: list[str]) -> int:
     token = secrets.token_hex(2)
     OmegaConf.register_new_resolver("coopexp.token", lambda: token, replace=True)
     OmegaConf.register_new_resolver("coopexp.sweep", lambda: _sweep_name(given), replace=True)
+    logging.getLogger("optuna.storages").setLevel(logging.WARNING)
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Errors come here, not to Hydra's own printing.
     argv, sys.argv = sys.argv, ["coopexp run", *given, *flags]
     try:

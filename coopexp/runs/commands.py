@@ -22,23 +22,25 @@ def verify(run: str) -> int:
     if summary.status != "certified" and not (folder.has("gains") and "gamma" in summary.metrics):
         print(f"{run} has no certificate: it is {summary.status}. {summary.reason or ''}".strip())
         return NO_DESIGN
-    try:
-        design = store.read_design(folder)
-        verdict, stated = check(design), summary.metrics.get("level")
-    except Failed as error:
-        verdict = Verdict(False, str(error).rstrip("."))
-    if (
-        verdict
-        and stated is not None
-        and not (is_number(stated) and stated >= design.level * (1 - 1e-9))
-    ):
-        verdict = Verdict(False, f"the level is {design.level:.6g}, not the stated {stated}")
-    if not verdict:
+    if not (verdict := stored_verdict(folder)):
         print(f"The certificate does not hold: {verdict.reason}.")
         return NO_DESIGN
-    claim = f"α = {design.alpha:g}, γ = {design.gamma:.6g}, ω = {design.omega:.6g}"
+    gamma, omega = summary.metrics["gamma"], summary.metrics["omega"]
+    claim = f"α = {summary.alpha:g}, γ = {gamma:.6g}, ω = {omega:.6g}"
     print(f"The certificate holds: P ≻ 0, W ⪰ 0 and (★), with {claim}.")
     return DONE
+
+
+def stored_verdict(folder: RunFolder) -> Verdict:
+    """Whether a folder's files prove what its summary claims."""
+    try:
+        design = store.read_design(folder)
+    except Failed as error:
+        return Verdict(False, str(error).rstrip("."))
+    verdict, stated = check(design), folder.summary.metrics.get("level", design.level)
+    if verdict and not (is_number(stated) and stated >= design.level * (1 - 1e-9)):
+        return Verdict(False, f"the level is {design.level:.6g}, not the stated {stated}")
+    return verdict
 
 
 def figures(run: str, output: str | None) -> int:
@@ -86,14 +88,10 @@ def _tracker(uri: str | None, folder: RunFolder) -> tracking.Tracker:
 
 def ui(uri: str | None, port: int) -> int:
     """Become the MLflow UI, on loopback."""
-    uri = tracking.resolve_uri(uri)
+    uri = tracking.existing(uri).uri
     if uri.startswith(("http://", "https://")):
         print(f"The runs are on a server, which has its own UI: {redacted(uri)}")
         return DONE
-    if (file := tracking.sqlite_file(uri)) and not file.is_file():
-        raise InputError(
-            f"There is no store at {file}. Start where you ran coopexp, or give --uri."
-        )
     try:
         socket.create_server(("127.0.0.1", port)).close()
     except (OSError, OverflowError) as error:
@@ -105,6 +103,7 @@ def ui(uri: str | None, port: int) -> int:
     )
     # Neither background jobs nor the catalogue of language models is needed, and that is online.
     offline = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_MODEL_CATALOG_URI": ""}
+    offline |= {"PYTHONWARNINGS": "ignore"}
     options = ["--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
     options += ["--backend-store-uri", uri, "--uvicorn-opts", "--log-level warning"]
     environment = os.environ | tracking.ENVIRONMENT | tracking.SILENCE | offline

@@ -38,6 +38,15 @@ def validate(config: Config) -> None:
             if isinstance(value, str) and value == "???":
                 raise InputError(f"{group}.{key} has no value. Give it one: {group}.{key}=…")
         function(config, group)
+    require_count("growth.steps", config["growth"]["steps"], least=0)
+    if config["growth"]["steps"] and not (config["from_run"] or has_stage(config, "growth")):
+        raise InputError("growth.steps needs a pipeline that grows. Add pipeline=tradeoff.")
+    validate_run(config)
+
+
+def validate_run(config: Config) -> None:
+    """The same, for all that does not describe the plant and the network."""
+    function(config, "synthesis")
     spec(config)
     if not isinstance(asked := config["synthesis"].get("refine", False), bool):
         raise InputError(f"synthesis.refine must be true or false, not {asked!r}.")
@@ -46,9 +55,6 @@ def validate(config: Config) -> None:
     scenario(config)
     for key in ("max_dense", "max_central"):
         require_count(f"evaluation.{key}", config["evaluation"][key], least=0)
-    require_count("growth.steps", config["growth"]["steps"], least=0)
-    if config["growth"]["steps"] and not (config["from_run"] or has_stage(config, "growth")):
-        raise InputError("growth.steps needs a pipeline that grows. Add pipeline=tradeoff.")
     if not config["tracking"]["experiment"].strip():
         raise InputError("tracking.experiment is empty. Give it a name.")
 

@@ -109,6 +109,11 @@ def explained(error: Exception, keys: list[str]) -> InputError:
     while cause.__cause__ is not None and not isinstance(cause, OmegaConfBaseException):
         cause = cause.__cause__
     first = str(error).strip().partition("\n")[0]
+    if isinstance(error, MissingConfigException) and (
+        plugin := re.search(r"^hydra/\w+/(joblib|submitit|optuna)", error.missing_cfg_file or "")
+    ):
+        extra = {"submitit": "slurm"}.get(plugin[1], plugin[1])
+        return InputError(f'That needs the {extra} extra. In the clone: pip install ".[{extra}]"')
     if isinstance(error, MissingConfigException) and error.missing_cfg_file and error.options:
         group, _, option = error.missing_cfg_file.rpartition("/")
         return InputError(

@@ -16,6 +16,7 @@ from filelock import FileLock, Timeout
 
 from coopexp.errors import InputError
 from coopexp.files import write_json, write_text
+from coopexp.reports.text import brief
 from coopexp.runs import outcome, ranking, tracking
 from coopexp.runs.folder import FORMAT_VERSION, RunFolder
 from coopexp.runs.single import untracked
@@ -88,9 +89,7 @@ class Sweep:
 
     def point_name(self, overrides: list[str]) -> str:
         """What sets a point apart."""
-        return " ".join(
-            f"{ranking.brief(k, self.varied)}={v}" for k, v in self.settings(overrides).items()
-        )
+        return " ".join(f"{brief(k, self.varied)}={v}" for k, v in self.settings(overrides).items())
 
     def assign(self, number: int, path: Path, *, reused: bool) -> None:
         """Note which folder holds a point in this attempt."""
@@ -127,6 +126,7 @@ class Sweep:
         self.points = [os.path.relpath(path, self.path) for path in paths if path]
         self.save()
         folders = self.folders()
+        self._ranked().draw(self.path / "figures", folders[0].config()["evaluation"]["published"])
         try:
             if self.tracker:
                 self.log(self.tracker, only_missing=True)
@@ -176,7 +176,8 @@ class Sweep:
 
     def _ranked(self) -> ranking.Ranking:
         folders = self.folders()
-        ranked = ranking.Ranking.of(folders, [self.settings(f.summary.overrides) for f in folders])
+        settings = [self.settings(folder.summary.overrides) for folder in folders]
+        ranked = ranking.Ranking.of(folders, settings, folders[0].config()["returns"])
         ranked.save(self.path)
         return ranked
 

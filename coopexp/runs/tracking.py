@@ -44,7 +44,7 @@ SILENCE = {
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
 }
 STATUSES = {"failed": "FAILED", "interrupted": "KILLED"}
-KEY_TAG, PARENT_TAG = "coopexp.key", "mlflow.parentRunId"
+KEY_TAG, SERIES_TAG, PARENT_TAG = "coopexp.key", "coopexp.series", "mlflow.parentRunId"
 MAX_TEXT, MAX_POINTS, MAX_ESTIMATORS = 2000, 500, 12
 
 
@@ -148,9 +148,9 @@ class Tracker:
                 return
             try:
                 stamp = summary.started + sum(summary.stages.values())
-                write(
-                    client, run, parameters(config, summary.choices), tags, _points(folder), stamp
-                )
+                points = _points(folder)
+                tags[SERIES_TAG] = ",".join(sorted({p[0] for p in points} - set(summary.metrics)))
+                write(client, run, parameters(config, summary.choices), tags, points, stamp)
                 # The copy names its run; the folder does so only once all is logged.
                 for item in sorted(folder.path.iterdir()):
                     if item.name == "figures":
@@ -165,6 +165,16 @@ class Tracker:
             client.set_terminated(run, STATUSES.get(summary.status, "FINISHED"), int(1000 * stamp))
         summary.mlflow_run_id = run
         folder.save()
+
+
+def existing(uri: str | None) -> Tracker:
+    """A tracker to read from, which must not make a new store."""
+    tracker = Tracker(uri)
+    if tracker.file and not tracker.file.is_file():
+        raise InputError(
+            f"There is no store at {tracker.file}. Start where you ran coopexp, or give --uri."
+        )
+    return tracker
 
 
 def write(

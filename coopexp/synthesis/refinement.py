@@ -58,7 +58,7 @@ def refine(
     history: list[float] = []
     for _ in range(rounds):
         landscape = Landscape(problem, *spec.attenuation(t), kappa)
-        cost = 9e-4 + 6e-6 * slots**2 + 1e-8 * slots**3 + 1e-8 * len(landscape.rows) ** 2
+        cost = 9e-4 + 3.5e-6 * slots**2 + 1e-8 * slots**3 + 1e-8 * len(landscape.rows) ** 2
         descent = Descent(landscape, max(int(0.6 * seconds / rounds / cost), 12), deadline)
         tracks = descent.run([landscape.point(L, K) for L, K in gains])
         designs = (certified(problem, *landscape.gains(track.x)) for track in tracks[:3])
