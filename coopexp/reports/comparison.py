@@ -114,7 +114,7 @@ def pareto(table: pd.DataFrame, cost: str = "links") -> pd.Series:
         rows = table[table.status == "certified"].dropna(subset=["level", cost])
         for _, group in rows.groupby("group") if "group" in rows else [(1, rows)]:
             best = group.groupby(cost)["level"].min()
-            cheaper = best.cummin().shift(fill_value=np.inf)
+            cheaper = best.astype(float).cummin().shift(fill_value=np.inf)
             # Levels that differ only by the solver's accuracy are equal.
             ties = group.level <= group[cost].map(best) * (1 + 1e-4)
             front[group.index] = ties & (group.level < group[cost].map(cheaper) * (1 - 1e-4))
