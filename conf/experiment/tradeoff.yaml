@@ -7,4 +7,4 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      growth.steps: range(0, 7)
+      growth.steps: range(0, 5)

@@ -8,10 +8,10 @@ defaults:
 disturbance:
   size: [0, 10]
   start: 0
-  duration: 100
+  duration: 40
 
 simulation:
-  horizon: 100
+  horizon: 40
 
 evaluation:
   published: null

@@ -6,7 +6,9 @@ import contextlib
 import functools
 import itertools
 import math
+import os
 import shutil
+import sys
 from collections.abc import Callable
 from dataclasses import replace
 from importlib import import_module
@@ -32,7 +34,7 @@ def run(job: Job, checked: Callable[[Job], Job], directory: Path, number: int) -
     _warm_up()
     # After a kill, a process of the earlier attempt may still be finishing this point.
     with FileLock(sweep.scratch / f"{number}.lock"):
-        death = isolated(lambda: _work(job, checked, sweep, number))
+        death = isolated(functools.partial(_work, job, checked, sweep, number))
         path = sweep.point_folder(number)
         folder = RunFolder.open(path) if path else _claim(job, sweep, number, [])
         if folder.summary.status == "interrupted":
@@ -40,7 +42,10 @@ def run(job: Job, checked: Callable[[Job], Job], directory: Path, number: int) -
             folder.summary.reason = death or "Its process exited before the run was finished."
             folder.save()
         sweep.track(folder, job.config["tracking"]["uri"])
-    sweep.report(folder, number)
+    try:
+        sweep.report(folder, number)
+    except BrokenPipeError:  # Nobody reads the progress any more, which is no reason to stop.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     value = folder.summary.metrics.get(job.config["returns"], math.inf)
     return WORST if folder.summary.status in ("infeasible", "failed") else min(value, WORST)
 
