@@ -33,6 +33,13 @@ simulation:
   step: 0.1
   x0: random
 
+deployment:
+  period: 0.01
+  delay: 0.0
+  loss: 0.0
+  quantum: 0.0
+  failures: []
+
 evaluation:
   max_dense: 400
   max_central: 300

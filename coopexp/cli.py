@@ -59,6 +59,12 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument("--rows", type=int, default=40, help="rows to print; default: 40")
     uri(sub)
 
+    sub = command("export", "exporting", "the estimators as state-space models, for use elsewhere")
+    sub.add_argument("run", metavar="RUN", help="a run folder")
+    sub.add_argument("--period", type=float, help="discretise at this period (default: continuous)")
+    formats = "a .mat, .npz or .json file, or a folder for all three (default: RUN/export)"
+    sub.add_argument("-o", "--output", **many, help=formats)
+
     sub = command("figures", "commands", "draw a run's figures again from its Parquet files")
     sub.add_argument("run", metavar="RUN", help="a run folder")
     sub.add_argument("-o", "--output", help="the folder to draw into (default: RUN/figures)")

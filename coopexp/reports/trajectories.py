@@ -25,9 +25,21 @@ def draw_simulation(partition: Partition, simulation: Simulation, folder: Path) 
         shown = panels(partition, simulation)
         save(_estimates(simulation.times, shown), folder, "fig3_estimates")
         write_text(folder / "fig3_estimates.tex", pgfplots(simulation.times, shown))
-        save(_error_norm(simulation), folder, "error_norm")
+        norms = [(simulation.times, simulation.error_norm, RED, "-", "simulated")]
+        if simulation.envelope is not None:
+            norms.append((simulation.times, simulation.envelope, BLUE, "--", "certified envelope"))
+        save(_norms(norms), folder, "error_norm")
         if partition.count > MAX_PANELS:
             save(_error_map(partition, simulation), folder, "error_map")
+
+
+def draw_deployed(ideal: Simulation, times: Array, norm: Array, folder: Path) -> None:
+    """Save the error norm of the deployed estimators beside that of the continuous ones."""
+    norms = [(ideal.times, ideal.error_norm, BLACK, "-", "continuous")]
+    with styled():
+        save(
+            _norms([*norms, (times, norm, RED, "-", "deployed, not certified")]), folder, "deployed"
+        )
 
 
 def _estimates(times: Array, shown: list[Panel]) -> Figure:
@@ -56,22 +68,19 @@ def _estimates(times: Array, shown: list[Panel]) -> Figure:
     return figure
 
 
-def _error_norm(simulation: Simulation) -> Figure:
+def _norms(curves: list[tuple[Array, Array, str, str, str]]) -> Figure:
     figure = Figure(figsize=(COLUMN, 2.4))
     axes = figure.add_axes((0.16, 0.16, 0.8, 0.72))
-    axes.plot(simulation.times, drawable(simulation.error_norm), color=RED, label="simulated")
-    if simulation.envelope is not None:
-        axes.plot(
-            simulation.times, simulation.envelope, "--", color=BLUE, label="certified envelope"
-        )
-    if (simulation.error_norm > 0).any():
+    for times, norm, colour, line, label in curves:
+        axes.plot(times, drawable(norm), line, color=colour, label=label)
+    if (curves[0][1] > 0).any():
         axes.set_yscale("log")
         low, high = np.log10(axes.get_ylim())
         axes.set_ylim(10 ** np.floor(low), 10 ** np.ceil(high))
         axes.yaxis.set_major_locator(LogLocator(numticks=7))
         axes.yaxis.set_minor_locator(NullLocator())
         plain_log(axes.yaxis)
-    axes.set(xlim=(0, simulation.times[-1]), xlabel="time", ylabel="error norm ‖ε‖")
+    axes.set(xlim=(0, curves[0][0][-1]), xlabel="time", ylabel="error norm ‖ε‖")
     axes.locator_params(axis="x", nbins=4)
     figure.legend(loc="upper center", ncols=2, borderaxespad=0.2)
     return figure

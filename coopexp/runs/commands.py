@@ -46,13 +46,17 @@ def stored_verdict(folder: RunFolder) -> Verdict:
 def figures(run: str, output: str | None) -> int:
     """Draw a run's figures again from its Parquet files."""
     from coopexp.reports.graphs import draw_network
-    from coopexp.reports.trajectories import draw_simulation
+    from coopexp.reports.trajectories import draw_deployed, draw_simulation
 
     folder = RunFolder.open(run)
     network, target = store.read_network(folder.path), Path(output or folder.path / "figures")
     draw_network(network, target)
     if folder.has("trajectories"):
-        draw_simulation(network.partition, store.read_simulation(folder, network.partition), target)
+        draw_simulation(
+            network.partition, ideal := store.read_simulation(folder, network.partition), target
+        )
+        if folder.has("deployed"):
+            draw_deployed(ideal, *store.read_error_norm(folder, "deployed"), target)
     print(f"figures: {target}")
     return DONE
 

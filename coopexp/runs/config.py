@@ -16,7 +16,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 from coopexp.analysis.design import Design
 from coopexp.errors import InputError, NoDesign, require_count, require_positive, suggestion
 from coopexp.network.network import Network
-from coopexp.simulation import Scenario
+from coopexp.simulation import Deployment, Scenario
 from coopexp.synthesis import Solver, Spec
 from coopexp.synthesis.obstacles import require_detectable
 from coopexp.synthesis.refinement import refine, require_refinable
@@ -53,6 +53,8 @@ def validate_run(config: Config) -> None:
     if (seconds := config["synthesis"].get("refine_seconds", "auto")) != "auto":
         require_positive("synthesis.refine_seconds", seconds)
     scenario(config)
+    if deployment(config) != Deployment() and not has_stage(config, "deployed"):
+        raise InputError("The deployment keys need a pipeline that deploys. Add pipeline=deploy.")
     for key in ("max_dense", "max_central"):
         require_count(f"evaluation.{key}", config["evaluation"][key], least=0)
     if not config["tracking"]["experiment"].strip():
@@ -123,6 +125,13 @@ def scenario(config: Config) -> Scenario:
     """What to simulate."""
     sources: Config = {group: function(config, group) for group in ("disturbance", "noise")}
     return Scenario(**config["simulation"], **sources, seed=config["seed"])
+
+
+def deployment(config: Config) -> Deployment:
+    """How the estimators are deployed."""
+    return Deployment(
+        **config["deployment"] | {"failures": tuple(config["deployment"]["failures"])}
+    )
 
 
 def _check_type(target: Callable[..., Any], name: str, value: Any, key: str) -> None:

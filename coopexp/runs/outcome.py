@@ -32,6 +32,10 @@ def table(folder: RunFolder, published: Any = None) -> str:
         ("true level", "" if "level" in m else "true_level", {"central_level": "central bound"}),
         ("decay rate", "decay_rate", {}),
         ("error energy", "error_energy", {"energy_bound": "bound"}),
+        ("deployed", "deployed_energy", {"energy_growth": "error energy, up by a factor of"}),
+        ("error left", "remaining_error", {"remaining_error_ideal": "deployed; continuous"}),
+        ("stable period", "longest_period", {}),
+        ("stable delay", "longest_delay", {}),
     ):
         if key in m:
             notes = [f"{word} {shown(other)}" for other, word in beside.items() if other in m]

@@ -15,6 +15,7 @@ from coopexp.reports.text import brief, text_table
 from coopexp.runs.folder import RunFolder
 
 SHOWN = ["level", "true_level", "gamma", "omega", "error_energy", "max_gain", "links"]
+DEPLOYED = ["level", "growth_rate", "longest_period", "longest_delay", "remaining_error"]
 RANDOM = ["seed", "simulation.x0"]
 MAX_ROWS = 40
 
@@ -90,7 +91,8 @@ class Ranking:
 
     def text(self) -> str:
         """The best points, and the cause of every point that has no design."""
-        columns = ["point", *self.varied, "status", *(key for key in SHOWN if key in self.table)]
+        metrics = DEPLOYED if "growth_rate" in self.table else SHOWN
+        columns = ["point", *self.varied, "status", *(key for key in metrics if key in self.table)]
         headings = {key: brief(key, self.varied) for key in self.varied}
         parts = ["", text_table(self.table[columns].rename(columns=headings).head(MAX_ROWS))]
         if len(self.table) > MAX_ROWS:

@@ -38,6 +38,15 @@ class EvaluationConfig:
 
 
 @dataclass
+class DeploymentConfig:
+    period: float = MISSING
+    delay: float = MISSING
+    loss: float = MISSING
+    quantum: float = MISSING
+    failures: list[Any] = MISSING
+
+
+@dataclass
 class GrowthConfig:
     steps: int = MISSING
 
@@ -67,6 +76,7 @@ class Config:
     simulation: SimulationConfig = field(default_factory=SimulationConfig)
     disturbance: Any = MISSING
     noise: Any = MISSING
+    deployment: DeploymentConfig = field(default_factory=DeploymentConfig)
     evaluation: EvaluationConfig = field(default_factory=EvaluationConfig)
     pipeline: Any = MISSING
     seed: int = MISSING

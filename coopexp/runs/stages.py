@@ -25,7 +25,7 @@ from coopexp.network.network import Network
 from coopexp.network.partition import Partition
 from coopexp.plants.plant import Plant
 from coopexp.runs import cache, store
-from coopexp.runs.config import Config, function, scenario, spec, synthesised
+from coopexp.runs.config import Config, deployment, function, has_stage, scenario, spec, synthesised
 from coopexp.runs.folder import RunFolder, Summary
 from coopexp.runs.records import counted, design_summary
 from coopexp.simulation import Simulation, simulate
@@ -73,6 +73,8 @@ def diagnosis(config: Config, network: Network) -> Diagnosis:
 def design(config: Config, folder: RunFolder, network: Network) -> Design:
     """Compute the gains, or take them from the cache."""
     scenario(config).validate(network.partition)  # Not after minutes of solving.
+    if has_stage(config, "deployed"):
+        deployment(config).validate(network, scenario(config))
     summary, made = folder.summary, []
 
     def synthesise() -> Design:

@@ -149,8 +149,8 @@ def load_design(run: str | Path) -> Design:
     return read_design(RunFolder.open(run))
 
 
-def write_simulation(simulation: Simulation, partition: Partition, path: Path) -> None:
-    """Write the trajectories, the error norm and each estimator's error energy."""
+def write_trajectories(simulation: Simulation, partition: Partition, path: Path, name: str) -> None:
+    """Write a row for each time and slot, in pieces."""
 
     def pieces() -> Iterator[dict[str, Array]]:
         rows = max(ROWS_PER_PIECE // partition.size, 1)
@@ -169,7 +169,12 @@ def write_simulation(simulation: Simulation, partition: Partition, path: Path) -
                 "error": error,
             }
 
-    tables.write_pieces(path, "trajectories", pieces())
+    tables.write_pieces(path, name, pieces())
+
+
+def write_simulation(simulation: Simulation, partition: Partition, path: Path) -> None:
+    """Write the trajectories, the error norm and each estimator's error energy."""
+    write_trajectories(simulation, partition, path, "trajectories")
     envelope = {} if simulation.envelope is None else {"envelope": simulation.envelope}
     tables.write(path, "error_norm", time=simulation.times, norm=simulation.error_norm, **envelope)
     tables.write(
@@ -190,6 +195,13 @@ def read_simulation(folder: RunFolder, partition: Partition) -> Simulation:
     envelope = norms.column("envelope", float) if "envelope" in norms.table.column_names else None
     bound = folder.summary.metrics.get("energy_bound")
     return Simulation(times, true[:, partition.owner_slot], error, energies, bound, envelope)
+
+
+def read_error_norm(folder: RunFolder, name: str) -> tuple[Array, Array]:
+    """The times of a table of trajectories, and ‖ε‖ at each."""
+    table = Table(folder.path, name)
+    times, row = np.unique(table.column("time", float), return_inverse=True)
+    return times, np.sqrt(np.bincount(row, table.column("error", float) ** 2))
 
 
 def _in_order(columns: list[Array]) -> Array:

@@ -3,8 +3,18 @@
 They raise `Infeasible` or `Failed` where there is none. CVXPY is imported on first use.
 """
 
-from coopexp.synthesis.methods import central, decentralized, joint, multipliers, paper
+from coopexp.synthesis.methods import central, decentralized, distributed, joint, multipliers, paper
 from coopexp.synthesis.refinement import refine
 from coopexp.synthesis.spec import Solver, Spec
 
-__all__ = ["Solver", "Spec", "central", "decentralized", "joint", "multipliers", "paper", "refine"]
+__all__ = [
+    "Solver",
+    "Spec",
+    "central",
+    "decentralized",
+    "distributed",
+    "joint",
+    "multipliers",
+    "paper",
+    "refine",
+]

@@ -25,6 +25,7 @@ from coopexp.synthesis.batched import (
     beside,
     diag,
     each,
+    flat,
     outer,
     semidefinite,
     symmetric,
@@ -35,6 +36,8 @@ from coopexp.synthesis.batched import (
 from coopexp.synthesis.problem import Gains, Problem, Stack
 from coopexp.synthesis.scaling import Sizes
 from coopexp.synthesis.spec import Spec
+
+LEAST_P = 1e-7  # Relative to its typical size. Smaller values drown in the solver's tolerance.
 
 
 @dataclass(frozen=True)
@@ -134,11 +137,22 @@ class Local:
         typical = self.P_size[:, :, None] * np.eye(self.P_size.shape[1])
         return semidefinite(self.P - each(p, typical), None, None, self.P_size)
 
-    def limits(self, kappa: float | None, margin: Margin, least: float) -> list[Any]:
+    def limits(self, kappa: float | None, margin: Margin) -> list[Any]:
         """P ≻ 0, with the gain limit if there is one."""
         if kappa is None or not self.has_gains:
-            return [self.floor(least)]
+            return [self.floor(max(LEAST_P, margin.absolute))]
         return self.gain_limit(kappa / (1 + margin.relative))
+
+    def modesty(self, margin: Margin, *, full_fusion: bool = False) -> tuple[Expr, list[Any]]:
+        """A cost, with its constraints, that keeps P large and F small, and so the gains small."""
+        if not self.has_gains:
+            return 0, self.limits(None, margin)
+        p = cp.Variable(len(self.stack))
+        cost = cp.sum(cp.inv_pos(p))
+        if self.F.size:
+            F = cp.multiply(self.F, 1 / self.row_size[:, :, None])
+            cost += cp.norm1(flat(F if full_fusion else cp.sum(F, axis=1)))
+        return cost, [self.floor(p), p <= 1]
 
     def gain_limit(self, kappa: float) -> list[Any]:
         """P ⪰ p I and [[P, [G F]/κ], [·, p I]] ⪰ 0, which imply ‖[L K]‖₂ ≤ κ."""

@@ -15,7 +15,7 @@ import numpy as np
 
 from coopexp.analysis.design import Design
 from coopexp.arrays import Array
-from coopexp.synthesis.batched import Expr, each, flat, unknown, value
+from coopexp.synthesis.batched import Expr, each, unknown, value
 from coopexp.synthesis.lmi import Local, Margin, Share
 from coopexp.synthesis.problem import Problem, Stack
 from coopexp.synthesis.scaling import Sizes
@@ -24,7 +24,6 @@ from coopexp.synthesis.spec import Solver
 
 Coupling: TypeAlias = Callable[[Problem, Sizes, list[Local]], list[Any]]
 
-LEAST_P = 1e-7  # Relative to its typical size. Smaller values drown in the solver's tolerance.
 LEAN_ORDER = 8  # From this order on, the lean form saves more than a wasted attempt costs.
 LEAN_LOSS = 0.002  # The share of the objective that it may give up under a gain limit.
 
@@ -95,7 +94,7 @@ class Program:
                 constraints += [u.above(p), cp.multiply(1 / p_size, p - bound) >= 0]
                 floors.append((constraints[-1], p / p_size))
             else:
-                constraints.append(u.floor(self._least_P))
+                constraints += u.limits(None, self.margin)
         answer = self._solve(t2 / self.sizes.t2, unknowns, constraints, t2)
         if answer.status is not Status.SOLVED:
             return answer, np.inf
@@ -104,18 +103,10 @@ class Program:
 
     def modest(self, t2: float) -> Answer:
         """At a given objective, keep P away from singular, and so the gains P⁻¹[G F] small."""
-        unknowns, constraints, cost = self._unknowns(t2, lean=True), [], 0
-        for u in unknowns:
-            if u.has_gains:
-                p = cp.Variable(len(u.stack))
-                constraints += [u.floor(p), p <= 1]
-                cost += cp.sum(cp.inv_pos(p))
-                if u.F.size:
-                    F = cp.multiply(u.F, 1 / u.row_size[:, :, None])
-                    cost += cp.norm1(flat(F if self.full_fusion else cp.sum(F, axis=1)))
-            else:
-                constraints.append(u.floor(self._least_P))
-        return self._solve(cost / self.problem.network.partition.count, unknowns, constraints, t2)
+        unknowns = self._unknowns(t2, lean=True)
+        parts = [u.modesty(self.margin, full_fusion=self.full_fusion) for u in unknowns]
+        cost = sum(cost for cost, _ in parts) / self.problem.network.partition.count
+        return self._solve(cost, unknowns, [c for _, several in parts for c in several], t2)
 
     def shortfall(self) -> tuple[Answer, Array | None]:
         """The least share of its weight that each estimator must drop for a solution to exist.
@@ -141,10 +132,6 @@ class Program:
             shortfall[u.stack.members] = drop.value
         return answer, shortfall
 
-    @property
-    def _least_P(self) -> float:
-        return max(LEAST_P, self.margin.absolute)
-
     def _objective(self) -> tuple[Expr, list[Any]]:
         if self.problem.spec.objective == "feasible":
             return 1.0, []
@@ -168,7 +155,7 @@ class Program:
 
     def _limits(self, unknowns: list[Local]) -> list[Any]:
         kappa = self.problem.spec.kappa
-        return [c for u in unknowns for c in u.limits(kappa, self.margin, self._least_P)]
+        return [c for u in unknowns for c in u.limits(kappa, self.margin)]
 
     def _solve(
         self,

@@ -15,6 +15,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from coopexp.arrays import Array
 from coopexp.errors import InputError, suggestion
 from coopexp.synthesis.spec import Solver
 
@@ -61,6 +62,10 @@ class Compiled:
                 ) from None
             hint = suggestion(self.name, cp.installed_solvers())
             raise InputError(f"solver.name: {self.name} is not installed. {hint}") from None
+
+    def columns(self, variable: Any) -> Array:
+        """Where a vector variable stands in `data`."""
+        return self.data["param_prob"].var_id_to_col[variable.id] + np.arange(variable.size)
 
     def solve(self, effort: int = 0) -> Status:
         """Run the solver. Each step of `effort` asks a first-order solver for more accuracy."""

@@ -1,0 +1,64 @@
+"""The stages of the `deploy` pipeline that no other has."""
+
+from __future__ import annotations
+
+import logging
+
+import numpy as np
+
+from coopexp.analysis import sampling
+from coopexp.analysis.design import Design
+from coopexp.errors import InputError
+from coopexp.runs import config as settings
+from coopexp.runs import store
+from coopexp.runs.config import Config
+from coopexp.runs.folder import RunFolder
+from coopexp.simulation import Simulation, deploy
+
+log = logging.getLogger(__name__)
+
+
+def deployed(
+    config: Config, folder: RunFolder, design: Design, ideal: Simulation
+) -> dict[str, float]:
+    """Simulate the sampled estimators on the signals of the continuous simulation."""
+    from coopexp.reports.trajectories import draw_deployed
+
+    deployment = settings.deployment(config)
+    log.warning("The certificate does not cover sampling, delay, loss, quantisation or failures.")
+    result = deploy(design, deployment, settings.scenario(config))
+    store.write_trajectories(result, design.network.partition, folder.path, "deployed")
+    draw_deployed(ideal, result.times, result.error_norm, folder.path / "figures")
+    if not np.isfinite(result.error_energy):
+        log.warning("The deployed error overflows, so its metrics are left out.")
+    return {
+        "deployed_energy": result.error_energy,
+        "energy_growth": result.error_energy / (ideal.error_energy or np.nan),
+        "remaining_error": _remaining(result),
+        "remaining_error_ideal": _remaining(ideal),
+    }
+
+
+def stability(config: Config, folder: RunFolder, design: Design) -> dict[str, float | None]:
+    """Whether the sampled network is stable, and the longest period and delay at which it is."""
+    deployment, horizon = settings.deployment(config), config["simulation"]["horizon"]
+    rate, exact = sampling.growth_rate(design, deployment.period, deployment.lag)
+    if rate >= 0:
+        log.warning("At this period and delay the network of estimators is unstable.")
+    folder.summary.inexact |= {} if exact else {"growth_rate": "estimate"}
+    found: dict[str, float | None] = {"growth_rate": rate}
+    try:
+        limits = sampling.limits(design, deployment.period, horizon)
+    except InputError as error:
+        log.warning("longest_period and longest_delay are left out. %s", error)
+        return found
+    for key, value in (("longest_period", limits.period), ("longest_delay", limits.delay)):
+        found[key] = horizon if value == np.inf else value
+        folder.summary.inexact |= {key: "no limit found"} if value == np.inf else {}
+    return found
+
+
+def _remaining(simulation: Simulation) -> float:
+    """The root mean square of ‖ε‖ over the last quarter of the horizon."""
+    late = simulation.times >= 0.75 * simulation.times[-1]
+    return float(np.sqrt(np.mean(simulation.error_norm[late] ** 2)))

@@ -1,0 +1,164 @@
+"""The estimators as they would run: sampled, with imperfect links. No certificate covers this.
+
+At each sample an estimator reads its sensors and sends its estimates. It then advances one
+period with those readings and the latest messages held.
+"""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections import deque
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from coopexp.analysis.design import Design
+from coopexp.analysis.realisation import Realisation
+from coopexp.arrays import Array
+from coopexp.errors import InputError, is_number, require_positive
+from coopexp.names import Lookup
+from coopexp.network.network import Network
+from coopexp.simulation.continuous import Simulation
+from coopexp.simulation.scenario import MAX_SAMPLES, Scenario, Timeline
+from coopexp.simulation.signals import MAX_PIECES
+from coopexp.simulation.stepping import stepper
+
+log = logging.getLogger(__name__)
+
+FAILURE = "{link: [source, target], at: time} or {sensor: name, at: time}"
+
+
+@dataclass(frozen=True)
+class Deployment:
+    """How the estimators run.
+
+    A message is rounded to a multiple of `quantum`, is lost with probability `loss`, and else is
+    used from the first sample after `delay`. Each of `failures` is `{"link": [source, target],
+    "at": time}` or `{"sensor": name, "at": time}`. A receiver keeps the last value that it got.
+    """
+
+    period: float = 0.01
+    delay: float = 0.0
+    loss: float = 0.0
+    quantum: float = 0.0
+    failures: Sequence[Mapping[str, Any]] = ()
+
+    def __post_init__(self) -> None:
+        require_positive("deployment.period", self.period)
+        for key in ("delay", "loss", "quantum"):
+            require_positive(f"deployment.{key}", getattr(self, key), or_zero=True)
+        if self.loss > 1:
+            raise InputError(f"deployment.loss is a probability, at most 1, not {self.loss}.")
+
+    @property
+    def lag(self) -> int:
+        """The delay in whole periods."""
+        return math.ceil(self.delay / self.period - 1e-9)
+
+    def validate(self, network: Network, scenario: Scenario) -> None:
+        """Raise now what would be wrong with this simulation later."""
+        self.lifetimes(network)
+        if not 1 - 1e-9 <= (samples := scenario.horizon / self.period) <= MAX_PIECES:
+            raise InputError(
+                f"simulation.horizon over deployment.period is {samples:.3g} samples, and must be "
+                f"from 1 to {MAX_PIECES:,}. Change either."
+            )
+        if self.delay > scenario.horizon or self.lag * len(network.links) > MAX_SAMPLES / 20:
+            raise InputError(
+                "deployment.delay exceeds the horizon, or keeps too many messages under way. "
+                "Shorten it, or raise deployment.period."
+            )
+
+    def lifetimes(self, network: Network) -> tuple[Array, Array]:
+        """The time at which each link and each sensor fails."""
+        links, plant = network.links, network.plant
+        ends = {"link": np.full(len(links), np.inf), "sensor": np.full(len(plant.sensors), np.inf)}
+        key = "deployment.failures"
+        for failure in self.failures:
+            kinds = set(failure) - {"at"} if isinstance(failure, Mapping) else None
+            if kinds not in ({"link"}, {"sensor"}) or not is_number(failure.get("at")):
+                raise InputError(f"{key}: {failure!r} must be {FAILURE}.")
+            if "sensor" in failure:
+                kind, hit = "sensor", Lookup(plant.sensors, "sensor").all(failure["sensor"], key)
+            else:
+                pair = Lookup(network.partition.names, "estimator", by_index=False).all(
+                    failure["link"], key
+                )
+                kind, hit = (
+                    "link",
+                    np.flatnonzero(
+                        (links.source == pair[:1].sum()) & (links.target == pair[1:].sum())
+                    ),
+                )
+                if len(pair) != 2 or not hit.size:
+                    raise InputError(
+                        f"{key}: no link runs along {failure['link']}. Give [source, target] of "
+                        f"an edge that pipeline=graph draws."
+                    )
+            ends[kind][hit] = np.minimum(ends[kind][hit], failure["at"])
+        return ends["link"], ends["sensor"]
+
+
+def deploy(design: Design, deployment: Deployment, scenario: Scenario | None = None) -> Simulation:
+    """Simulate the deployed estimators on the continuous plant.
+
+    The error is that at the samples: it is kept about every `scenario.step`, and integrated over
+    all samples by the trapezoidal rule. A sample sees the value that the noise has at its instant.
+    """
+    scenario, h = scenario or Scenario(), deployment.period
+    network, plant, part = design.network, design.network.plant, design.network.partition
+    scenario.validate(part)
+    deployment.validate(network, scenario)
+    samples = h * np.arange(int(scenario.horizon / h + 1e-9) + 1)
+    kept = {*range(0, len(samples), math.ceil(scenario.step / h - 1e-9)), len(samples) - 1}
+    timeline = Timeline(samples, scenario.inputs(design))
+    steps, pieces = stepper(plant.A, plant.B, None, len(set(timeline.lengths))), iter(timeline)
+    estimators, channel = Realisation.of(design, h), _Channel(deployment, network, scenario)
+
+    x, estimate = scenario.initial_state(plant), np.zeros(part.size)
+    states, errors, energy = [], [], np.zeros(part.size)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for k, count in enumerate([*np.diff(timeline.index(samples)), 0]):
+            error = x[part.state] - estimate
+            energy += (h if k and count else h / 2) * error * (design.W @ error)
+            if k in kept:
+                states.append(x)
+                errors.append(error)
+                log.info("t = %g of %g", samples[k], samples[-1])
+            for piece in range(count):
+                length, (v, eta) = next(pieces)
+                if piece == 0:
+                    y = channel.read(plant.C @ x + plant.noise * eta, samples[k])
+                    messages = channel.carry(estimators.send @ estimate, samples[k])
+                    estimate = estimators.F @ estimate + estimators.L @ y + estimators.M @ messages
+                x = steps.advance(x, v, length)
+    times = np.array([float(f"{samples[k]:.14g}") for k in sorted(kept)])
+    energies = np.bincount(part.estimator, energy, part.count)
+    return Simulation(times, np.array(states), np.array(errors), energies)
+
+
+class _Channel:
+    """What reaches the estimators from their links and their sensors."""
+
+    def __init__(self, deployment: Deployment, network: Network, scenario: Scenario) -> None:
+        self.deployment, self.rng = deployment, scenario.rng(3)
+        ends = deployment.lifetimes(network)
+        self.link_ends, self.sensor_ends = (end - 1e-9 * deployment.period for end in ends)
+        self.messages, self.readings = (np.zeros(len(end)) for end in ends)
+        self.under_way = deque([self.messages] * deployment.lag)
+
+    def read(self, y: Array, time: float) -> Array:
+        self.readings = np.where(time < self.sensor_ends, y, self.readings)
+        return self.readings
+
+    def carry(self, sent: Array, time: float) -> Array:
+        quantum, loss = self.deployment.quantum, self.deployment.loss
+        self.under_way.append(quantum * np.round(sent / quantum) if quantum else sent)
+        arrives = time < self.link_ends
+        if loss:
+            arrives &= self.rng.random(len(sent)) >= loss
+        self.messages = np.where(arrives, self.under_way.popleft(), self.messages)
+        return self.messages

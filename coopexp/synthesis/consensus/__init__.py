@@ -1,0 +1,1 @@
+"""Design without a centre: each estimator solves its own LMI, and all agree by ADMM."""
