@@ -121,7 +121,8 @@ def _settled(state: Agreement, tolerance: float) -> bool:
     """Whether the agreed level has stopped moving, and a feasible one is close to it."""
     if len(state.history) < 2 * PROBE_EVERY:
         return False
-    recent, feasible = state.history[-2 * PROBE_EVERY :, 2], state.history[-1, 3]
+    window = max(2 * PROBE_EVERY, len(state.history) // 4)  # A slow descent needs a longer look.
+    recent, feasible = state.history[-window:, 2], state.history[-1, 3]
     return bool(
         np.ptp(recent) < tolerance * recent[-1] / 2 and feasible < (1 + tolerance) * recent.min()
     )

@@ -78,7 +78,8 @@ class _Cluster:
 
             self.held = self.held or [submit(k, _keep, b) for k, b in enumerate(self.blocks)]
             futures = [submit(k, _call, self.held[k], method, a) for k, a in enumerate(each)]
-            self._wait(futures)
+            with self.client.as_current():
+                self._wait(futures)
             return [future.result(self.timeout) for future in futures]
         except (InputError, Lost):
             raise

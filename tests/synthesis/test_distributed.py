@@ -1,0 +1,103 @@
+import logging
+import os
+import signal
+import socket
+
+import pytest
+from distributed import Client, LocalCluster
+
+import coopexp as cx
+from helpers import EXAMPLE, star_holds, summary, wired
+
+NETWORK = wired(cx.plants.paper())
+LIMITED = cx.Spec(**EXAMPLE, gain_limit=100)
+
+
+@pytest.fixture(scope="module")
+def alone():
+    return cx.synthesis.distributed(NETWORK, LIMITED)
+
+
+@pytest.fixture
+def at_round(caplog):
+    """Calls a function once, after a given round."""
+    logger, handler = logging.getLogger("coopexp"), logging.Handler()
+    caplog.set_level(logging.INFO, "coopexp")
+    logger.addHandler(handler)
+
+    def arrange(number, action):
+        handler.emit = lambda r: r.getMessage().startswith(f"round {number}:") and action()
+
+    yield arrange
+    logger.removeHandler(handler)
+
+
+@pytest.fixture
+def cluster():
+    addresses = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(2, threads_per_worker=1, silence_logs=logging.CRITICAL, **addresses) as own,
+        Client(own, set_as_default=False) as client,
+    ):
+        yield own, client
+
+
+def test_the_example_agrees_with_one_solve(alone):
+    assert 0.6133 < alone.level < 1.01 * 0.6133 and alone.max_gain <= 100
+    assert star_holds(alone)
+    assert len(alone.history["primal_residual"]) <= 200
+
+
+@pytest.mark.parametrize(
+    ("plant", "limit"), [(cx.plants.chain(100), 100), (cx.plants.mesh(10), "auto")]
+)
+def test_larger_networks_agree_with_one_solve(plant, limit):
+    network, spec = wired(plant), cx.Spec(gain_limit=limit)
+    reference = cx.synthesis.multipliers(network, spec).level
+    assert cx.synthesis.distributed(network, spec).level == pytest.approx(reference, rel=0.01)
+
+
+def test_stopping_early_gives_a_valid_design_or_none(caplog):
+    early = cx.synthesis.distributed(NETWORK, LIMITED, rounds=25)
+    assert star_holds(early) and "had not settled" in caplog.text
+    unobserved = cx.Plant.from_matrices(
+        [[-1, 1], [0, 1]], [0, 1], [1, 0], subsystems={"a": [0], "b": [1]}
+    )
+    with pytest.raises(cx.NoDesign, match="estimator"):
+        cx.synthesis.distributed(wired(unobserved), cx.Spec(), rounds=5)
+
+
+def test_a_killed_worker_changes_nothing(alone, cluster, at_round):
+    own, client = cluster
+    victim = next(iter(client.run(os.getpid).values()))
+    at_round(3, lambda: os.kill(victim, signal.SIGKILL))
+    design = cx.synthesis.distributed(NETWORK, LIMITED, scheduler=own.scheduler_address)
+    assert victim not in client.run(os.getpid).values()
+    assert design.history == alone.history and (design.L != alone.L).nnz == 0
+
+
+def test_without_workers_it_stops_and_can_be_resumed(alone, cluster, at_round, tmp_path, caplog):
+    own, _ = cluster
+    at_round(3, lambda: own.sync(own.scale_down, list(own.workers)))
+    remote = {"scheduler": own.scheduler_address, "checkpoint": str(tmp_path), "timeout": 12}
+    with pytest.raises(cx.Failed, match="resume after round 3"):
+        cx.synthesis.distributed(NETWORK, LIMITED, **remote)
+    design = cx.synthesis.distributed(NETWORK, LIMITED, checkpoint=str(tmp_path))
+    assert "Resuming after round 3" in caplog.text and not list(tmp_path.iterdir())
+    assert design.history == alone.history
+
+
+def test_a_local_cluster_from_the_config_logs_its_rounds(alone, coopexp, tracked):
+    overrides = "synthesis=distributed synthesis.workers=2 synthesis.gain_limit=100 pipeline=design"
+    assert coopexp("run", *overrides.split(), "hydra.run.dir=a", track=True).status == 0
+    assert summary("a")["metrics"]["level"] == alone.level
+    series = tracked.client.get_metric_history(summary("a")["mlflow_run_id"], "dual_residual")
+    assert len(series) == len(alone.history["dual_residual"])
+
+
+def test_a_missing_scheduler_is_named():
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        with pytest.raises(cx.InputError, match=r"synthesis\.scheduler"):
+            cx.synthesis.distributed(NETWORK, LIMITED, scheduler=address, timeout=0.3)
