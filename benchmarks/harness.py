@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
+import io
+import json
 import multiprocessing
 import os
 import platform
 import resource
 import signal
 import sys
+import tempfile
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
-
-import pandas as pd
-
-from coopexp.reports.text import cell
 
 RESULTS = Path(__file__).parent / "results"
 GIGABYTES = 16
@@ -34,9 +35,26 @@ def trial(work: Callable[..., dict[str, Any]], *arguments: Any, cap: float = 300
     if process.pid and not result:
         os.killpg(process.pid, signal.SIGKILL)
     process.join()
-    shown = ", ".join(f"{key} {cell(value)}" for key, value in result.items()) or "hit a cap"
-    print(f"{work.__name__}{arguments}: {shown}", file=sys.stderr, flush=True)
+    print(f"{work.__name__}{arguments}: {result or 'hit a cap'}", file=sys.stderr, flush=True)
     return result
+
+
+def command(overrides: str) -> dict[str, Any]:
+    """`coopexp run` in an empty folder, imports included: its status, time and metrics."""
+    from coopexp import cli
+
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        contextlib.chdir(folder),
+        contextlib.redirect_stdout(io.StringIO()),
+    ):
+        start = time.perf_counter()
+        cli.dispatch(["run", *overrides.split(), "hydra.run.dir=run", "tracking.uri=sqlite:///db"])
+        seconds, summary = (
+            time.perf_counter() - start,
+            json.loads(Path("run/summary.json").read_bytes()),
+        )
+    return {"status": summary["status"], "seconds": seconds, **summary["metrics"]}
 
 
 def peak_megabytes() -> float:
@@ -45,15 +63,18 @@ def peak_megabytes() -> float:
     return int(status.partition("VmHWM:")[2].split()[0]) / 1000
 
 
-def report(name: str, rows: list[dict[str, Any]]) -> pd.DataFrame:
+def report(name: str, rows: list[dict[str, Any]]) -> None:
     """Print a table, and keep it in `results/`."""
+    import pandas as pd  # Not at the top, where every trial would pay for it.
+
+    from coopexp.reports.text import cell
+
     table = pd.DataFrame(rows)
     lines = [list(table), ["---"] * table.shape[1], *(map(cell, r) for r in table.to_numpy(object))]
     print("\n".join(f"| {' | '.join(line)} |" for line in lines), end="\n\n")
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
     RESULTS.mkdir(exist_ok=True)
     table.to_csv(RESULTS / f"{name}.csv", index=False, float_format="%.5g")
-    return table
 
 
 def _capped(sender: Any, work: Callable[..., dict[str, Any]], arguments: tuple[Any, ...]) -> None:

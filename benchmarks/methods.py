@@ -5,16 +5,9 @@ python benchmarks/methods.py
 
 from __future__ import annotations
 
-import contextlib
-import io
-import json
-import tempfile
-from pathlib import Path
 from typing import Any
 
-from harness import report, trial
-
-from coopexp import cli
+from harness import command, report, trial
 
 PLANTS = ["paper", "chain", "mesh", "platoon", "heat", "grid plant.path=case9"]
 METHODS = {
@@ -35,25 +28,15 @@ COLUMNS = {
 }
 
 
-def run(plant: str, method: str) -> dict[str, Any]:
-    overrides = f"plant={plant} {method} pipeline=evaluate tracking.enabled=false hydra.run.dir=run"
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        contextlib.chdir(folder),
-        contextlib.redirect_stdout(io.StringIO()),
-    ):
-        cli.dispatch(["run", *overrides.split()])
-        summary = json.loads(Path("run/summary.json").read_text())
-    metrics = summary["metrics"]
-    row = {title: metrics.get(key) for key, title in COLUMNS.items()}
-    row["level"] = row["level"] or summary["status"]
-    return row | {"seconds": round(metrics.get("synthesis_seconds", 0), 1)}
+def row(plant: str, method: str) -> dict[str, Any]:
+    found = trial(
+        command, f"plant={plant} {METHODS[method]} pipeline=evaluate tracking.enabled=false"
+    )
+    cells = {title: found.get(key) for key, title in COLUMNS.items()}
+    cells["level"] = float(f"{found['level']:.4g}") if "level" in found else found["status"]
+    seconds = round(found.get("synthesis_seconds", 0), 1)
+    return {"plant": plant.rpartition("=")[2], "method": method, **cells, "seconds": seconds}
 
 
 if __name__ == "__main__":
-    rows = [
-        {"plant": plant.rpartition("=")[2], "method": name, **trial(run, plant, method)}
-        for plant in PLANTS
-        for name, method in METHODS.items()
-    ]
-    report("methods", [{k: v for k, v in row.items() if k != "megabytes"} for row in rows])
+    report("methods", [row(plant, method) for plant in PLANTS for method in METHODS])

@@ -8,19 +8,14 @@ python benchmarks/scale.py --plot     only draw the kept results
 from __future__ import annotations
 
 import argparse
-import contextlib
-import io
-import json
 import logging
-import tempfile
 import time
 import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from harness import RESULTS, report, trial
+from harness import RESULTS, command, report, trial
 
 import coopexp as cx
 
@@ -66,25 +61,6 @@ def lqe(size: int) -> dict[str, Any]:
     return {"seconds": time.perf_counter() - start}
 
 
-def command(overrides: str) -> dict[str, Any]:
-    """`coopexp run` in an empty folder, imports and MLflow included."""
-    from coopexp import cli
-
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        contextlib.chdir(folder),
-        contextlib.redirect_stdout(io.StringIO()),
-    ):
-        start = time.perf_counter()
-        cli.dispatch(["run", *overrides.split(), "hydra.run.dir=run", "tracking.uri=sqlite:///db"])
-        seconds, summary = (
-            time.perf_counter() - start,
-            json.loads(Path("run/summary.json").read_text()),
-        )
-    found = {key: summary["metrics"].get(key) for key in ("level", "synthesis_seconds")}
-    return {"status": summary["status"], "seconds": seconds, **found}
-
-
 def measure() -> None:
     sizes = {
         coopexp: [10, 100, 300, 1000, 3000, 10_000],
@@ -128,6 +104,7 @@ def measure() -> None:
 
 def plot(folder: Path) -> None:
     """Draw the kept results."""
+    import pandas as pd
     from matplotlib.figure import Figure
 
     from coopexp.reports.style import BLACK, BLUE, PAGE, RED, plain_log, save, styled
@@ -162,7 +139,7 @@ if __name__ == "__main__":
     if not options.plot:
         measure()
     if options.large:
-        report(
-            "large", [{"run": o, **trial(command, f"{o} pipeline=design", cap=900)} for o in LARGE]
-        )
+        runs = [{"run": o, **trial(command, f"{o} pipeline=design", cap=900)} for o in LARGE]
+        columns = ("run", "status", "level", "synthesis_seconds", "megabytes")
+        report("large", [{key: run.get(key) for key in columns} for run in runs])
     plot(RESULTS)

@@ -43,8 +43,11 @@ class Estimator:
         """A python-control `StateSpace`. `control.interconnect` joins these by name."""
         import control
 
-        names = {"inputs": self.inputs, "outputs": self.outputs, "name": self.label}
-        return control.ss(self.A, self.B, np.eye(len(self.A)), 0 * self.B, self.period, **names)
+        # python-control cannot shape a system without inputs, so that gets one with no effect.
+        B = self.B if self.inputs else np.zeros((len(self.A), 1))
+        inputs = self.inputs or [f"{self.label}_unused"]
+        names = {"inputs": inputs, "outputs": self.outputs, "name": self.label}
+        return control.ss(self.A, B, np.eye(len(self.A)), 0 * B, self.period, **names)
 
 
 def estimators(design: Design, period: float | None = None) -> list[Estimator]:

@@ -20,6 +20,7 @@ from coopexp.synthesis.spec import AUTO_SLACK, Spec
 log = logging.getLogger(__name__)
 
 MAX_STATES = 2000
+LEAST = 1e-6  # Of the objective, where 0 is approached but cannot be certified.
 
 
 def central(problem: Problem) -> Design:
@@ -86,7 +87,7 @@ def _objective(filters: Central, spec: Spec) -> float:
         bracket = bisect(allowed, 1.0, tolerance=1e-3, factor=4)
     if bracket is not None:
         slack = 1.0 if spec.kappa else AUTO_SLACK if spec.gain_limit == "auto" else 1.001
-        return 0.999 if spec.objective == "feasible" else bracket[1] * slack
+        return 0.999 if spec.objective == "feasible" else max(bracket[1], LEAST) * slack
     if (
         spec.kappa
         and (L := _gain(filters, spec, 1 if spec.objective == "feasible" else 1e6)) is not None

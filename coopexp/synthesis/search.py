@@ -54,14 +54,22 @@ def _with_modest_gains(first: Program) -> Design:
 
     with contextlib.suppress(NoDesign):
         return _certified(replace(first, sizes=first.sizes.at(t2, spec)), modest, solvable=True)
-    # A fixed limit conditions the problem better, and the attempts above show what is needed.
-    if 0 < (kappa := 3 * min(gains, default=0)) < np.inf:
-        limited = replace(problem, spec=replace(spec, gain_limit=kappa))
+    # A fixed limit conditions the problem better. The attempts above may show which is needed.
+    unlimited, found = best.design.max_gain if best.design else 0.0, []
+    seen = [3 * gain for gain in gains if 1e-7 * unlimited < gain < unlimited]
+    for kappa in [*sorted(seen)[:1], unlimited / 1e4, unlimited / 1e2] if unlimited else []:
+        limited = replace(first, problem=replace(problem, spec=replace(spec, gain_limit=kappa)))
         with contextlib.suppress(NoDesign):
-            answer, _ = _attempts(replace(first, problem=limited), Program.least, solvable=True)
-            if answer.design and answer.t2 <= 1.05**2 * best.t2:
-                return answer.design
-    design = _certified(program, Program.least)
+            found.append(_certified(limited, Program.least, solvable=True))
+            if spec.objective_of(found[-1]) ** 2 <= 1.05**2 * best.t2:
+                return found[-1]
+    try:
+        design = _certified(program, Program.least)
+    except NoDesign:
+        if not found:
+            raise
+        log.warning("No design within 5% of the unlimited optimum passed the check.")
+        return min(found, key=spec.objective_of)
     log.warning("No modest gains passed the check, so these are unlimited. Set a gain limit.")
     return design
 
@@ -82,6 +90,8 @@ def accept(design: Design, spec: Spec) -> tuple[Design, Verdict]:
     (★) is homogeneous in P, γ² and ω² but for W. Multiplying them by f therefore leaves a
     margin of (f − 1) W, with the same gains and no new solve.
     """
+    if spec.kappa and 1 < (excess := design.max_gain / spec.kappa * (1 + 1e-12)) < 1.01:
+        design = replace(design, L=design.L / excess, K=design.K / excess)
     verdict, claim = check(design), design.certificate
     if claim and spec.objective == "level" and "★" in verdict.reason:
         for s in STRETCHES:
@@ -133,7 +143,9 @@ def _attempts(
             relaxed, probed = _require_feasible(first, answer), True
             answer = answer if answer.design else relaxed
         log.info("%s; trying again", reason)
-        program = answer.resize(program)
+        # Sizes taken from a poor solution can be worse than the guess.
+        misled = program.sizes is not first.sizes and answer.status is Status.STALLED
+        program = first if misled else answer.resize(program)
     if not passed:
         raise Failed(f"No design passed the certificate check, even with more margin: {reason}.")
     best = min(passed, key=lambda pair: pair[0].t2)

@@ -36,7 +36,9 @@ def at_round(caplog):
 def cluster():
     addresses = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
-        LocalCluster(2, threads_per_worker=1, silence_logs=logging.CRITICAL, **addresses) as own,
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, silence_logs=logging.CRITICAL, **addresses
+        ) as own,
         Client(own, set_as_default=False) as client,
     ):
         yield own, client

@@ -138,3 +138,9 @@ def test_a_badly_scaled_cascade():
     assert star_holds(design) and design.max_gain <= 100
     assert cx.evaluate(design).central_level == pytest.approx(11.55, rel=1e-3)
     assert 11.55 < design.level < 13.43
+
+
+@pytest.mark.parametrize(("seed", "weight"), [(24, 1), (1032, [1, 0, 1, 1])])
+def test_a_fixed_limit_stands_in_where_modest_gains_are_ill_conditioned(seed, weight):
+    spec = cx.Spec(gamma=20, omega=20, weight=weight)
+    assert star_holds(cx.synthesis.multipliers(random_network(seed), spec))

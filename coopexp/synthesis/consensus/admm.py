@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 
 RHO_LEVEL, RHO_LINK = 1.5, 1.0  # The penalties on disagreement.
 RELAXATION = 1.5
+SHRINK, FALL = 1.1, 0.7  # Scales and values sink slowly, or they collapse before prices rise.
 PROBE_EVERY = 5
 SERIES = ("primal_residual", "dual_residual", "agreed_level", "feasible_level")
 
@@ -100,14 +101,16 @@ def _round(
     copies, before = np.concatenate(answers), state.agreed
     relaxed = RELAXATION * copies + (1 - RELAXATION) * before[shared]
     mean = np.bincount(shared, relaxed + state.prices / weight) / np.bincount(shared)
-    state.agreed = np.maximum(mean, 1e-6 * typical)
+    state.agreed = np.maximum(mean, np.maximum(FALL * before, 1e-6 * typical))
     state.prices = state.prices + weight * (relaxed - state.agreed[shared])
     primal = np.sqrt(np.mean(((copies - state.agreed[shared]) / state.scale[shared]) ** 2))
     dual = np.sqrt(np.mean(((state.agreed - before) / state.scale)[shared] ** 2))
 
-    # Prices are relative to t², so they follow when its scale moves.
-    scale = np.clip(state.agreed, state.scale / 1.5, state.scale * 3)
+    largest = state.agreed.copy()
+    np.maximum.at(largest, shared, copies)
+    scale = np.clip(largest, state.scale / SHRINK, state.scale * 3)
     scale = np.maximum(scale, 1e-3 * typical * scale[0] / typical[0])
+    # Prices are relative to t², so they follow when its scale moves.
     state.prices, state.scale = state.prices * state.scale[0] / scale[0], scale
     if probing:
         t2 = max(call("probe", [(state.agreed[block.shared],) for block in blocks]))

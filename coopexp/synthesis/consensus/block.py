@@ -24,6 +24,7 @@ from coopexp.synthesis.spec import Spec
 
 ESTIMATORS = 250  # In a block. It does not depend on the workers, so neither does the result.
 LEAST_BLOCKS = 4
+ROOM = 1e-3
 LEAST = 1e-6  # Of a copy, relative to its typical size.
 
 
@@ -112,17 +113,22 @@ class Block:
     @cached_property
     def _proposal(self) -> tuple[Compiled, Any]:
         x = cp.Variable(len(self.size))
-        return Compiled(cp.sum(x), self._feasible(x), self.spec.solver), x
+        # Each end leaves the other a little room, so that a near agreement is feasible for both.
+        sent = np.arange(x.size) >= x.size - len(self.sources)
+        room = np.where(self.shared == 0, 1.0, np.where(sent, 1 + ROOM, 1 - ROOM))
+        return Compiled(cp.sum(x), self._feasible(x, room), self.spec.solver), x
 
     @cached_property
     def _probe(self) -> tuple[Compiled, Any]:
         x = cp.Variable(len(self.size))
         fixed = [x[self.count :] == 1] if x.size > self.count else []
-        return Compiled(cp.sum(x[: self.count]), fixed + self._feasible(x), self.spec.solver), x
+        return Compiled(
+            cp.sum(x[: self.count]), fixed + self._feasible(x, np.ones(x.size)), self.spec.solver
+        ), x
 
-    def _feasible(self, x: Expr) -> list[Any]:
+    def _feasible(self, x: Expr, room: Array) -> list[Any]:
         index = np.arange(x.size)
-        t2, mu = (pick(x, part, self.size[part]) for part in np.split(index, [self.count]))
+        t2, mu = (pick(x, part, (room * self.size)[part]) for part in np.split(index, [self.count]))
         unknowns, lmis = self._lmis(t2, mu, self.margin)
         limits = [limit for u in unknowns for limit in u.limits(self.spec.kappa, self.margin)]
         return [*lmis, *limits, x >= LEAST * (self.shared == 0)]
