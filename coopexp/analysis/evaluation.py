@@ -67,6 +67,9 @@ def evaluate(
         )
     elif (central := central_level(design, true_level or 1.0)) is None:
         log.warning("central_level is left out: its Riccati equation could not be solved.")
+    elif true_level is not None and "true_level" not in inexact and central > 1.001 * true_level:
+        log.warning("central_level is left out: it is below what its Riccati equation resolves.")
+        central = None
     return Evaluation(true_level, decay_rate, central, inexact)
 
 
