@@ -14,12 +14,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from coopexp.files import atomic
+from coopexp.reports.font import families
 
 BLACK, RED, BLUE, GREY, PALE = "#000000", "#d7191c", "#1f5fa8", "#666666", "#eef2f7"
 COLUMN, PAGE = 3.5, 7.16  # The widths of a two-column paper, in inches.
 
 STYLE: Any = {
-    "font.family": "DejaVu Sans",
     "font.size": 8,
     "axes.titlesize": 8,
     "axes.linewidth": 0.6,
@@ -40,7 +40,10 @@ STYLE: Any = {
 @contextmanager
 def styled() -> Iterator[None]:
     """Draw in the house style. A glyph that the font lacks is no reason for a warning."""
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings(action="ignore"):
+    with (
+        matplotlib.rc_context(STYLE | {"font.family": families()}),
+        warnings.catch_warnings(action="ignore"),
+    ):
         yield
 
 

@@ -76,7 +76,7 @@ def main(arguments: list[str]) -> int:
     except yaml.YAMLError as error:
         raise InputError(f"A config file is not valid YAML: {error}") from None
     else:
-        return SweepCallback.sweep.finish() if SweepCallback.sweep else 0
+        return SweepCallback.finish()
     finally:
         sys.argv = argv
         SweepCallback.close()
@@ -100,10 +100,23 @@ class SweepCallback(Callback):
             raise Finished(error) from None
 
     @classmethod
+    def finish(cls) -> int:
+        """Complete the sweep, if there is one, and return the exit status."""
+        if cls.sweep is None:
+            return 0
+        from coopexp.runs import point
+
+        point.drain()
+        return cls.sweep.finish()
+
+    @classmethod
     def close(cls) -> None:
         """Let go of the sweep, marking it as interrupted if it did not finish."""
         sweep, cls.sweep = cls.sweep, None
         if sweep:
+            from coopexp.runs import point
+
+            point.abandon()
             sweep.close()
 
 
@@ -114,7 +127,10 @@ def task(cfg: DictConfig) -> float:
     if settings.mode == RunMode.MULTIRUN:
         from coopexp.runs import point
 
-        return point.run(_job(cfg, path), _checked, Path(settings.sweep.dir), settings.job.num)
+        # Only Hydra's own sweeper and launcher stay in this process and ignore the result.
+        plain = all("core_plugins" in x._target_ for x in (settings.sweeper, settings.launcher))
+        job, directory = _job(cfg, path), Path(settings.sweep.dir)
+        return point.run(job, _checked, directory, settings.job.num, wait=not plain)
     try:
         job = _checked(_job(cfg, path if settings.job.chdir else Path(settings.run.dir)))
         from coopexp.runs import outcome, single

@@ -20,37 +20,43 @@ HEAVY = 5.0  # Seconds of work after which a fresh process is worth the memory i
 _worker: list[tuple[int, Connection]] = []
 
 
-def isolated(work: Callable[[], None]) -> str | None:
-    """Do `work` in a forked worker. Returns how the worker died, or None if it ended well.
+def isolated(work: Callable[[], None]) -> Callable[[], str | None]:
+    """Start `work` in a forked worker. The result waits for it, and says how it died, if it did.
 
     A fork inherits the imported libraries, and is kept for the next call, when its caches are
     warm. Where forking is missing or unsafe (Windows, macOS), only exceptions are survived.
     """
     if sys.platform != "linux":
         work()
-        return None
+        return lambda: None
     if not _worker:
         _worker.append(_fork())
-    (child, connection), start = _worker[0], time.monotonic()
-    try:
+    connection, start = _worker[0][1], time.monotonic()
+    with contextlib.suppress(ConnectionError):  # `wait` finds out why.
         connection.send(work)
-        connection.recv()
-    except (EOFError, ConnectionError):
-        return _cause(dismiss())
-    except KeyboardInterrupt:
-        os.kill(child, signal.SIGTERM)
-        dismiss()
-        raise
-    if time.monotonic() - start > HEAVY:
-        dismiss()
-    return None
+
+    def wait() -> str | None:
+        try:
+            connection.recv()
+        except (EOFError, ConnectionError):
+            return _cause(dismiss())
+        except KeyboardInterrupt:
+            dismiss(interrupt=True)
+            raise
+        if time.monotonic() - start > HEAVY:
+            dismiss()
+        return None
+
+    return wait
 
 
-def dismiss() -> int:
+def dismiss(*, interrupt: bool = False) -> int:
     """End the worker, if there is one, and return its exit code."""
     if not _worker:
         return 0
     child, connection = _worker.pop()
+    if interrupt:
+        os.kill(child, signal.SIGTERM)
     connection.close()
     return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
 

@@ -10,16 +10,16 @@ import os
 import shutil
 import sys
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 
-from filelock import FileLock
+from filelock import BaseFileLock, FileLock
 
 from coopexp.errors import InputError
 from coopexp.runs import cache, stages
 from coopexp.runs.folder import RunFolder
-from coopexp.runs.isolation import isolated
+from coopexp.runs.isolation import dismiss, isolated
 from coopexp.runs.runner import Job, execute, record_fault
 from coopexp.runs.sweep import Sweep
 from coopexp.synthesis.remedies import silenced
@@ -27,27 +27,73 @@ from coopexp.synthesis.remedies import silenced
 WORST = 1e30  # What a point without the metric returns; optimisers refuse infinity.
 
 
-def run(job: Job, checked: Callable[[Job], Job], directory: Path, number: int) -> float:
-    """Do the point unless it is done already, log it, and return the metric to minimise."""
-    sweep = Sweep.open(directory)
-    job = replace(job, name=sweep.point_name(job.overrides) or job.name)
-    _warm_up()
-    # After a kill, a process of the earlier attempt may still be finishing this point.
-    with FileLock(sweep.scratch / f"{number}.lock"):
-        death = isolated(functools.partial(_work, job, checked, sweep, number))
-        path = sweep.point_folder(number)
-        folder = RunFolder.open(path) if path else _claim(job, sweep, number, [])
+@dataclass(frozen=True)
+class _Started:
+    """A point that the worker has been given."""
+
+    job: Job
+    sweep: Sweep
+    number: int
+    lock: BaseFileLock
+    wait: Callable[[], str | None]
+
+    def result(self) -> RunFolder:
+        """Wait for its folder."""
+        death, path = self.wait(), self.sweep.point_folder(self.number)
+        folder = RunFolder.open(path) if path else _claim(self.job, self.sweep, self.number, [])
         if folder.summary.status == "interrupted":
             folder.summary.status, folder.summary.fault = "failed", "crash"
             folder.summary.reason = death or "Its process exited before the run was finished."
             folder.save()
-        sweep.track(folder, job.config["tracking"]["uri"])
-    try:
-        sweep.report(folder, number)
-    except BrokenPipeError:  # Nobody reads the progress any more, which is no reason to stop.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    value = folder.summary.metrics.get(job.config["returns"], math.inf)
-    return WORST if folder.summary.status in ("infeasible", "failed") else min(value, WORST)
+        return folder
+
+    def conclude(self, folder: RunFolder) -> float:
+        """Log it, print its line, and return the metric to minimise."""
+        self.sweep.track(folder, self.job.config["tracking"]["uri"])
+        self.lock.release()
+        try:
+            self.sweep.report(folder, self.number)
+        except BrokenPipeError:  # Nobody reads the progress any more, which is no reason to stop.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        value = folder.summary.metrics.get(self.job.config["returns"], math.inf)
+        return WORST if folder.summary.status in ("infeasible", "failed") else min(value, WORST)
+
+
+_unfinished: list[_Started] = []
+
+
+def run(
+    job: Job, checked: Callable[[Job], Job], directory: Path, number: int, *, wait: bool
+) -> float:
+    """Do the point unless it is done already, and return the metric to minimise.
+
+    Without `wait` it returns NaN at once, and Hydra composes the next point meanwhile. The next
+    call, or `drain`, then concludes this one.
+    """
+    sweep = Sweep.open(directory)
+    job = replace(job, name=sweep.point_name(job.overrides) or job.name)
+    _warm_up()
+    earlier = [(point := _unfinished.pop(), point.result())] if _unfinished else []
+    # After a kill, a process of the earlier attempt may still be finishing this point.
+    lock = FileLock(sweep.scratch / f"{number}.lock")
+    lock.acquire()
+    work = functools.partial(_work, job, checked, sweep, number)
+    _unfinished.append(_Started(job, sweep, number, lock, isolated(work)))
+    for point, folder in earlier:
+        point.conclude(folder)
+    return drain() if wait else math.nan
+
+
+def drain() -> float:
+    """Conclude the point that is under way, if there is one."""
+    return (point := _unfinished.pop()).conclude(point.result()) if _unfinished else math.nan
+
+
+def abandon() -> None:
+    """End the worker. A point that is under way stays marked as interrupted."""
+    dismiss(interrupt=bool(_unfinished))
+    while _unfinished:
+        _unfinished.pop().lock.release()
 
 
 def _work(job: Job, checked: Callable[[Job], Job], sweep: Sweep, number: int) -> None:

@@ -100,6 +100,14 @@ def register() -> None:
         store.store(group="pipeline", name=file.stem, node=OmegaConf.load(file))
     for name in OTHER_SOLVERS:
         store.store(group="solver", name=name, node={"name": name.upper()})
+    store.repo = _Uncopied(store.repo)
+
+
+class _Uncopied(dict[str, Any]):
+    """Hydra copies its whole store twice for each point of a sweep, and each entry again on use."""
+
+    def __deepcopy__(self, memo: Any) -> _Uncopied:
+        return self
 
 
 def shipped_targets(group: str) -> set[str]:

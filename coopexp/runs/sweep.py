@@ -17,7 +17,7 @@ from filelock import FileLock, Timeout
 from coopexp.errors import InputError
 from coopexp.files import write_json, write_text
 from coopexp.reports.text import brief
-from coopexp.runs import isolation, outcome, ranking, tracking
+from coopexp.runs import outcome, ranking, tracking
 from coopexp.runs.folder import FORMAT_VERSION, RunFolder
 from coopexp.runs.single import untracked
 from coopexp.runs.tracking import Tracker, TrackerError
@@ -168,7 +168,6 @@ class Sweep:
 
     def close(self) -> None:
         """Let go of the folder. An unfinished sweep's parent run is marked as killed."""
-        isolation.dismiss()
         if not self.finished and self.tracker and self.mlflow_run_id:
             with contextlib.suppress(TrackerError), self.tracker.session() as client:
                 client.set_terminated(self.mlflow_run_id, "KILLED")

@@ -83,6 +83,8 @@ class Compiled:
         except cp.SolverError as error:
             self.message = str(error)
             return Status.EMPTY
+        finally:
+            self.problem._solver_cache.clear()  # It would keep the solver's whole workspace.
         seconds = getattr(raw, "solve_time", time.perf_counter() - start)
         log.debug("%s took %.3f s", self.name, seconds, extra={"solver_seconds": seconds})
         return self._unpack(raw)
