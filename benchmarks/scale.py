@@ -125,6 +125,8 @@ def plot(folder: Path) -> None:
             axes.set(xlabel="masses in the chain", ylabel=label)
             plain_log(axes.xaxis)
             plain_log(axes.yaxis)
+        axes.set_ylim(100, 1000)
+        axes.set_yticks([100, 200, 500, 1000])
         figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3)
         save(figure, folder, "scale")
 

@@ -1,6 +1,7 @@
 """Draw every figure of the README and the docs again: python docs/figures.py
 
-The benchmark's figure is drawn from its kept results. The screenshot needs Chromium on PATH.
+The benchmark's figure is drawn from its kept results. The screenshot needs the `docs` extra,
+and Chromium on PATH.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -41,6 +43,39 @@ def draw_runs() -> None:
             shutil.copyfile(f"{k}/figures/{source}.png", TARGET / f"{target}.png")
 
 
+def browse(browser: str, address: str) -> None:
+    from playwright.sync_api import sync_playwright
+
+    view = {
+        "workflowType": "machine_learning",
+        "searchFilter": "tags.status = 'certified'",
+        "orderByKey": "metrics.`gamma`",
+        "orderByAsc": "true",
+    }
+    toggled = ["Dataset", "Source", "Models", "gamma", "omega", "error_energy", "links"]
+    toggled += ["partition", "synthesis", "synthesis.gain_limit"]
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=browser, args=["--disable-quic"])
+        page = chromium.new_page(viewport={"width": 1600, "height": 560})
+        # Nothing but the store is asked, not even MLflow's assistant.
+        page.route(
+            lambda url: not url.startswith(address) or "assistant" in url, lambda r: r.abort()
+        )
+        page.add_init_script(
+            "localStorage['mlflow.assistant.fab.autoOpenedOnFirstLoad_v1'] = 'true'"
+        )
+        page.goto(f"{address}/#/experiments/1/runs?{urlencode(view)}")
+        page.get_by_role("link", name="synthesis=joint").first.wait_for()
+        for column in toggled:
+            page.get_by_role("button", name="Columns", exact=True).click()
+            page.get_by_placeholder("Search columns").fill(column)
+            page.wait_for_timeout(400)
+            page.locator("strong", has_text=column).first.click()
+            page.keyboard.press("Escape")
+            page.wait_for_timeout(600)
+        page.screenshot(path=TARGET / "mlflow.png")
+
+
 def screenshot(browser: str) -> None:
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
@@ -50,22 +85,7 @@ def screenshot(browser: str) -> None:
             with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", port)):
                 break
             time.sleep(0.5)
-        columns = [f"metrics.`{key}`" for key in ("gamma", "omega", "error_energy", "links")]
-        columns += ["params.`partition`", "tags.`method`"]
-        view = {
-            "searchFilter": "tags.status = 'certified'",
-            "orderByKey": "metrics.`gamma`",
-            "orderByAsc": "true",
-            "selectedColumns": ",".join(columns),
-        }
-        flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync "
-        flags += "--disable-background-networking --disable-component-update --hide-scrollbars "
-        flags += "--user-data-dir=profile --window-size=1700,640 --virtual-time-budget=20000"
-        flags += " --no-sandbox" * (os.geteuid() == 0)
-        offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
-        page = f"http://127.0.0.1:{port}/#/experiments/1/runs?{urlencode(view)}"
-        command = [browser, *flags.split(), offline, f"--screenshot={TARGET / 'mlflow.png'}", page]
-        subprocess.run(command, check=True, capture_output=True, timeout=120)
+        browse(browser, f"http://127.0.0.1:{port}")
     finally:
         os.killpg(server.pid, signal.SIGTERM)
         server.wait()
@@ -78,7 +98,8 @@ if __name__ == "__main__":
     shutil.copyfile(ROOT / "benchmarks" / "results" / "scale.png", TARGET / "scale.png")
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         draw_runs()
-        if chromium := shutil.which("chromium") or shutil.which("google-chrome"):
+        chromium = shutil.which("chromium") or shutil.which("google-chrome")
+        if chromium and find_spec("playwright"):
             screenshot(chromium)
         else:
-            print("Chromium is not on PATH, so mlflow.png stays as it is.")
+            print("Chromium or the docs extra is missing, so mlflow.png stays as it is.")

@@ -79,14 +79,17 @@ class Comparison:
             raise InputError(
                 f"--sort: there is no column '{sort}'. {suggestion(sort, list(table))}"
             )
-        table = table.sort_values([sort] if sort in table else [], kind="stable", ignore_index=True)
+        order = [key for key in ["group"] * (sort == "level") + [sort] if key in table]
+        table = table.sort_values(order, kind="stable", ignore_index=True)
         table.insert(0, "no.", table.index + 1)
         return cls(table, settings, warnings)
 
-    def shown(self) -> pd.DataFrame:
-        """The columns that people read, with short headings."""
+    def shown(self, *, names: bool = False) -> pd.DataFrame:
+        """The columns that people read, with short headings. Names are shown where needed."""
         table, groups = self.table, ["group"] * (self.table.group.nunique() > 1)
-        named = ["name"] * (not self.settings or bool(table.duplicated(self.settings).any()))
+        named = ["name"] * (
+            names or not self.settings or bool(table.duplicated(self.settings).any())
+        )
         columns = [
             "no.",
             *named,

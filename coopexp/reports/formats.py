@@ -29,7 +29,7 @@ img {{ width: 26rem; max-width: 100%; margin: 0 1rem 1rem 0 }}
 table {{ border-collapse: collapse; font-variant-numeric: tabular-nums }}
 th, td {{ padding: .25rem .6rem; border-bottom: 1px solid #ddd; text-align: left }}
 td {{ max-width: 24rem; overflow-wrap: break-word }}
-th {{ position: sticky; top: 0; background: #eef2f7 }}
+th {{ background: #eef2f7 }}
 .number {{ text-align: right }}
 .front {{ background: #fdf0ef; font-weight: 600 }}
 .warning {{ border-left: 4px solid #e0a100; background: #fff8e1; padding: .5rem .8rem }}
@@ -39,12 +39,12 @@ th {{ position: sticky; top: 0; background: #eef2f7 }}
 <div>{plots}</div>
 <p>Points carry the numbers of the rows. A marked row is on the Pareto front: no other run has both
 a lower level and fewer links.</p>
-<table>
+<div style="overflow-x: auto"><table>
 <thead>{head}</thead>
 <tbody>
 {rows}
 </tbody>
-</table>
+</table></div>
 </html>
 """
 
@@ -99,7 +99,7 @@ def _html(comparison: Comparison) -> bytes:
     from coopexp.reports.style import styled
     from coopexp.reports.tradeoffs import plots
 
-    shown, images = comparison.shown(), []
+    shown, images = comparison.shown(names=True), []
     with styled():
         for name, figure in plots(comparison.table, comparison.settings, "no."):
             figure.savefig(svg := io.BytesIO(), format="svg", metadata={"Date": None})

@@ -7,7 +7,17 @@ from typing import Any
 import pandas as pd
 
 HEADINGS = {"gamma": "γ", "omega": "ω"}
-VAGUE = {"size", "name", "gamma", "omega", "estimators", "edges", "noise", "disturbance"}
+VAGUE = {
+    "experiment",
+    "size",
+    "name",
+    "gamma",
+    "omega",
+    "estimators",
+    "edges",
+    "noise",
+    "disturbance",
+}
 
 
 def brief(key: str, among: list[str]) -> str:

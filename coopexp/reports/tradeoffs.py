@@ -30,7 +30,7 @@ def plots(
             yield f"level_{name}", _against_cost(rows, cost, title, label)
     if (rows.gamma / rows.omega).round(6).nunique() > 1:
         yield "gamma_omega", _frontier(rows, published)
-    numeric = [k for k in settings if rows[k].dtype.kind in "fi" and rows[k].nunique() > 1]
+    numeric = [k for k in settings if rows[k].dtype.kind in "fi" and rows[k].nunique() > 2]
     if rows.level.nunique() > 1:
         for i, key in enumerate([key for key in numeric if key != "seed"][:3]):
             yield f"level_setting_{i + 1}", _against_setting(rows, key, settings)
@@ -50,10 +50,11 @@ def _against_cost(rows: pd.DataFrame, cost: str, title: str, label: str) -> Figu
     labelled = rows if len(rows) <= MAX_LABELS else best.head(MAX_LABELS)
     # Points that nearly coincide share one label.
     height = (labelled.level / labelled.level.max() * 25).round()
-    for _, near in labelled.groupby([labelled[cost], height]):
+    across = (labelled[cost] / labelled[cost].max() * 8).round()
+    for _, near in labelled.groupby([across, height]):
         text, place = (
             short(",".join(map(str, near[label])), 9),
-            (near[cost].iloc[0], near.level.max()),
+            (near[cost].max(), near.level.max()),
         )
         axes.annotate(text, place, (3, 3), textcoords="offset points", size=6, color=GREY)
     if axes.get_xscale() == "linear":

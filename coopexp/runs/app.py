@@ -21,7 +21,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from coopexp.errors import InputError
+from coopexp.errors import Failed, InputError
 from coopexp.runs import overrides, schema
 
 if TYPE_CHECKING:
@@ -75,6 +75,14 @@ def main(arguments: list[str]) -> int:
         raise overrides.explained(error, _keys(given)) from None
     except yaml.YAMLError as error:
         raise InputError(f"A config file is not valid YAML: {error}") from None
+    except Exception as error:
+        if SweepCallback.sweep is None or isinstance(error, InputError | OSError):
+            raise
+        cause = str(error).strip().partition("\n")[0]
+        raise Failed(
+            f"The launcher lost a job ({type(error).__name__}: {cause}). The finished points are "
+            f"kept; the same command does the rest."
+        ) from None
     else:
         return SweepCallback.finish()
     finally:

@@ -103,11 +103,13 @@ def ui(uri: str | None, port: int) -> int:
             f"Port {port} cannot be used ({error}). Choose another with --port."
         ) from None
     print(
-        f"The MLflow UI will be at http://127.0.0.1:{port} in a moment. Ctrl-C ends it.", flush=True
+        f"The MLflow UI will be at http://127.0.0.1:{port} in a moment. Choose 'Model training' "
+        f"there. Ctrl-C ends it.",
+        flush=True,
     )
     # Neither background jobs nor the catalogue of language models is needed, and that is online.
     offline = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_MODEL_CATALOG_URI": ""}
-    offline |= {"PYTHONWARNINGS": "ignore"}
+    offline |= {"MLFLOW_ENABLE_AI_GATEWAY": "false", "PYTHONWARNINGS": "ignore"}
     options = ["--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
     options += ["--backend-store-uri", uri, "--uvicorn-opts", "--log-level warning"]
     environment = os.environ | tracking.ENVIRONMENT | tracking.SILENCE | offline

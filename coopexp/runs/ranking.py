@@ -35,6 +35,7 @@ class Ranking:
             | {
                 "name": f.summary.name,
                 "reason": f.summary.reason,
+                "inexact": ", ".join(f"{key}: {how}" for key, how in f.summary.inexact.items()),
                 "mlflow_run_id": f.summary.mlflow_run_id,
             }
             for f, values in zip(folders, settings, strict=True)
@@ -94,7 +95,11 @@ class Ranking:
         metrics = DEPLOYED if "growth_rate" in self.table else SHOWN
         columns = ["point", *self.varied, "status", *(key for key in metrics if key in self.table)]
         headings = {key: brief(key, self.varied) for key in self.varied}
-        parts = ["", text_table(self.table[columns].rename(columns=headings).head(MAX_ROWS))]
+        shown = self.table[columns].copy()
+        for key in set(columns) & {"longest_period", "longest_delay"}:
+            unlimited = self.table.inexact.str.contains(f"{key}: no limit", regex=False)
+            shown[key] = shown[key].astype(object).mask(unlimited, "no limit found")
+        parts = ["", text_table(shown.rename(columns=headings).head(MAX_ROWS))]
         if len(self.table) > MAX_ROWS:
             parts.append(f"… and {len(self.table) - MAX_ROWS} more in sweep.parquet")
         if (spread := self.monte_carlo()) is not None:

@@ -87,7 +87,9 @@ def _from_mlflow(
     ours = [r for r in found if tracking.KEY_TAG in r.data.tags and r.data.params]
     if not ours:
         raise InputError(f"No run at {redacted(tracker.uri)} matches. Widen the selection.")
-    return [_of_run(run) for run in sorted(ours, key=lambda run: run.info.start_time)]
+    names = {number: name for name, number in ids.items()}
+    ours.sort(key=lambda run: run.info.start_time)
+    return [_of_run(run, names[run.info.experiment_id]) for run in ours]
 
 
 def _parents(name: str, parents: list[Any]) -> list[str]:
@@ -99,12 +101,13 @@ def _parents(name: str, parents: list[Any]) -> list[str]:
     return found
 
 
-def _of_run(run: Any) -> Entry:
+def _of_run(run: Any, experiment: str) -> Entry:
     tags = run.data.tags
     digests = {k.removeprefix("digest."): v for k, v in tags.items() if k.startswith("digest.")}
     series = tags.get(tracking.SERIES_TAG, "").split(",")
     metrics = {k: v for k, v in run.data.metrics.items() if k not in series and "." not in k}
     settings = dict(sorted(run.data.params.items(), key=lambda pair: ("." in pair[0], pair[0])))
+    settings["tracking.experiment"] = experiment
     return Entry(
         run.info.run_name, run.info.run_id, tags.get("status", ""), settings, metrics, digests
     )
