@@ -56,7 +56,7 @@ class Table:
             with self.path.open("rb") as file:
                 self.table = pq.ParquetFile(file).read(use_threads=False)
         except (pa.ArrowException, OSError) as error:
-            raise self.damaged(str(error)) from None
+            raise self.damaged(str(error).rstrip(".")) from None
 
     def __len__(self) -> int:
         return int(self.table.num_rows)

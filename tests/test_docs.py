@@ -1,7 +1,7 @@
 import os
 import re
+import shlex
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -17,10 +17,11 @@ def blocks(page, language):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="the page is written for a POSIX shell")
-def test_the_page_from_a_file_to_a_design_runs(tracked, tmp_path):
-    script = f'coopexp() {{ "$PYTHON" -m coopexp "$@"; }}\n{blocks("own-plant.md", "sh")}'
-    environment = os.environ | {"PYTHON": sys.executable}
-    subprocess.run(["bash", "-ec", script], cwd=tmp_path, env=environment, check=True)
+def test_the_page_from_a_file_to_a_design_runs(coopexp, tracked, tmp_path):
+    files, *commands = re.split(r"^coopexp ", blocks("own-plant.md", "sh"), flags=re.MULTILINE)
+    subprocess.run(["sh", "-ec", files], check=True)
+    for command in commands:
+        assert coopexp(*shlex.split(command.replace("\\\n", "")), track=True).status == 0
     assert summary(tmp_path / "design")["status"] == "certified"
     assert len(tracked("tags.status = 'certified'")) == 5
     assert len(list((tmp_path / "design" / "export").iterdir())) == 3

@@ -13,6 +13,7 @@ from coopexp.reports.text import brief, text_table
 
 SHOWN = ["level", "true_level", "central_level", "gamma", "omega", "error_energy", "max_gain"]
 SHOWN += ["links", "max_order"]
+MAX_SETTINGS = 6  # In the terminal.
 # Levels are ratios to these, so they mean something else when one changes.
 YARDSTICKS = {"synthesis.weight": "W", "synthesis.gamma": "γ₀", "synthesis.omega": "ω₀"}
 
@@ -103,7 +104,10 @@ class Comparison:
 
     def text(self, most: int) -> str:
         """The first rows, for the terminal."""
-        lines = [text_table(self.shown().head(most))]
+        hidden = [brief(key, self.settings) for key in self.settings[MAX_SETTINGS:]]
+        lines = [text_table(self.shown().drop(columns=hidden).head(most), widest=24)]
+        if hidden:
+            lines.append(f"Also differing, as a file shows: {', '.join(hidden)}")
         if (rest := len(self.table) - most) > 0:
             lines.append(f"… and {rest:,} more; --rows shows them, and a file has them all")
         lines += ["", "* no other run has both a lower level and fewer links"]

@@ -65,7 +65,7 @@ class RunFolder:
         except FileExistsError:
             raise InputError(
                 f"{path} already holds results, which are never overwritten. "
-                f"Choose another hydra.run.dir, or delete that folder."
+                f"Choose another folder (hydra.run.dir, or -o), or delete that one."
             ) from None
         folder = cls(path, summary)
         folder.save()
@@ -77,7 +77,10 @@ class RunFolder:
         """An existing run."""
         file = Path(path) / "summary.json"
         if not file.is_file():
-            raise InputError(f"{path} is not a run folder: it has no summary.json.")
+            why = "it has no summary.json" if Path(path).exists() else "it does not exist"
+            if (Path(path) / "sweep.json").is_file():
+                why = f"it holds a sweep. Name one of its points, such as {Path(path) / '0'}"
+            raise InputError(f"{path} is not a run folder: {why}.")
         try:
             content = json.loads(file.read_bytes())
             version = content["format_version"]

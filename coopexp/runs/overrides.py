@@ -13,7 +13,8 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException, MissingConfigException
 from omegaconf.errors import OmegaConfBaseException
 
-from coopexp.errors import InputError, suggestion
+from coopexp.errors import InputError, listing, suggestion
+from coopexp.runs.schema import options_with
 
 PATH_KEYS = ("plant.path", "from_run")
 TEXT_KEYS = (
@@ -121,6 +122,8 @@ def explained(error: Exception, keys: list[str]) -> InputError:
         )
     if wrong := re.search(r"Could not override '([^']+)'", first):
         key, group = wrong[1], wrong[1].partition(".")[0]
+        if owners := options_with(key):
+            return InputError(f"There is no key {key} with these options. Use {listing(owners)}.")
         near = [k for k in keys if k.startswith(f"{group}.")] or sorted(
             {k.partition(".")[0] for k in keys}
         )

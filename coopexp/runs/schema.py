@@ -115,3 +115,15 @@ def shipped_targets(group: str) -> set[str]:
     folder = shipped("pipelines") if group == "pipeline" else shipped("conf") / group
     texts = (file.read_text(encoding="utf-8") for file in folder.glob("*.yaml"))
     return {target for text in texts for target in re.findall(r"_target_: ([\w.]+)", text)}
+
+
+def options_with(key: str) -> list[str]:
+    """The shipped options that have this key, given with or without its group."""
+    group, _, name = key.rpartition(".")
+    return [
+        f"{file.parent.name}={file.stem} with {file.parent.name}.{name}"
+        for file in sorted(shipped("conf").glob("*/*.yaml"))
+        if group in ("", file.parent.name)
+        and file.parent.name != "experiment"
+        and re.search(rf"^{re.escape(name)}:", file.read_text(encoding="utf-8"), re.MULTILINE)
+    ]

@@ -79,7 +79,8 @@ def _from_mlflow(
             if not query or error.error_code != "INVALID_PARAMETER_VALUE":
                 raise
             example = "metrics.level < 1 and params.plant = 'paper'"
-            raise InputError(f'--filter: {error.message} An example: "{example}"') from None
+            cause = error.message.partition(" Valid ")[0]
+            raise InputError(f'--filter: {cause} An example: "{example}"') from None
         if sweeps:
             parents = list(_paged(client.search_runs, chosen, "tags.status = 'sweep'"))
             wanted = {parent for name in sweeps for parent in _parents(name, parents)}

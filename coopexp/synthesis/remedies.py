@@ -99,7 +99,7 @@ def _changes(network: Network, spec: Spec) -> Iterator[tuple[str, Network, Spec]
     whole = subsystems is not None and subsystems.names == part.names
     with contextlib.suppress(InputError):
         if len((fused := graphs.overlap(part)).links) > len(network.links):
-            yield "graph=overlap", fused, spec
+            yield "graph=overlap on these estimators", fused, spec
         wider = graphs.overlap(partitions.widened(part, 1, whole))
         if len(wider.links) != len(network.links) and not oversized(wider, spec):
-            yield "partition=overlap graph=overlap", wider, spec
+            yield "partition=overlap graph=overlap around these estimators", wider, spec

@@ -21,6 +21,8 @@ from coopexp.synthesis.spec import Solver
 
 log = logging.getLogger(__name__)
 
+SDP_SOLVERS = ("CLARABEL", "SCS", "MOSEK", "COPT", "CVXOPT", "SDPA", "COSMO", "CUCLARABEL")
+
 
 class Status(Enum):
     """A solver's claim."""
@@ -60,7 +62,7 @@ class Compiled:
                     f"solver.name: {self.name} cannot solve semidefinite programs. "
                     f"Use solver=clarabel or solver=scs."
                 ) from None
-            hint = suggestion(self.name, cp.installed_solvers())
+            hint = suggestion(self.name, [s for s in cp.installed_solvers() if s in SDP_SOLVERS])
             raise InputError(f"solver.name: {self.name} is not installed. {hint}") from None
 
     def columns(self, variable: Any) -> Array:

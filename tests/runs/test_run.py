@@ -95,6 +95,8 @@ def test_results_are_never_overwritten(coopexp, run):
     ("overrides", "words"),
     [
         ("synthesis.alfa=1", "Did you mean 'synthesis.alpha'"),
+        ("graph.edges=[[1,4]]", "Use graph=explicit"),
+        ("holds=[[x11]]", "partition.holds"),
         ("plant=chian", "Did you mean 'chain'"),
         ("+plant.colour=1", "no key plant.colour"),
         ("synthesis.alpha=-1", "synthesis.alpha must be a positive number"),

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import coopexp as cx
+from coopexp.synthesis.remedies import unadvised
 from helpers import EXAMPLE, star_holds, wired
 
 NETWORK = wired(cx.plants.paper())
@@ -112,7 +113,7 @@ def test_bad_weights(weight, words):
 
 @pytest.mark.parametrize("limit", [None, 100])
 def test_infeasible_is_an_answer(limit):
-    with pytest.raises(cx.Infeasible, match="block"):
+    with pytest.raises(cx.Infeasible, match="block"), unadvised():
         cx.synthesis.paper(NETWORK, cx.Spec(**EXAMPLE, gain_limit=limit), pi=1)
 
 
@@ -134,7 +135,8 @@ def test_scs_certifies_the_example():
 )
 def test_a_careless_solver_fails_or_is_right(solver):
     try:
-        design = example_design(solver=solver, gain_limit=None)
+        with unadvised():
+            design = example_design(solver=solver, gain_limit=None)
     except cx.Failed as failure:
         assert "certificate check" in str(failure)
     else:
