@@ -14,7 +14,9 @@ import scipy.linalg as la
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
+from coopexp.analysis.error_system import Wiring
 from coopexp.arrays import Array, Groups, Sparse, alike, assemble, balancing, blocks, entries
+from coopexp.network.network import Network
 from coopexp.network.partition import Partition
 
 MAX_BLOCK, MAX_ROUNDS = 600, 200
@@ -55,15 +57,10 @@ def unseen_modes(A: Sparse, C: Sparse, rate: float = 0.0) -> list[Mode]:
     return sorted(found, key=lambda mode: -mode.pole.real)
 
 
-def locally_undetectable(partition: Partition, rate: float = 0.0) -> Array:
-    """The estimators whose own pair (A_k, C_k) has such a mode: they depend on their links."""
-    plant, size = partition.plant, partition.size
-    row, state, value = entries(partition.S @ plant.A)
-    col = partition.slot(partition.estimator[row], state)
-    A = assemble(row[col >= 0], col[col >= 0], value[col >= 0], (size, size))
-    sensor, state, value = entries(plant.C)
-    col = partition.slot(partition.reader[sensor], state)
-    modes = unseen_modes(A, assemble(sensor, col, value, (len(plant.sensors), size)), rate)
+def locally_undetectable(partition: Partition) -> Array:
+    """The estimators whose own pair (A_k, C_k) is undetectable: they depend on their links."""
+    alone = Wiring.of(Network.isolated(partition))
+    modes = unseen_modes(alone.A, alone.C)
     return np.unique([partition.estimator[mode.states[0]] for mode in modes]).astype(int)
 
 

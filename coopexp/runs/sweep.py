@@ -125,15 +125,15 @@ class Sweep:
         paths = [self.point_folder(number) for number in numbers]
         self.points = [os.path.relpath(path, self.path) for path in paths if path]
         self.save()
-        folders = self.folders()
-        self._ranked().draw(self.path / "figures", folders[0].config()["evaluation"]["published"])
+        folders, ranked = self.folders(), self._ranked()
+        ranked.draw(self.path / "figures", folders[0].config()["evaluation"]["published"])
         try:
             if self.tracker:
                 self.log(self.tracker, only_missing=True)
         except TrackerError as error:
             untracked(error, str(self.path))
         self.finished = True
-        print(self._ranked().text(), f"files: {self.path}", sep="\n\n", flush=True)
+        print(ranked.text(), f"files: {self.path}", sep="\n\n", flush=True)
         faults = {folder.summary.fault for folder in folders}
         if "input" in faults:
             return outcome.BAD_INPUT

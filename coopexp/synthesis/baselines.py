@@ -37,8 +37,8 @@ def central(problem: Problem) -> Design:
     filters = Central.of(alone.network, alone.W, alone.wiring.c)
     t = _objective(filters, spec)
     for stretch in (1, 1.002, 1.01, 1.1):
-        L = _gain(filters, spec, t * stretch if spec.objective != "feasible" else t)
-        if L is not None and np.linalg.norm(L, 2) <= (spec.kappa or np.inf):
+        L = _allowed_gain(filters, spec, t * stretch if spec.objective != "feasible" else t)
+        if L is not None:
             K = sp.csr_array((plant.n, plant.n))
             if design := certified(alone, tidy(L), K):
                 return design
@@ -48,16 +48,16 @@ def central(problem: Problem) -> Design:
     )
 
 
-def decentralized(problem: Problem) -> Design:
+def decentralized(network: Network, spec: Spec) -> Design:
     """For each estimator the H∞ filter of its own (A_k, B_k, C_k). It has no certificate."""
-    part, spec = problem.network.partition, problem.spec
+    part = network.partition
     alone = Problem.of(Network.isolated(part), spec)
     known: dict[bytes, Array] = {}  # Large plants repeat a few estimators.
     parts = []
     for stack in alone.stacks():
         L = np.zeros(stack.C.mT.shape)
         for k, slots in enumerate(stack.slots):
-            W = problem.W[slots[0] : slots[-1] + 1, slots[0] : slots[-1] + 1].toarray()
+            W = alone.W[slots[0] : slots[-1] + 1, slots[0] : slots[-1] + 1].toarray()
             data = (stack.A[k], stack.B[k], stack.C[k], stack.r[k], W)
             if (key := b"|".join(M.tobytes() for M in data)) not in known:
                 known[key] = _local_gain(Central(*data), spec)
@@ -66,7 +66,7 @@ def decentralized(problem: Problem) -> Design:
     if (blind := locally_undetectable(part)).size:
         names = listing((part.names[k] for k in blind), len(blind))
         log.warning(f"Without links these estimators have a mode that they cannot see: {names}.")
-    L = from_blocks(parts, problem.wiring.C.shape[::-1])
+    L = from_blocks(parts, alone.wiring.C.shape[::-1])
     return alone.design(L, sp.csr_array((part.size, part.size)), None)
 
 
@@ -74,12 +74,16 @@ def _gain(filters: Central, spec: Spec, t: float) -> Array | None:
     return filters.gain(1.001 * spec.alpha, *spec.attenuation(t))
 
 
+def _allowed_gain(filters: Central, spec: Spec, t: float) -> Array | None:
+    L = _gain(filters, spec, t)
+    return L if L is not None and np.linalg.norm(L, 2) <= (spec.kappa or np.inf) else None
+
+
 def _objective(filters: Central, spec: Spec) -> float:
     """The least t at which the filter exists and its gain is allowed."""
 
     def allowed(t: float) -> bool:
-        L = _gain(filters, spec, t)
-        return L is not None and bool(np.linalg.norm(L, 2) <= (spec.kappa or np.inf))
+        return _allowed_gain(filters, spec, t) is not None
 
     if spec.objective == "feasible":
         bracket = (0.0, 1.0) if allowed(0.999) else None

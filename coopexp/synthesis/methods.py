@@ -80,7 +80,7 @@ def central(network: Network, spec: Spec) -> Design:
 
 def decentralized(network: Network, spec: Spec) -> Design:
     """The same estimators with no links, each with its own H∞ filter. It has no certificate."""
-    return baselines.decentralized(Problem.of(network, spec))
+    return baselines.decentralized(network, spec)
 
 
 def _posed(network: Network, spec: Spec) -> Problem:
