@@ -10,6 +10,7 @@ import os
 import platform
 import resource
 import signal
+import statistics
 import sys
 import tempfile
 import time
@@ -37,6 +38,23 @@ def trial(work: Callable[..., dict[str, Any]], *arguments: Any, cap: float = 300
     process.join()
     print(f"{work.__name__}{arguments}: {result or 'hit a cap'}", file=sys.stderr, flush=True)
     return result
+
+
+def paired(
+    peer: Callable[[], float], ours: Callable[[], float], repeats: int = 5
+) -> dict[str, float]:
+    """The peer's measure over ours, from runs that alternate, so that both meet the same load."""
+    pairs = [(peer(), ours()) if k % 2 else (ours(), peer())[::-1] for k in range(repeats)]
+    ratios = [a / b for a, b in pairs]
+    medians = {
+        name: statistics.median(p[k] for p in pairs) for k, name in enumerate(("peer", "ours"))
+    }
+    return {
+        "ratio": statistics.median(ratios),
+        "least": min(ratios),
+        "most": max(ratios),
+        **medians,
+    }
 
 
 def command(overrides: str) -> dict[str, Any]:

@@ -69,7 +69,7 @@ hydra:
     name: coopexp
   callbacks:
     sweep:
-      _target_: coopexp.runs.app.SweepCallback
+      _target_: coopexp.commands.run.SweepCallback
   help:
     app_name: coopexp run
     header: |

@@ -26,9 +26,9 @@ def parser() -> argparse.ArgumentParser:
     root.add_argument("--version", action="version", version=f"coopexp {__version__}")
     commands = root.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(name: str, module: str, job: str) -> argparse.ArgumentParser:
+    def command(name: str, job: str) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=job, description=job)
-        sub.set_defaults(function=(f"coopexp.runs.{module}", name))
+        sub.set_defaults(function=name)
         return sub
 
     def uri(sub: argparse.ArgumentParser) -> None:
@@ -38,17 +38,17 @@ def parser() -> argparse.ArgumentParser:
 
     commands.add_parser("run", help="run a pipeline, or with -m a sweep; see 'coopexp run --help'")
 
-    sub = command("verify", "commands", "repeat the certificate check from a run folder alone")
+    sub = command("verify", "repeat the certificate check from a run folder alone")
     sub.add_argument("run", metavar="RUN", help="a run folder")
 
-    sub = command("reproduce", "reproduction", "run again from what a run stored, and compare")
+    sub = command("reproduce", "run again from what a run stored, and compare")
     sub.add_argument("run", metavar="RUN", help="a run folder, or an MLflow run id")
     sub.add_argument("-o", "--output", help="keep the new run in this folder")
     sub.add_argument("--tolerance", type=float, default=1e-3, help="relative; default: 0.001")
     sub.add_argument("--trust", action="store_true", help="call the functions that it names")
     uri(sub)
 
-    sub = command("compare", "selection", "a table, plots and a page from tracked runs")
+    sub = command("compare", "a table, plots and a page from tracked runs")
     sub.add_argument("runs", metavar="RUN", nargs="*", help="folders (default: all of MLflow's)")
     many: dict[str, Any] = {"action": "append", "default": []}
     sub.add_argument("-e", "--experiment", **many, help="only this MLflow experiment")
@@ -59,22 +59,22 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument("--rows", type=int, default=40, help="rows to print; default: 40")
     uri(sub)
 
-    sub = command("export", "exporting", "the estimators as state-space models, for use elsewhere")
+    sub = command("export", "the estimators as state-space models, for use elsewhere")
     sub.add_argument("run", metavar="RUN", help="a run folder")
     sub.add_argument("--period", type=float, help="discretise at this period (default: continuous)")
     formats = "a .mat, .npz or .json file, or a folder for all three (default: RUN/export)"
     sub.add_argument("-o", "--output", **many, help=formats)
 
-    sub = command("figures", "commands", "draw a run's figures again from its Parquet files")
+    sub = command("figures", "draw a run's figures again from its Parquet files")
     sub.add_argument("run", metavar="RUN", help="a run folder")
     sub.add_argument("-o", "--output", help="the folder to draw into (default: RUN/figures)")
 
-    sub = command("track", "commands", "log finished run folders or sweeps to MLflow")
+    sub = command("track", "log finished run folders or sweeps to MLflow")
     sub.add_argument("runs", metavar="RUN", nargs="+", help="a run folder, or a sweep's folder")
     sub.add_argument("--uri", help="the MLflow store (default: as for the run)")
     sub.add_argument("--experiment", help="the experiment (default: as for the run)")
 
-    sub = command("ui", "commands", "the MLflow UI, on loopback")
+    sub = command("ui", "the MLflow UI, on loopback")
     sub.add_argument("--port", type=int, default=5000, help="default: 5000")
     uri(sub)
     return root
@@ -84,12 +84,12 @@ def dispatch(arguments: list[str]) -> int:
     """Do what the command line says, and return the exit status."""
     try:
         if arguments[:1] == ["run"]:
-            from coopexp.runs import app
+            from coopexp.commands import run
 
-            return app.main(arguments[1:])
+            return run.main(arguments[1:])
         options = vars(parser().parse_args(arguments))
-        module, name = options.pop("function")
-        return int(getattr(import_module(module), name)(**options))
+        name = options.pop("function")
+        return int(getattr(import_module(f"coopexp.commands.{name}"), name)(**options))
     except (InputError, NoDesign) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 3

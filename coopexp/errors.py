@@ -5,7 +5,8 @@ from __future__ import annotations
 import difflib
 import math
 import numbers
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
@@ -65,3 +66,22 @@ def require_count(key: str, value: Any, least: int = 1, most: int | None = None)
     if not whole or value < least or (most is not None and value > most):
         span = f"of at least {least}" if most is None else f"from {least} to {most:,}"
         raise InputError(f"{key} must be a whole number {span}, not {value!r}.")
+
+
+class Faults(list[str]):
+    """Faults that do not depend on each other, gathered so that one run shows them all."""
+
+    @contextmanager
+    def gathered(self) -> Iterator[None]:
+        """Note the block's `InputError`, and go on after it."""
+        try:
+            yield
+        except InputError as error:
+            self.append(str(error))
+
+    def check(self) -> None:
+        """Raise those noted so far."""
+        if len(self) > 1:
+            raise InputError("\n- ".join([f"There are {len(self)} things to settle.", *self]))
+        if self:
+            raise InputError(self[0])

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from coopexp.arrays import Array
 from coopexp.errors import InputError, listing, suggestion
+from coopexp.numerics.arrays import Array
 
 
 def named(given: Iterable[object] | None, count: int, prefix: str, kind: str) -> tuple[str, ...]:

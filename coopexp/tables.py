@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from coopexp.arrays import Array
 from coopexp.errors import InputError
 from coopexp.files import atomic
+from coopexp.numerics.arrays import Array
 
 
 def write(folder: Path, name: str, /, **columns: Any) -> None:

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 import coopexp as cx
 from coopexp import cli
-from coopexp.runs import tracking
+from coopexp.tracking import tracker as tracking
 from helpers import EXAMPLE, wired
 
 os.environ.update(tracking.ENVIRONMENT)

@@ -1,6 +1,8 @@
 """Shared by the tests. The dense formulas here are written apart from the package's."""
 
 import json
+import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -24,6 +26,15 @@ def public_data(name):
     if not path.exists():
         pytest.skip("the public data files are not beside this checkout")
     return path
+
+
+def needs(program):
+    return pytest.mark.skipif(not shutil.which(program), reason=f"{program} is not installed")
+
+
+def latex_compiles(file):
+    command = ["pdflatex", "-halt-on-error", "-no-shell-escape", file.name]
+    return subprocess.run(command, cwd=file.parent, capture_output=True).returncode == 0
 
 
 def wired(plant):

@@ -18,13 +18,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import qdldl
 import scipy.sparse as sp
 
 from coopexp.analysis.design import Design
-from coopexp.arrays import Array, Sparse, diagonal, entries
-
-ROUNDING = 8 * np.finfo(float).eps
+from coopexp.numerics.arrays import Sparse, diagonal
+from coopexp.numerics.definiteness import first_bad_pivot, is_semidefinite
 
 
 @dataclass(frozen=True)
@@ -72,41 +70,6 @@ def check(design: Design) -> Verdict:
     if (row := first_bad_pivot(-bordered(P, system.A, B, W, -D), terms)) is not None:
         return Verdict(False, f"the inequality (★) fails{_place(design, row)}")
     return Verdict(True)
-
-
-def first_bad_pivot(M: Sparse, terms: Sparse | None = None) -> int | None:
-    """None if the symmetric M is positive definite beyond rounding, or else a row that shows not.
-
-    `terms` holds the sizes of the terms that were summed into M.
-    """
-    d = M.diagonal()
-    if not (positive := np.isfinite(d) & (d > 0)).all():
-        return int(np.argmin(positive))
-    scale = 1 / np.sqrt(d)
-    with np.errstate(over="ignore", invalid="ignore"):
-        doubt = ROUNDING * scale * ((abs(M) if terms is None else terms) @ scale)
-    if not (doubt < 1).all():
-        return int(np.argmin(doubt < 1))
-    return _bad_pivot(diagonal(scale) @ M @ diagonal(scale) - diagonal(doubt))
-
-
-def is_semidefinite(W: Sparse) -> bool:
-    """Whether the symmetric W has no eigenvalue below zero, up to rounding."""
-    d = W.diagonal()
-    if (d < 0).any() or (d[entries(W)[0]] == 0).any():
-        return False
-    scale = diagonal(1 / np.sqrt(np.where(d > 0, d, 1.0)))
-    return _bad_pivot(scale @ W @ scale + diagonal(np.full(len(d), 1e-12))) is None
-
-
-def _bad_pivot(M: Sparse) -> int | None:
-    try:
-        factor = qdldl.Solver(sp.triu(sp.csc_matrix(M), format="csc"), upper=True)
-    except (RuntimeError, ValueError):  # A pivot is exactly zero.
-        return M.shape[0]
-    _, pivots, order = factor.factors()
-    good: Array = pivots > 0
-    return None if good.all() else int(order[np.argmin(good)])
 
 
 def _place(design: Design, row: int) -> str:

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from coopexp.analysis.error_system import ErrorSystem, Wiring
-from coopexp.arrays import Array, Sparse, alike, blocks
 from coopexp.network.network import Network
+from coopexp.numerics.arrays import Array, Sparse, alike, blocks
 
 
 @dataclass(frozen=True, eq=False)

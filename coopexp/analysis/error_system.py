@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from coopexp.arrays import Array, Sparse, assemble, diagonal, entries
 from coopexp.network.network import Network
+from coopexp.numerics.arrays import Array, Sparse, assemble, diagonal, entries
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coopexp.analysis.central import central_level
+from coopexp.analysis.bounds import central_level
 from coopexp.analysis.design import Design
-from coopexp.analysis.norms import Peak, peak, peak_from_below
-from coopexp.analysis.spectrum import rates, rightmost
 from coopexp.errors import Failed
+from coopexp.numerics.norms import Peak, peak, peak_from_below
+from coopexp.numerics.spectrum import rates, rightmost
 
 log = logging.getLogger(__name__)
 

@@ -14,8 +14,8 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 from coopexp.analysis.design import Design
-from coopexp.arrays import Sparse, alike, assemble, blocks, entries, from_blocks, tidy
 from coopexp.errors import InputError
+from coopexp.numerics.arrays import Sparse, alike, assemble, blocks, entries, from_blocks, tidy
 
 
 @dataclass(frozen=True, eq=False)

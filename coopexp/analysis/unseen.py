@@ -15,9 +15,18 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from coopexp.analysis.error_system import Wiring
-from coopexp.arrays import Array, Groups, Sparse, alike, assemble, balancing, blocks, entries
 from coopexp.network.network import Network
 from coopexp.network.partition import Partition
+from coopexp.numerics.arrays import (
+    Array,
+    Groups,
+    Sparse,
+    alike,
+    assemble,
+    balancing,
+    blocks,
+    entries,
+)
 
 MAX_BLOCK, MAX_ROUNDS = 600, 200
 

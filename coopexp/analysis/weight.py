@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from coopexp.analysis.certificate import is_semidefinite
-from coopexp.arrays import Sparse, diagonal, tidy
 from coopexp.errors import InputError, listing, require_positive
 from coopexp.names import Lookup
 from coopexp.network.partition import Partition
-from coopexp.plants.plant import as_matrix
+from coopexp.numerics.arrays import Sparse, diagonal, tidy
+from coopexp.numerics.definiteness import is_semidefinite
+from coopexp.plants.matrices import as_matrix
 
 KEY = "synthesis.weight"
 

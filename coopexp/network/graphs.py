@@ -8,11 +8,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from coopexp.arrays import Array, entries
 from coopexp.errors import InputError, listing
 from coopexp.names import Lookup
 from coopexp.network.network import Network, coupling_links, lacks_edge
 from coopexp.network.partition import Partition
+from coopexp.numerics.arrays import Array, entries
 
 log = logging.getLogger(__name__)
 

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from coopexp.arrays import Array, Sparse, assemble, entries
 from coopexp.errors import InputError, listing
 from coopexp.network.partition import Partition
+from coopexp.numerics.arrays import Array, Sparse, assemble, entries
 from coopexp.plants.plant import Plant
 
 
@@ -121,3 +121,6 @@ def coupling_links(partition: Partition) -> Links:
 def lacks_edge(links: Links, edges: Array, count: int) -> Array:
     """Whether each link runs where there is no edge."""
     return ~np.isin(links.source * count + links.target, edges @ [count, 1])
+
+
+KINDS = ["coupling", "fusion"]

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from coopexp.arrays import Array, Groups, Sparse, assemble, entries
 from coopexp.errors import InputError, listing
+from coopexp.numerics.arrays import Array, Groups, Sparse, assemble, entries
 from coopexp.plants.plant import Plant
 
 

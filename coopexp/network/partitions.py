@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from coopexp.arrays import Array, Sparse, assemble, entries
 from coopexp.errors import InputError, listing, require_count
 from coopexp.names import Lookup, named
 from coopexp.network.partition import Partition
 from coopexp.network.split import split
-from coopexp.plants.plant import Plant, Subsystems
+from coopexp.numerics.arrays import Array, Sparse, assemble, entries
+from coopexp.plants.plant import Plant
+from coopexp.plants.subsystems import Subsystems
 
 MAX_SLOTS = 20_000_000
 

@@ -8,10 +8,11 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from coopexp.arrays import Array, Sparse, assemble, diagonal, entries
 from coopexp.errors import InputError, require_count
 from coopexp.names import named
-from coopexp.plants.plant import Plant, Subsystems
+from coopexp.numerics.arrays import Array, Sparse, assemble, diagonal, entries
+from coopexp.plants.plant import Plant
+from coopexp.plants.subsystems import Subsystems
 
 log = logging.getLogger(__name__)
 

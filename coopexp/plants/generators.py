@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from coopexp.arrays import Sparse, assemble, diagonal
 from coopexp.errors import require_count, require_positive
 from coopexp.names import named
-from coopexp.plants.plant import MAX_STATES, Plant, Subsystems
+from coopexp.numerics.arrays import Sparse, assemble, diagonal
+from coopexp.plants.matrices import MAX_STATES
+from coopexp.plants.plant import Plant
+from coopexp.plants.subsystems import Subsystems
 
 
 def paper(noise: Any = 1.0) -> Plant:

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from coopexp.arrays import Array, Sparse, assemble, diagonal
 from coopexp.errors import InputError, listing, require_positive, suggestion
 from coopexp.names import Lookup
+from coopexp.numerics.arrays import Array, Sparse, assemble, diagonal
+from coopexp.plants.files import matpower
 from coopexp.plants.generators import bodies
 from coopexp.plants.plant import Plant
-from coopexp.plants.readers import matpower
 from coopexp.plants.sources import reading
 
 log = logging.getLogger(__name__)

@@ -5,16 +5,15 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
 from coopexp.errors import InputError
-from coopexp.plants import readers, roles, sampling, stored
-from coopexp.plants.model import SETTINGS, Settings, to_plant
+from coopexp.plants.convert.model import SETTINGS, Settings, converted
+from coopexp.plants.files import contents, formats, roles
+from coopexp.plants.files.decimals import MARKS
+from coopexp.plants.files.documents import array
 from coopexp.plants.plant import Plant
-from coopexp.plants.readers.decimals import MARKS
-from coopexp.plants.readers.documents import array
 
 
 def read(
@@ -44,9 +43,9 @@ def read(
     if decimal is not None and decimal not in MARKS:
         raise InputError(f"plant.decimal must be point, comma or null, not {decimal!r}.")
     with reading(path) as file:
-        found = readers.load(file, MARKS.get(decimal or ""))
+        found = formats.load(file, MARKS.get(decimal or ""))
         chosen = roles.assign(found, variables or {})
-        return to_plant(*stored.model(found, chosen, wishes))
+        return Plant.from_matrices(**converted(*contents.model(found, chosen, wishes)))
 
 
 def inline(
@@ -82,22 +81,9 @@ def inline(
     if A is None:
         raise InputError("plant.A has no value. Give its rows, as in 'plant.A=[[0,1],[-2,-3]]'.")
     matrices = zip(roles.ROLES, (A, B, C, D, E), strict=True)
-    return to_plant({role: array(role, value) for role, value in matrices}, settings)
-
-
-def from_statespace(system: Any, settings: Settings) -> Plant:
-    """The plant of any object with A, B, C, D and dt."""
-    if not all(hasattr(system, name) for name in "ABCD"):
-        raise InputError(
-            f"A {type(system).__name__} has no A, B, C and D. Convert it first, with control.ss."
-        )
-    if settings.sample_time is None:
-        if (dt := getattr(system, "dt", None)) is True:
-            raise InputError(f"The system is discrete, with no sample time. {sampling.ADVICE}")
-        settings = replace(settings, sample_time=dt)
-    sensors = getattr(system, "output_labels", None) if settings.measured is None else None
-    settings = replace(settings, states=getattr(system, "state_labels", None), sensors=sensors)
-    return to_plant({role: getattr(system, role, None) for role in roles.ROLES}, settings)
+    return Plant.from_matrices(
+        **converted({role: array(role, M) for role, M in matrices}, settings)
+    )
 
 
 @contextmanager

@@ -12,8 +12,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch, Wedge
 from scipy.sparse.csgraph import shortest_path
 
-from coopexp.arrays import Array, assemble, entries
 from coopexp.network.network import Network
+from coopexp.numerics.arrays import Array, assemble, entries
 from coopexp.reports.style import BLACK, BLUE, COLUMN, GREY, PALE, save, short, styled
 
 MAX_BOXES, MAX_DOTS, MAX_SLOTS = 10, 200, 40

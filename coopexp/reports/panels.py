@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coopexp.arrays import Array
 from coopexp.network.partition import Partition
+from coopexp.numerics.arrays import Array
 from coopexp.simulation import Simulation
 
 MAX_PANELS, MAX_STATES = 6, 5

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from coopexp.arrays import Array
+from coopexp.numerics.arrays import Array
 from coopexp.reports.latex import PREAMBLE, escape
 from coopexp.reports.panels import Panel
 

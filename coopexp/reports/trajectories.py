@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullLocator
 
-from coopexp.arrays import Array
 from coopexp.files import write_text
 from coopexp.network.partition import Partition
+from coopexp.numerics.arrays import Array
 from coopexp.reports.panels import MAX_PANELS, Panel, drawable, panels
 from coopexp.reports.pgfplots import pgfplots
 from coopexp.reports.style import BLACK, BLUE, COLUMN, PAGE, RED, plain_log, save, short, styled

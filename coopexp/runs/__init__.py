@@ -1,1 +1,1 @@
-"""Runs: config, stages, run folders, sweeps and tracking."""
+"""Stages, the runner and the cache."""

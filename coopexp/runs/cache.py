@@ -15,8 +15,8 @@ import numpy as np
 import scipy.sparse as sp
 from filelock import FileLock
 
-from coopexp.arrays import entries
-from coopexp.runs.folder import versions
+from coopexp.numerics.arrays import entries
+from coopexp.storage.folder import versions
 
 
 def digest(*contents: Any) -> str:

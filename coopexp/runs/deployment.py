@@ -6,14 +6,16 @@ import logging
 
 import numpy as np
 
-from coopexp.analysis import sampling
+from coopexp.analysis import sampled_stability
 from coopexp.analysis.design import Design
+from coopexp.config import settings as settings
+from coopexp.config.settings import Config
 from coopexp.errors import InputError
-from coopexp.runs import config as settings
-from coopexp.runs import store
-from coopexp.runs.config import Config
-from coopexp.runs.folder import RunFolder
 from coopexp.simulation import Simulation, deploy
+from coopexp.storage.folder import RunFolder
+from coopexp.storage.simulation import (
+    write_trajectories,
+)
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +29,7 @@ def deployed(
     deployment = settings.deployment(config)
     log.warning("The certificate does not cover sampling, delay, loss, quantisation or failures.")
     result = deploy(design, deployment, settings.scenario(config))
-    store.write_trajectories(result, design.network.partition, folder.path, "deployed")
+    write_trajectories(result, design.network.partition, folder.path, "deployed")
     draw_deployed(ideal, result.times, result.error_norm, folder.path / "figures")
     if not np.isfinite(result.error_energy):
         log.warning("The deployed error overflows, so its metrics are left out.")
@@ -42,13 +44,13 @@ def deployed(
 def stability(config: Config, folder: RunFolder, design: Design) -> dict[str, float | None]:
     """Whether the sampled network is stable, and the longest period and delay at which it is."""
     deployment, horizon = settings.deployment(config), config["simulation"]["horizon"]
-    rate, exact = sampling.growth_rate(design, deployment.period, deployment.lag)
+    rate, exact = sampled_stability.growth_rate(design, deployment.period, deployment.lag)
     if rate >= 0:
         log.warning("At this period and delay the network of estimators is unstable.")
     folder.summary.inexact |= {} if exact else {"growth_rate": "estimate"}
     found: dict[str, float | None] = {"growth_rate": rate}
     try:
-        limits = sampling.limits(design, deployment.period, horizon)
+        limits = sampled_stability.limits(design, deployment.period, horizon)
     except InputError as error:
         log.warning("longest_period and longest_delay are left out. %s", error)
         return found

@@ -5,11 +5,15 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+from coopexp.config.schema import shipped_targets
 from coopexp.errors import InputError, listing
-from coopexp.runs import store
-from coopexp.runs.folder import RunFolder
 from coopexp.runs.runner import Job, stages
-from coopexp.runs.schema import shipped_targets
+from coopexp.storage.design import read_design
+from coopexp.storage.folder import RunFolder
+from coopexp.storage.network import read_network
+from coopexp.storage.simulation import (
+    read_simulation,
+)
 
 DESIGN_SECTIONS = ("plant", "partition", "graph", "growth", "synthesis", "solver")
 SCENARIO_SECTIONS = ("simulation", "disturbance", "noise", "seed")
@@ -17,7 +21,7 @@ SCENARIO_SECTIONS = ("simulation", "disturbance", "noise", "seed")
 
 def network_records(folder: RunFolder) -> dict[str, Any]:
     """The records of the stages up to the graph."""
-    network = store.read_network(folder.path)
+    network = read_network(folder.path)
     return {"plant": network.plant, "partition": network.partition, "network": network}
 
 
@@ -45,10 +49,10 @@ def continued(job: Job, defaults: dict[str, Any]) -> Job:
         )
 
     records = network_records(earlier)
-    records["design"] = store.read_design(earlier, records["network"])
+    records["design"] = read_design(earlier, records["network"])
     last = stages(config)[-1].gives
     if earlier.has("trajectories") and not changed and last != "simulation":
-        records["simulation"] = store.read_simulation(earlier, records["partition"])
+        records["simulation"] = read_simulation(earlier, records["partition"])
     else:
         require_shipped(config, [s for s in ("disturbance", "noise") if s not in changed], earlier)
     kept = [s for s in (*DESIGN_SECTIONS, *SCENARIO_SECTIONS) if s not in changed]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import textwrap
 from typing import Any
 
-from coopexp.runs.folder import RunFolder
+from coopexp.storage.folder import RunFolder
 
 DONE, BAD_INPUT, NO_DESIGN, INTERRUPTED = 0, 2, 3, 130
 

@@ -18,11 +18,15 @@ from coopexp.errors import is_number, listing
 from coopexp.network.network import Network
 from coopexp.network.partition import Partition
 from coopexp.plants.plant import Plant
-from coopexp.runs import store
 from coopexp.runs.cache import digest
-from coopexp.runs.folder import RunFolder, Summary
 from coopexp.simulation import Simulation
-from coopexp.synthesis.obstacles import Diagnosis
+from coopexp.storage.design import write_design
+from coopexp.storage.folder import RunFolder, Summary
+from coopexp.storage.network import write_network
+from coopexp.storage.simulation import (
+    write_simulation,
+)
+from coopexp.synthesis.diagnosis.obstacles import Diagnosis
 
 log = logging.getLogger(__name__)
 
@@ -60,7 +64,7 @@ def _(partition: Partition, folder: RunFolder, records: dict[str, Any]) -> str:
 
 @publish.register
 def _(network: Network, folder: RunFolder, records: dict[str, Any]) -> str:
-    store.write_network(network, folder.path)
+    write_network(network, folder.path)
     part, edges, links = network.partition, len(network.edges), len(network.links)
     folder.summary.metrics.update(
         estimators=part.count, max_order=int(part.orders.max()), edges=edges, links=links
@@ -92,7 +96,7 @@ def _(diagnosis: Diagnosis, folder: RunFolder, records: dict[str, Any]) -> str:
 def _(design: Design, folder: RunFolder, records: dict[str, Any]) -> str:
     if design.network is not records.get("network"):  # A baseline brings its own.
         publish(design.network, folder, records)
-    store.write_design(design, folder.path)
+    write_design(design, folder.path)
     design_summary(design, folder.summary)
     # Levels are comparable only if the same errors are weighed against the same disturbances.
     S = design.network.partition.S
@@ -108,7 +112,7 @@ def _(verdict: Verdict, folder: RunFolder, records: dict[str, Any]) -> str:
 
 @publish.register
 def _(simulation: Simulation, folder: RunFolder, records: dict[str, Any]) -> str:
-    store.write_simulation(simulation, records["design"].network.partition, folder.path)
+    write_simulation(simulation, records["design"].network.partition, folder.path)
     if not math.isfinite(simulation.error_energy):
         log.warning("error_energy is left out: it overflows. Shorten simulation.horizon.")
     values = {"error_energy": simulation.error_energy, "energy_bound": simulation.energy_bound}

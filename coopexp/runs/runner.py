@@ -11,12 +11,12 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from coopexp.config.settings import Config, locate
 from coopexp.errors import InputError, NoDesign, listing
-from coopexp.runs.config import Config, locate
 from coopexp.runs.console import Console
-from coopexp.runs.folder import RunFolder, Summary, versions
 from coopexp.runs.records import publish, withdraw_design
-from coopexp.runs.secrets import redacted
+from coopexp.storage.folder import RunFolder, Summary, versions
+from coopexp.storage.secrets import redacted
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ import sys
 
 from coopexp.errors import InputError
 from coopexp.runs import outcome
-from coopexp.runs.folder import RunFolder
 from coopexp.runs.runner import Job, execute
-from coopexp.runs.tracking import Tracker, TrackerError
+from coopexp.storage.folder import RunFolder
+from coopexp.tracking.tracker import Tracker, TrackerError
 
 
 def run(job: Job) -> RunFolder:

@@ -19,18 +19,28 @@ from typing import Any
 from coopexp.analysis.certificate import Verdict, check
 from coopexp.analysis.design import Design
 from coopexp.analysis.evaluation import Evaluation, evaluate
+from coopexp.config.settings import (
+    Config,
+    deployment,
+    function,
+    has_stage,
+    scenario,
+    spec,
+    synthesised,
+)
 from coopexp.errors import Failed
 from coopexp.files import atomic, write_json
 from coopexp.network.network import Network
 from coopexp.network.partition import Partition
 from coopexp.plants.plant import Plant
-from coopexp.runs import cache, store
-from coopexp.runs.config import Config, deployment, function, has_stage, scenario, spec, synthesised
-from coopexp.runs.folder import RunFolder, Summary
+from coopexp.runs import cache
 from coopexp.runs.records import counted, design_summary
 from coopexp.simulation import Simulation, simulate
+from coopexp.storage.design import read_design, write_design
+from coopexp.storage.folder import RunFolder, Summary
+from coopexp.storage.network import write_network
+from coopexp.synthesis.diagnosis.obstacles import Diagnosis, diagnose
 from coopexp.synthesis.growth import Move, best_move
-from coopexp.synthesis.obstacles import Diagnosis, diagnose
 
 log = logging.getLogger(__name__)
 
@@ -91,8 +101,8 @@ def design(config: Config, folder: RunFolder, network: Network) -> Design:
         kept = Summary(notices=summary.notices[known:], metrics=dict(summary.metrics))
         design_summary(result, kept)
         if result.network is not network:
-            store.write_network(result.network, path)
-        store.write_design(result, path)
+            write_network(result.network, path)
+        write_design(result, path)
         RunFolder(path, kept).save()
 
     found = _by_method(config, "design", network, keep)
@@ -101,14 +111,14 @@ def design(config: Config, folder: RunFolder, network: Network) -> Design:
     kept = RunFolder.open(found[0])
     _replay(kept.summary.notices, summary, "design")
     summary.metrics["synthesis_seconds"] = kept.summary.metrics["synthesis_seconds"]
-    return store.read_design(kept, None if kept.has("plant") else network)
+    return read_design(kept, None if kept.has("plant") else network)
 
 
 def certificate(folder: RunFolder, design: Design) -> Verdict:
     """Check the certificate again, from the stored files alone."""
     if design.certificate is None:
         return Verdict(False, "This is a baseline: it has no certificate, and guarantees nothing.")
-    if not (verdict := check(store.read_design(folder))):
+    if not (verdict := check(read_design(folder))):
         raise Failed(f"The design does not pass the certificate check: {verdict.reason}.")
     return verdict
 

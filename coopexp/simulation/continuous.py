@@ -12,9 +12,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from coopexp.analysis.design import Design
-from coopexp.analysis.spectrum import components
-from coopexp.arrays import Array, Sparse, blocks
 from coopexp.errors import Failed
+from coopexp.numerics.arrays import Array, Sparse, blocks
+from coopexp.numerics.spectrum import components
 from coopexp.simulation.scenario import Scenario, Timeline
 from coopexp.simulation.stepping import stepper
 

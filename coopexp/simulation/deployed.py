@@ -17,10 +17,10 @@ import numpy as np
 
 from coopexp.analysis.design import Design
 from coopexp.analysis.realisation import Realisation
-from coopexp.arrays import Array
 from coopexp.errors import InputError, is_number, require_positive
 from coopexp.names import Lookup
 from coopexp.network.network import Network
+from coopexp.numerics.arrays import Array
 from coopexp.simulation.continuous import Simulation
 from coopexp.simulation.scenario import MAX_SAMPLES, Scenario, Timeline
 from coopexp.simulation.signals import MAX_PIECES

@@ -11,10 +11,10 @@ import numpy as np
 
 from coopexp.analysis.design import Design
 from coopexp.analysis.evaluation import worst_case
-from coopexp.arrays import Array
 from coopexp.errors import InputError, is_number, require_count, require_positive
 from coopexp.names import Lookup
 from coopexp.network.partition import Partition
+from coopexp.numerics.arrays import Array
 from coopexp.plants.plant import Plant
 from coopexp.simulation import signals
 from coopexp.simulation.signals import Channels, Signal, Source

@@ -13,8 +13,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from coopexp.arrays import Array
 from coopexp.errors import InputError, require_positive
+from coopexp.numerics.arrays import Array
 
 MAX_PIECES = 2_000_000
 PIECES_PER_PERIOD = 50

@@ -13,9 +13,9 @@ import scipy.linalg as la
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from coopexp.analysis.krylov import arnoldi, ritz
-from coopexp.arrays import Array, Sparse, balancing
 from coopexp.errors import Failed
+from coopexp.numerics.arrays import Array, Sparse, balancing
+from coopexp.numerics.krylov import arnoldi, ritz
 
 MAX_DENSE = 400  # States and inputs together.
 MAX_DENSE_WORK = 5e8  # Distinct step lengths times the cube of that.

@@ -3,8 +3,13 @@
 They raise `Infeasible` or `Failed` where there is none. CVXPY is imported on first use.
 """
 
-from coopexp.synthesis.methods import central, decentralized, distributed, joint, multipliers, paper
-from coopexp.synthesis.refinement import refine
+from coopexp.synthesis.central import central
+from coopexp.synthesis.decentralized import decentralized
+from coopexp.synthesis.distributed import distributed
+from coopexp.synthesis.joint import joint
+from coopexp.synthesis.multipliers import multipliers
+from coopexp.synthesis.paper import paper
+from coopexp.synthesis.refine import refine
 from coopexp.synthesis.spec import Solver, Spec
 
 __all__ = [

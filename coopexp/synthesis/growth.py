@@ -10,12 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from coopexp.analysis.design import Design
-from coopexp.arrays import Array, entries
 from coopexp.errors import InputError, NoDesign, listing
 from coopexp.network.graphs import with_required
 from coopexp.network.network import Network
-from coopexp.synthesis.cost import oversized
-from coopexp.synthesis.remedies import silenced, unadvised
+from coopexp.notices import silenced
+from coopexp.numerics.arrays import Array, entries
+from coopexp.synthesis.diagnosis.cost import oversized
+from coopexp.synthesis.diagnosis.remedies import unadvised
 from coopexp.synthesis.spec import Spec
 
 log = logging.getLogger(__name__)

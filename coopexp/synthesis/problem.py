@@ -9,9 +9,9 @@ import numpy as np
 from coopexp.analysis.design import Certificate, Design
 from coopexp.analysis.error_system import Wiring
 from coopexp.analysis.weight import weight_matrix
-from coopexp.arrays import Array, Groups, Sparse, alike, blocks, entries, from_blocks, tidy
 from coopexp.network import graphs, partitions
 from coopexp.network.network import Network
+from coopexp.numerics.arrays import Array, Groups, Sparse, alike, blocks, entries, from_blocks, tidy
 from coopexp.synthesis.spec import Spec
 
 

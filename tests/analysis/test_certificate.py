@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import coopexp as cx
-from coopexp.analysis.certificate import first_bad_pivot, is_semidefinite
+from coopexp.numerics.definiteness import first_bad_pivot, is_semidefinite
 from helpers import star_holds, wired
 
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import coopexp as cx
-from coopexp.analysis.norms import peak
+from coopexp.numerics.norms import peak
 from helpers import wired
 
 

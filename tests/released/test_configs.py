@@ -16,7 +16,8 @@ import yaml
 
 def report(config, folder, design, verdict, deployed):
     (folder.path / "own.yaml").write_text(yaml.safe_dump(config))
-    return {"own_ratio": deployed["deployed_energy"] / design.level, "own_holds": int(bool(verdict))}
+    ratio = deployed["deployed_energy"] / design.level
+    return {"own_ratio": ratio, "own_holds": int(bool(verdict))}
 """
 
 

@@ -1,6 +1,3 @@
-import shutil
-import subprocess
-
 import pytest
 from matplotlib.image import imread
 
@@ -8,7 +5,7 @@ import coopexp as cx
 from coopexp.reports.graphs import draw_network
 from coopexp.reports.panels import panels
 from coopexp.reports.trajectories import draw_simulation
-from helpers import wired
+from helpers import latex_compiles, needs, wired
 
 AWKWARD = ["<script>alert(1)</script>", "=1+1", "a_b$%", "θ'[1]", r"\input{x}$\frac$", "é中"]
 
@@ -31,12 +28,19 @@ def test_figures_for_any_size(size, tmp_path):
     assert panels(design.network.partition, simulation)[0].title.split()[1] == worst
 
 
-def test_names_stay_text_and_the_latex_compiles(tmp_path):
-    base = cx.plants.chain(3)
+@pytest.fixture(scope="module")
+def awkward_figure(tmp_path_factory):
+    base, folder = cx.plants.chain(3), tmp_path_factory.mktemp("figures")
     parts = {name: AWKWARD[2 * k : 2 * k + 2] for k, name in enumerate(AWKWARD[:3])}
-    draw(cx.Plant.from_matrices(base.A, base.B, base.C, states=AWKWARD, subsystems=parts), tmp_path)
-    source = (tmp_path / "fig3_estimates.tex").read_text()
+    draw(cx.Plant.from_matrices(base.A, base.B, base.C, states=AWKWARD, subsystems=parts), folder)
+    return folder / "fig3_estimates.tex"
+
+
+def test_names_stay_text(awkward_figure):
+    source = awkward_figure.read_text()
     assert r"a\_b\$\%" in source and r"\input" not in source
-    if shutil.which("pdflatex"):
-        command = ["pdflatex", "-halt-on-error", "-no-shell-escape", "fig3_estimates.tex"]
-        assert subprocess.run(command, cwd=tmp_path, capture_output=True).returncode == 0
+
+
+@needs("pdflatex")
+def test_the_latex_compiles(awkward_figure):
+    assert latex_compiles(awkward_figure)

@@ -1,4 +1,3 @@
-import json
 import subprocess
 import sys
 import textwrap
@@ -89,85 +88,6 @@ def test_results_are_never_overwritten(coopexp, run):
     result = coopexp("run", "plant=chain", f"hydra.run.dir={run}")
     assert result.status == 2 and "never overwritten" in result.err
     assert before == {file: file.read_bytes() for file in run.rglob("*") if file.is_file()}
-
-
-@pytest.mark.parametrize(
-    ("overrides", "words"),
-    [
-        ("synthesis.alfa=1", "Did you mean 'synthesis.alpha'"),
-        ("graph.edges=[[1,4]]", "Use graph=explicit"),
-        ("holds=[[x11]]", "partition.holds"),
-        ("plant=chian", "Did you mean 'chain'"),
-        ("+plant.colour=1", "no key plant.colour"),
-        ("synthesis.alpha=-1", "synthesis.alpha must be a positive number"),
-        ("synthesis.alpha=nan", "synthesis.alpha must be"),
-        ("synthesis.alpha=fast", "synthesis.alpha must be"),
-        ("synthesis.alpha=1,2", "Add -m"),
-        ("synthesis.objective=best", "synthesis.objective"),
-        ("synthesis.gain_limit=0", "synthesis.gain_limit"),
-        ("synthesis=paper synthesis.pi=[1,2]", "4 estimators"),
-        ("plant=chain plant.size=2.5", "plant.size"),
-        ("plant=chain plant.size=0", "plant.size"),
-        ("simulation.step=soon", "simulation.step"),
-        ("simulation.step=1e-9", "Raise the step"),
-        ("simulation.x0=[1,2]", "list of 9 numbers"),
-        ("noise.size=[1,2]", "noise.size"),
-        ("seed=-1", "seed"),
-        ("solver.name=nosuch", "not installed"),
-        ("solver.options.colour=1", "colour"),
-        ("graph=explicit", "graph.edges has no value"),
-        ("graph=explicit graph.edges=[[1,4]]", "3 → 1"),
-        ("partition=explicit partition.holds=[[x11]]", "No estimator holds x12"),
-        ("from_run=nowhere", "not a run folder"),
-        ("plant", "key=value"),
-    ],
-)
-def test_bad_input_is_named_and_leaves_nothing(coopexp, overrides, words):
-    result = coopexp("run", *overrides.split(), "hydra.run.dir=out")
-    assert result.status == 2
-    assert words in result.err
-    assert not Path("out").exists()
-
-
-def rewrite(run, name, change):
-    table = pd.read_parquet(run / f"{name}.parquet")
-    change(table).to_parquet(run / f"{name}.parquet")
-
-
-def scaled(rows, factor):
-    return lambda table: table.assign(value=table.value.mask(rows(table), factor * table.value))
-
-
-@pytest.mark.parametrize(
-    ("name", "change", "status"),
-    [
-        ("gains", lambda table: table[::-1], 0),
-        ("gains", scaled(lambda table: table.index == table.value.abs().idxmax(), 2), 3),
-        ("gains", lambda table: table.assign(estimator=0), 3),
-        ("certificate", scaled(lambda table: table.matrix == "P", -1), 3),
-        ("plant", scaled(lambda table: table.matrix == "B", 30), 3),
-        ("sensors", lambda table: table.assign(noise=2.0), 3),
-        ("links", lambda table: table[1:], 3),
-        ("gains", lambda table: table.drop(columns="row"), 2),
-        ("certificate", lambda table: table.assign(row=99), 2),
-    ],
-)
-def test_verify_judges_the_files(coopexp, run, name, change, status):
-    rewrite(run, name, change)
-    assert coopexp("verify", run).status == status
-
-
-@pytest.mark.parametrize("metric", ["gamma", "level"])
-def test_verify_refuses_a_better_claim(coopexp, run, metric):
-    content = summary(run)
-    content["metrics"][metric] *= 0.5
-    (run / "summary.json").write_text(json.dumps(content))
-    assert coopexp("verify", run).status == 3
-
-
-def test_a_newer_format_is_not_misread(coopexp, run):
-    (run / "summary.json").write_text(json.dumps(summary(run) | {"format_version": 2}))
-    assert "Upgrade" in coopexp("verify", run).err
 
 
 def test_quick_commands_import_no_slow_library(run):

@@ -10,8 +10,8 @@ import scipy.io
 import scipy.sparse as sp
 
 import coopexp as cx
-from coopexp.analysis.sampling import growth_rate, limits
-from coopexp.runs.overrides import quoted
+from coopexp.analysis.sampled_stability import growth_rate, limits
+from coopexp.config.overrides import quoted
 from helpers import X0, summary
 
 QUIET = cx.Scenario(x0=X0, horizon=5)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import coopexp as cx
-from coopexp.synthesis.remedies import unadvised
+from coopexp.synthesis.diagnosis.remedies import unadvised
 from helpers import EXAMPLE, star_holds, wired
 
 NETWORK = wired(cx.plants.paper())

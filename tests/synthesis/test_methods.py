@@ -8,9 +8,9 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import coopexp as cx
-from coopexp.synthesis.landscape import Landscape
+from coopexp.synthesis.diagnosis.remedies import unadvised
+from coopexp.synthesis.nonsmooth.landscape import Landscape
 from coopexp.synthesis.problem import Problem
-from coopexp.synthesis.remedies import unadvised
 from helpers import EXAMPLE, X0, random_network, star_holds, summary, wired
 
 NETWORK = wired(cx.plants.paper())

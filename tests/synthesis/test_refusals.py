@@ -17,7 +17,7 @@ INTEGRATORS = [[0, 1], [0, 0]]
 
 
 def test_an_undetectable_mode_is_named_before_solving(monkeypatch):
-    monkeypatch.setattr("coopexp.synthesis.free.solve", None)
+    monkeypatch.setattr("coopexp.synthesis.lmi.multipliers.solve", None)
     A = la.block_diag(INTEGRATORS, INTEGRATORS)
     plant = cx.Plant.from_matrices(A, [0, 1, 0, 1], [1, 0, 0, 0], states=["p", "v", "q", "w"])
     with pytest.raises(cx.Infeasible, match=r"undetectable.*mode at 0, in q, w,"):

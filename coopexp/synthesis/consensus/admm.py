@@ -13,15 +13,15 @@ from dataclasses import replace
 import numpy as np
 
 from coopexp.analysis.design import Certificate, Design
-from coopexp.arrays import Array
 from coopexp.errors import Failed, Infeasible, listing
+from coopexp.numerics.arrays import Array
 from coopexp.synthesis.consensus.agreement import Agreement, checkpoint_file
 from coopexp.synthesis.consensus.block import Block
 from coopexp.synthesis.consensus.pools import Lost, Pool, pool
+from coopexp.synthesis.lmi.scaling import Sizes
+from coopexp.synthesis.lmi.search import MARGINS, accept
+from coopexp.synthesis.lmi.solvers import Status
 from coopexp.synthesis.problem import Problem
-from coopexp.synthesis.scaling import Sizes
-from coopexp.synthesis.search import MARGINS, accept
-from coopexp.synthesis.solvers import Status
 from coopexp.synthesis.spec import AUTO_SLACK
 
 log = logging.getLogger(__name__)

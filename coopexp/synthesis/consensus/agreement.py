@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from coopexp import __version__
-from coopexp.arrays import Array, entries
 from coopexp.files import atomic
+from coopexp.numerics.arrays import Array, entries
 from coopexp.synthesis.problem import Problem
 
 

@@ -14,12 +14,12 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from coopexp.arrays import Array, Groups, assemble
-from coopexp.synthesis.batched import Expr, pick, value
-from coopexp.synthesis.lmi import Local, Margin, Share
+from coopexp.numerics.arrays import Array, Groups, assemble
+from coopexp.synthesis.lmi.batched import Expr, pick, value
+from coopexp.synthesis.lmi.local import Local, Margin, Share
+from coopexp.synthesis.lmi.scaling import Sizes
+from coopexp.synthesis.lmi.solvers import Compiled, Status
 from coopexp.synthesis.problem import Gains, Problem, Stack
-from coopexp.synthesis.scaling import Sizes
-from coopexp.synthesis.solvers import Compiled, Status
 from coopexp.synthesis.spec import Spec
 
 ESTIMATORS = 250  # In a block. It does not depend on the workers, so neither does the result.

@@ -1,0 +1,1 @@
+"""One file for each command. Each function returns its exit status."""

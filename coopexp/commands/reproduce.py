@@ -1,0 +1,119 @@
+"""`coopexp reproduce`: run again from what a run stored, and report what differs."""
+
+from __future__ import annotations
+
+import copy
+import math
+import re
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from coopexp.config.settings import Config, validate_run
+from coopexp.errors import InputError, is_number, require_positive
+from coopexp.reports.text import text_table
+from coopexp.runs.earlier import network_records, require_shipped
+from coopexp.runs.outcome import DONE, NO_DESIGN
+from coopexp.runs.runner import Job, execute
+from coopexp.storage.design import read_design
+from coopexp.storage.folder import RunFolder
+from coopexp.storage.proof import stored_verdict
+from coopexp.tables import Table
+from coopexp.tracking import tracker as tracking
+
+TABLES = {"gains": "value", "certificate": "value", "trajectories": "error"}
+
+
+def reproduce(run: str, uri: str | None, output: str | None, tolerance: float, trust: bool) -> int:
+    """Design, simulate and evaluate anew on the stored plant and network. Nothing is tracked."""
+    require_positive("--tolerance", tolerance, or_zero=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        old = _fetched(run, uri, Path(scratch) / "stored")
+        if old.summary.status == "interrupted" or old.summary.fault or not old.has("links"):
+            raise InputError(
+                f"{run} did not finish, so there is nothing to reproduce. Run it again."
+            )
+        if old.summary.status == "certified" and not (verdict := stored_verdict(old)):
+            print(f"The stored certificate does not hold: {verdict.reason}.")
+            return NO_DESIGN
+        summary, config = old.summary, old.config()
+        path = Path(output) if output else Path(scratch) / "again"
+        job = Job(config, path, summary.name, summary.choices, summary.overrides)
+        try:
+            runnable = _runnable(config, old, trust=trust, figures=bool(output))
+        except (KeyError, TypeError, AttributeError) as error:
+            raise InputError(f"{run} has a damaged config.yaml ({error!r}). Restore it.") from None
+        again = replace(job, config=runnable, records=network_records(old))
+        execute(again, new := job.open())
+        return _report(old, new, tolerance)
+
+
+def _fetched(run: str, uri: str | None, target: Path) -> RunFolder:
+    if Path(run).exists() or not re.fullmatch(r"[0-9a-f]{32}", run):
+        return RunFolder.open(run)
+    target.mkdir()
+    with tracking.existing(uri).session() as client:
+        try:
+            client.get_run(run)
+        except tracking.mlflow().MlflowException as error:
+            if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+                raise
+            raise InputError(f"The store has no run {run}. Check the id, or give --uri.") from None
+        client.download_artifacts(run, "", str(target))
+    if not (target / "summary.json").is_file():
+        raise InputError(f"MLflow run {run} has no stored results. Give a run's id, or its folder.")
+    return RunFolder.open(target)
+
+
+def _runnable(stored: Config, old: RunFolder, *, trust: bool, figures: bool) -> Config:
+    """The stored config, computing everything anew and reaching nothing outside the folder."""
+    config: Config = copy.deepcopy(stored) | {"cache": {"enabled": False}, "from_run": None}
+    config |= {"plant": {}, "partition": {}, "graph": {}}  # The stored tables take their place.
+    if not figures:
+        config["pipeline"]["stages"].pop("figures", None)
+    if not trust:
+        require_shipped(config, ["synthesis", "disturbance", "noise", "pipeline"], old)
+        options = config["solver"]["options"]
+        config["solver"]["options"] = {k: v for k, v in options.items() if "file" not in k.lower()}
+    if config["synthesis"]["_target_"] == "coopexp.synthesis.distributed":
+        config["synthesis"] |= {"workers": 0, "scheduler": None, "checkpoint": None}
+    if config["synthesis"]["_target_"] == "coopexp.synthesis.central" and old.has("gains"):
+        config["synthesis"]["weight"] = read_design(old).W  # Its partition is not stored.
+    validate_run(config)
+    return config
+
+
+def _report(old: RunFolder, new: RunFolder, tolerance: float) -> int:
+    before, after = old.summary, new.summary
+    rows: list[Config] = []
+    # A metric that a later release adds is no difference.
+    for key, stored in before.metrics.items():
+        if key != "synthesis_seconds" and is_number(stored):
+            again = after.metrics.get(key, math.nan)
+            change = abs(again - stored) / (max(abs(again), abs(stored)) or 1.0)
+            verdict = "same" if again == stored else "close" if change <= tolerance else "DIFFERS"
+            rows.append(
+                {"metric": key, "stored": stored, "now": again, "change": change, "": verdict}
+            )
+    print("", text_table(pd.DataFrame(rows)), "", sep="\n")
+    for name, column in TABLES.items():
+        if old.has(name) and new.has(name):
+            a, b = (Table(folder.path, name).column(column, float) for folder in (old, new))
+            print(
+                f"{name}.parquet: {'identical' if np.array_equal(a, b, True) else 'not identical'}"
+            )
+    moved = {k: v for k, v in after.versions.items() if before.versions.get(k) != v}
+    changes = ", ".join(f"{k} {before.versions.get(k)} → {v}" for k, v in moved.items())
+    print(f"versions: {changes or 'the same'}")
+    differing = [row["metric"] for row in rows if row[""] == "DIFFERS"]
+    if before.status != after.status:
+        print(f"Not reproduced: the run was {before.status}, and is now {after.status}.")
+    elif differing:
+        print(f"Not reproduced: more than {tolerance:g} of change in {', '.join(differing)}.")
+    else:
+        print(f"Reproduced: {after.status}, and every metric within {tolerance:g}.")
+        return DONE
+    return NO_DESIGN

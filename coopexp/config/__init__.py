@@ -1,0 +1,1 @@
+"""Schemas, overrides and validation."""

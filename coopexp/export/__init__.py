@@ -1,0 +1,1 @@
+"""The estimators in forms that other tools and devices take."""

@@ -1,0 +1,1 @@
+"""Arrays, matrix equations, norms and Krylov steps. Nothing here knows of estimators."""

@@ -1,0 +1,89 @@
+"""The H∞ norm of W^½ (sI − A)⁻¹ B for a stable A: exact if dense, a lower bound if sparse."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+from scipy.optimize import minimize_scalar
+from scipy.sparse.linalg import splu
+
+from coopexp.numerics.arrays import Array, Sparse, balancing
+from coopexp.numerics.krylov import ritz
+
+
+@dataclass(frozen=True, eq=False)
+class Peak:
+    """The largest gain, with the frequency and the complex unit input that reach it."""
+
+    gain: float
+    frequency: float
+    direction: Array
+
+
+def peak(A: Array, B: Array, W: Array, tolerance: float = 1e-7, near: float | None = None) -> Peak:
+    """The norm, by the level sets of Bruinsma and Steinbuch. `near` guesses its frequency."""
+    scale = balancing(A)
+    A, B, W = A * scale / scale[:, None], B / scale[:, None], W * np.outer(scale, scale)
+    T, U = la.rsf2csf(*la.schur(A))
+    poles, B_schur, W_schur = np.diag(T), U.conj().T @ B, U.conj().T @ W @ U
+    if poles.real.max() >= 0:
+        return Peak(np.inf, 0.0, np.zeros(B.shape[1]))
+    if not B.any():
+        return Peak(0.0, 0.0, np.zeros(B.shape[1]))
+
+    def at(frequency: float) -> Peak:
+        X = la.solve_triangular(1j * frequency * np.eye(len(T)) - T, B_schur, check_finite=False)
+        values, vectors = la.eigh(X.conj().T @ W_schur @ X, subset_by_index=[B.shape[1] - 1] * 2)
+        if not values.size:  # LAPACK may find none where all are equal.
+            values, vectors = np.linalg.eigh(X.conj().T @ W_schur @ X)
+        return Peak(np.sqrt(max(values[-1], 0)), frequency, vectors[:, -1])
+
+    resonant = abs(poles[np.argsort(-poles.real / abs(poles))[:6]].imag)
+    spread = np.geomspace(abs(poles).min(), abs(poles).max(), 8)
+    guesses = np.r_[0, resonant, spread] if near is None else np.r_[0, near, resonant[0], spread[4]]
+    best = max(map(at, np.unique(guesses)), key=lambda p: p.gain)
+    while best.gain > 0:
+        level = best.gain * (1 + tolerance)
+        roots = la.eigvals(np.block([[A, B @ B.T / level], [-W / level, -A.T]]))
+        # Rounding moves crossings off the axis, and a false one costs only an evaluation.
+        crossing = abs(roots.real) <= 1e-3 * abs(roots) + 1e-12 * abs(poles).max()
+        edges = np.unique(np.r_[0, abs(roots[crossing].imag)])
+        middles = np.r_[(edges[1:] + edges[:-1]) / 2, np.sqrt(edges[2:] * edges[1:-1])]
+        better = max(map(at, middles), key=lambda p: p.gain, default=best)
+        if better.gain <= level:
+            return max(best, better, key=lambda p: p.gain)
+        best = better
+    return best
+
+
+def peak_from_below(A: Sparse, B: Sparse, W: Sparse, frequencies: Array) -> Peak:
+    """A gain that some input really reaches, from Lanczos steps at and between `frequencies`."""
+    if B.nnz == 0:
+        return Peak(0.0, 0.0, np.zeros(B.shape[1]))
+    I, B_T = sp.eye_array(A.shape[0]), sp.csr_array(B.T)
+    # Smooth inputs often excite a network most, and a random start alone has little of them.
+    start = np.random.default_rng(0).standard_normal(B.shape[1]) + 1 + 0j
+
+    def at(frequency: float, start: Array, steps: int) -> Peak:
+        lu = splu(sp.csc_array(1j * frequency * I - A), panel_size=1, relax=1)
+        gram: Callable[[Array], Array] = lambda u: B_T @ lu.solve(W @ lu.solve(B @ u), "H")  # noqa: E731
+        values, _, vector = ritz(gram, start, steps)
+        top = int(values.real.argmax())
+        return Peak(np.sqrt(max(values[top].real, 0)), frequency, vector(top))
+
+    grid = np.unique(np.r_[0, frequencies])
+    found = [at(frequency, start, 6) for frequency in grid]
+    k = int(np.argmax([p.gain for p in found]))
+
+    def loss(frequency: float) -> float:
+        found.append(at(frequency, start, 6))
+        return -found[-1].gain
+
+    bounds = grid[max(k - 1, 0)], grid[min(k + 1, len(grid) - 1)]
+    minimize_scalar(loss, bounds=bounds, method="bounded", options={"maxiter": 6})
+    best = max(found, key=lambda p: p.gain)
+    return at(best.frequency, best.direction, 40)

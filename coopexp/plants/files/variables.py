@@ -1,0 +1,106 @@
+"""What every reader gives: named variables, each loaded only if it is wanted."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+from coopexp.errors import InputError
+from coopexp.plants.matrices import MAX_STATES
+
+MAX_ENTRIES = 100_000_000
+MAX_VARIABLES = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """A named thing in a file. A fault in one that the plant does not use is no obstacle.
+
+    A `setting` is a key of `plant=file` that the file itself gives. An `opaque` variable may
+    hold a model, but loading it only raises the advice on how to save it readably.
+    """
+
+    load: Callable[[], Any]
+    setting: bool = False
+    opaque: bool = False
+
+    @classmethod
+    def of(cls, value: Any, *, setting: bool = False) -> Variable:
+        """A variable that is loaded already."""
+        return cls(lambda: value, setting)
+
+    @classmethod
+    def unreadable(cls, reason: str, *, opaque: bool = False) -> Variable:
+        """A variable that is refused if it is wanted."""
+
+        def refuse() -> None:
+            raise InputError(reason)
+
+        return cls(refuse, opaque=opaque)
+
+    @cached_property
+    def value(self) -> Any:
+        """An array, a sparse or `Labelled` matrix, or plain data."""
+        return self.load()
+
+
+Variables: TypeAlias = dict[str, Variable]
+
+
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    """A matrix from a table, with the names beside and above it.
+
+    `counting` says that its first row reads 0, 1, 2, …, as a header that pandas writes does.
+    """
+
+    values: Any
+    rows: tuple[str, ...] | None = None
+    columns: tuple[str, ...] | None = None
+    counting: bool = False
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the matrix."""
+        return tuple(self.values.shape)
+
+
+def require_size(name: str, shape: Sequence[int], stored: int | None = None) -> None:
+    """Refuse a matrix by the size that it claims. `stored` counts a sparse one's entries."""
+    sides = [int(side) for side in shape]
+    count = math.prod(sides) if stored is None else stored
+    if max(sides, default=0) > MAX_STATES or count > MAX_ENTRIES:
+        raise InputError(
+            f"{name} claims to be {' × '.join(f'{side:,}' for side in sides)} with {count:,} "
+            f"stored entries. The limits are {MAX_STATES:,} each way and {MAX_ENTRIES:,} entries. "
+            f"Check the file, or save the matrix as a sparse one."
+        )
+
+
+@contextmanager
+def parsing(name: str, kind: str) -> Iterator[None]:
+    """Report a parser's failure as bad input. On a damaged file they raise almost any type."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        detail = " ".join(str(error).split()).rstrip(".")[:300] or type(error).__name__
+        raise InputError(
+            f"{name} cannot be read as {kind} ({detail}). "
+            f"It may be cut short or damaged: correct it, or save it again."
+        ) from None
+
+
+def opaque_object(name: str, kind: str) -> Variable:
+    """A MATLAB object, whose layout is not published."""
+    return Variable.unreadable(
+        f"{name} is a MATLAB {kind} object, which only MATLAB can open. Save its matrices there:\n"
+        f"    [A, B, C, D, E, Ts] = dssdata({name}); "
+        f"save('plant.mat', 'A', 'B', 'C', 'D', 'E', 'Ts')",
+        opaque=kind in ("ss", "tf", "zpk", "idss", "uss", "genss", "sparss", "mechss"),
+    )

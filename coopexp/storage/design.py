@@ -1,0 +1,90 @@
+"""Gains and their certificate, as the tables of a run folder."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from coopexp import tables
+from coopexp.analysis.design import Certificate, Design
+from coopexp.errors import Failed, InputError, is_number
+from coopexp.network.network import Network
+from coopexp.numerics.arrays import assemble, entries
+from coopexp.storage.folder import RunFolder
+from coopexp.storage.network import read_network
+from coopexp.tables import Table
+
+
+def write_design(design: Design, path: Path) -> None:
+    """Write the gains, and the certificate with its weight."""
+    part = design.network.partition
+    (i, j, L), (k, m, K) = entries(design.L), entries(design.K)
+    slot = np.r_[i, k]
+    tables.write(
+        path,
+        "gains",
+        estimator=part.estimator[slot],
+        matrix=tables.labels(["L", "K"], np.arange(len(slot)) >= len(i)),
+        row=part.state[slot],
+        col=np.r_[j, part.state[m]],
+        value=np.r_[L, K],
+    )
+    P = entries(design.certificate.P if design.certificate else design.W[:0])
+    row, col, value = (np.r_[a, b] for a, b in zip(P, entries(design.W), strict=True))
+    matrix = tables.labels(["P", "W"], np.arange(len(row)) >= len(P[0]))
+    tables.write(path, "certificate", matrix=matrix, row=row, col=col, value=value)
+    if design.history:
+        series = [(name, k, x) for name, xs in design.history.items() for k, x in enumerate(xs)]
+        names, steps, values = zip(*series, strict=True) if series else ((), (), ())
+        tables.write(
+            path,
+            "history",
+            series=tables.text(names),
+            step=np.array(steps, int),
+            value=np.array(values, float),
+        )
+
+
+def read_design(folder: RunFolder, network: Network | None = None) -> Design:
+    """The stored design, not yet checked. Raises `Failed` if a gain uses what it cannot see."""
+    summary, gains = folder.summary, Table(folder.path, "gains")
+    network = network or read_network(folder.path)
+    part, n, p = network.partition, network.plant.n, len(network.plant.sensors)
+    square = (part.size, part.size)
+
+    is_K, estimator = gains.choice("matrix", ["L", "K"]) == 1, gains.index("estimator", part.count)
+    col, value = gains.index("col", np.where(is_K, n, p)), gains.column("value", float)
+    row, fused = part.slot(estimator, gains.index("row", n)), part.slot(estimator[is_K], col[is_K])
+    if (row < 0).any() or (fused < 0).any() or (part.reader[col[~is_K]] != estimator[~is_K]).any():
+        raise Failed("A stored gain uses a state or a sensor that its estimator does not have.")
+    L = assemble(row[~is_K], col[~is_K], value[~is_K], (part.size, p))
+    K = assemble(row[is_K], fused, value[is_K], square)
+
+    table = Table(folder.path, "certificate")
+    is_W = table.choice("matrix", ["P", "W"]) == 1
+    columns = (
+        table.index("row", part.size),
+        table.index("col", part.size),
+        table.column("value", float),
+    )
+    P, W = (assemble(columns[0][x], columns[1][x], columns[2][x], square) for x in (~is_W, is_W))
+    claim: list[Any] = [summary.metrics.get(key) for key in ("gamma", "omega")]
+    claimed = claim != [None, None]
+    numbers: list[Any] = [summary.alpha, *summary.reference, *(claim if claimed else [])]
+    if len(summary.reference) != 2 or not all(map(is_number, numbers)):
+        raise InputError(f"{folder.path / 'summary.json'} is damaged: α, γ and ω must be numbers.")
+    history = {}
+    if folder.has("history"):
+        steps = Table(folder.path, "history")
+        series, values = steps.column("series", str), steps.column("value", float)
+        history = {name: values[series == name].tolist() for name in dict.fromkeys(series)}
+    certificate = Certificate(P, *claim) if claimed else None
+    reference = (numbers[1], numbers[2])
+    return Design(network, L, K, W, numbers[0], reference, certificate, history, summary.tuning)
+
+
+def load_design(run: str | Path) -> Design:
+    """The design that a run folder holds. Pass it to `check` to repeat its certificate check."""
+    return read_design(RunFolder.open(run))

@@ -1,0 +1,72 @@
+"""Trajectories as the tables of a run folder."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from coopexp import tables
+from coopexp.network.partition import Partition
+from coopexp.numerics.arrays import Array
+from coopexp.simulation import Simulation
+from coopexp.storage.folder import RunFolder
+from coopexp.tables import Table
+
+ROWS_PER_PIECE = 500_000
+
+
+def write_trajectories(simulation: Simulation, partition: Partition, path: Path, name: str) -> None:
+    """Write a row for each time and slot, in pieces."""
+
+    def pieces() -> Iterator[dict[str, Array]]:
+        rows = max(ROWS_PER_PIECE // partition.size, 1)
+        for start in range(0, len(simulation.times), rows):
+            piece = slice(start, start + rows)
+            times, error = simulation.times[piece], simulation.error[piece].ravel()
+            true = simulation.x[piece, partition.state].ravel()
+            with np.errstate(invalid="ignore"):
+                estimate = true - error
+            yield {
+                "time": np.repeat(times, partition.size),
+                "estimator": np.tile(partition.estimator, len(times)),
+                "state": np.tile(partition.state, len(times)),
+                "true": true,
+                "estimate": estimate,
+                "error": error,
+            }
+
+    tables.write_pieces(path, name, pieces())
+
+
+def write_simulation(simulation: Simulation, partition: Partition, path: Path) -> None:
+    """Write the trajectories, the error norm and each estimator's error energy."""
+    write_trajectories(simulation, partition, path, "trajectories")
+    envelope = {} if simulation.envelope is None else {"envelope": simulation.envelope}
+    tables.write(path, "error_norm", time=simulation.times, norm=simulation.error_norm, **envelope)
+    tables.write(
+        path, "energy", estimator=np.arange(partition.count), error_energy=simulation.energies
+    )
+
+
+def read_simulation(folder: RunFolder, partition: Partition) -> Simulation:
+    """The stored simulation."""
+    table, norms = Table(folder.path, "trajectories"), Table(folder.path, "error_norm")
+    times = norms.column("time", float)
+    slot = partition.slot(table.index("estimator", partition.count), table.column("state", int))
+    order = np.lexsort((slot, table.column("time", float)))
+    if not np.array_equal(slot[order], np.tile(np.arange(partition.size), len(times))):
+        raise table.damaged("it must have one row for each time and slot")
+    true, error = (table.column(c, float)[order].reshape(len(times), -1) for c in ("true", "error"))
+    energies = Table(folder.path, "energy").sorted_by("estimator").column("error_energy", float)
+    envelope = norms.column("envelope", float) if "envelope" in norms.table.column_names else None
+    bound = folder.summary.metrics.get("energy_bound")
+    return Simulation(times, true[:, partition.owner_slot], error, energies, bound, envelope)
+
+
+def read_error_norm(folder: RunFolder, name: str) -> tuple[Array, Array]:
+    """The times of a table of trajectories, and ‖ε‖ at each."""
+    table = Table(folder.path, name)
+    times, row = np.unique(table.column("time", float), return_inverse=True)
+    return times, np.sqrt(np.bincount(row, table.column("error", float) ** 2))

@@ -1,0 +1,1 @@
+"""Points, ranking and resumption."""

@@ -1,0 +1,112 @@
+"""The tables and plots that end a sweep."""
+
+from __future__ import annotations
+
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from coopexp.files import atomic
+from coopexp.reports.comparison import numbers_if_all
+from coopexp.reports.text import brief, text_table
+from coopexp.storage.folder import RunFolder
+
+SHOWN = ["level", "true_level", "gamma", "omega", "error_energy", "max_gain", "links"]
+DEPLOYED = ["level", "growth_rate", "longest_period", "longest_delay", "remaining_error"]
+RANDOM = ["seed", "simulation.x0"]
+MAX_ROWS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """A row for each point, best first: the varied keys, the status and every metric."""
+
+    table: pd.DataFrame
+    varied: list[str]
+
+    @classmethod
+    def of(cls, folders: list[RunFolder], settings: list[dict[str, str]], by: str) -> Ranking:
+        """Rank by the metric `by`, then by error energy. `settings` has each point's values."""
+        rows = [
+            {"point": f.path.name, **values, "status": f.summary.status, **f.summary.metrics}
+            | {
+                "name": f.summary.name,
+                "reason": f.summary.reason,
+                "inexact": ", ".join(f"{key}: {how}" for key, how in f.summary.inexact.items()),
+                "mlflow_run_id": f.summary.mlflow_run_id,
+            }
+            for f, values in zip(folders, settings, strict=True)
+        ]
+        table, varied = pd.DataFrame(rows), list(settings[0])
+        for key in varied:
+            table[key] = numbers_if_all(table[key])
+        order = [key for key in dict.fromkeys([by, "error_energy"]) if key in table]
+        return cls(table.sort_values(order, kind="stable", ignore_index=True), varied)
+
+    def monte_carlo(self) -> pd.DataFrame | None:
+        """Over seeds and initial states: the error energy, and its worst share of the bound."""
+        if not set(RANDOM) & set(self.varied) or "error_energy" not in self.table:
+            return None
+        rows = self.table.dropna(subset="error_energy")
+        rows = rows.assign(share=rows.error_energy / rows.get("energy_bound", float("nan")))
+        others = [key for key in self.varied if key not in RANDOM]
+        found = rows.groupby(others or (lambda _: 0), sort=False).agg(
+            runs=("error_energy", "size"),
+            energy_mean=("error_energy", "mean"),
+            energy_std=("error_energy", "std"),
+            energy_worst=("error_energy", "max"),
+            bound_share_mean=("share", "mean"),
+            bound_share_worst=("share", "max"),
+        )
+        return found.reset_index(drop=not others)
+
+    def save(self, path: Path) -> None:
+        """Write the tables into the sweep's folder."""
+        for name, table in (("sweep", self.table), ("montecarlo", self.monte_carlo())):
+            if table is not None:
+                with atomic(path / f"{name}.parquet") as file:
+                    file.write_bytes(table.to_parquet(index=False))
+
+    def draw(self, folder: Path, published: Any) -> None:
+        """Replace the sweep's plots."""
+        from coopexp.reports.style import save, styled
+        from coopexp.reports.tradeoffs import plots
+
+        shutil.rmtree(folder, ignore_errors=True)
+        with styled():
+            for name, figure in plots(self.table, self.varied, "point", published):
+                save(figure, folder, name)
+
+    def metrics(self) -> dict[str, float]:
+        """The parent run's metrics. Their names differ from a point's, so sorting mixes none."""
+        found = {
+            "points": len(self.table),
+            "points_certified": sum(self.table.status == "certified"),
+        }
+        if (spread := self.monte_carlo()) is not None and len(spread) == 1:
+            found |= spread.filter(regex="^(energy|bound)_").iloc[0].to_dict()
+        return found | ({"best_level": self.table.level.min()} if "level" in self.table else {})
+
+    def text(self) -> str:
+        """The best points, and the cause of every point that has no design."""
+        metrics = DEPLOYED if "growth_rate" in self.table else SHOWN
+        columns = ["point", *self.varied, "status", *(key for key in metrics if key in self.table)]
+        headings = {key: brief(key, self.varied) for key in self.varied}
+        shown = self.table[columns].copy()
+        for key in set(columns) & {"longest_period", "longest_delay"}:
+            unlimited = self.table.inexact.str.contains(f"{key}: no limit", regex=False)
+            shown[key] = shown[key].astype(object).mask(unlimited, "no limit found")
+        parts = ["", text_table(shown.rename(columns=headings).head(MAX_ROWS))]
+        if len(self.table) > MAX_ROWS:
+            parts.append(f"… and {len(self.table) - MAX_ROWS} more in sweep.parquet")
+        if (spread := self.monte_carlo()) is not None:
+            parts += ["", text_table(spread.rename(columns=headings))]
+        lost = self.table[self.table.status.isin(["infeasible", "failed"])]
+        parts += [""] * (not lost.empty)
+        parts += [
+            f"point {r.point} ({r['name']}) {r.status}: {r.reason}" for _, r in lost.iterrows()
+        ]
+        return "\n".join(parts)

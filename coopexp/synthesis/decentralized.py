@@ -1,0 +1,67 @@
+"""`synthesis=decentralized`: the baseline that shows what the links buy."""
+
+from __future__ import annotations
+
+import logging
+
+import numpy as np
+import scipy.sparse as sp
+
+from coopexp.analysis.bounds import Central
+from coopexp.analysis.design import Design
+from coopexp.analysis.unseen import locally_undetectable
+from coopexp.errors import Failed, Infeasible, listing
+from coopexp.network.network import Network
+from coopexp.numerics.arrays import Array, from_blocks
+from coopexp.numerics.riccati import riccati
+from coopexp.synthesis.problem import Problem
+from coopexp.synthesis.riccati.filters import filter_gain, least_objective
+from coopexp.synthesis.spec import Spec
+
+log = logging.getLogger(__name__)
+
+
+def decentralized(network: Network, spec: Spec) -> Design:
+    """For each estimator the H∞ filter of its own (A_k, B_k, C_k). It has no certificate."""
+    part = network.partition
+    alone = Problem.of(Network.isolated(part), spec)
+    known: dict[bytes, Array] = {}  # Large plants repeat a few estimators.
+    parts = []
+    for stack in alone.stacks():
+        L = np.zeros(stack.C.mT.shape)
+        for k, slots in enumerate(stack.slots):
+            W = alone.W[slots[0] : slots[-1] + 1, slots[0] : slots[-1] + 1].toarray()
+            data = (stack.A[k], stack.B[k], stack.C[k], stack.r[k], W)
+            if (key := b"|".join(M.tobytes() for M in data)) not in known:
+                known[key] = _local_gain(Central(*data), spec)
+            L[k] = known[key]
+        parts.append((stack.slots, stack.sensors, L))
+    if (blind := locally_undetectable(part)).size:
+        names = listing((part.names[k] for k in blind), len(blind))
+        log.warning(f"Without links these estimators have a mode that they cannot see: {names}.")
+    L = from_blocks(parts, alone.wiring.C.shape[::-1])
+    return alone.design(L, sp.csr_array((part.size, part.size)), None)
+
+
+def _local_gain(own: Central, spec: Spec) -> Array:
+    """The local filter's gain. Where it does not exist, a Kalman gain for what can be seen."""
+    if not own.C.size:
+        return own.C.T
+    try:
+        L = filter_gain(own, spec, least_objective(own, spec))
+    except (Infeasible, Failed):
+        L = None
+    if L is not None:
+        return L
+    C = own.C / own.r[:, None]
+    seen = np.linalg.svd(C)[2][: np.linalg.matrix_rank(C)]
+    for _ in own.A:
+        grown = np.vstack([seen, seen @ own.A / (np.linalg.norm(own.A) or 1.0)])
+        seen = (
+            np.linalg.svd(grown)[2][: np.linalg.matrix_rank(grown, tol=1e-9)] if seen.size else seen
+        )
+    A, B, C = seen @ own.A @ seen.T, seen @ own.B, C @ seen.T
+    I = np.eye(len(seen))
+    Y = riccati(A + spec.alpha / 2 * I, B @ B.T + I, C.T @ C) if seen.size else None
+    L = np.zeros(own.C.T.shape) if Y is None else seen.T @ Y @ C.T / own.r
+    return L * min(1.0, (spec.kappa or np.inf) / (np.linalg.norm(L, 2) or 1.0))

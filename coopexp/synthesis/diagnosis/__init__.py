@@ -1,0 +1,1 @@
+"""Obstacles, remedies and forecasts."""

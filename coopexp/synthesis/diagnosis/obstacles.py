@@ -1,0 +1,116 @@
+"""What can be said against a problem before it is solved."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from coopexp.analysis.bounds import Central
+from coopexp.analysis.evaluation import MAX_CENTRAL
+from coopexp.analysis.unseen import Mode, locally_undetectable, unseen_modes
+from coopexp.errors import (
+    Infeasible,
+    listing,
+)
+from coopexp.network.network import Network
+from coopexp.numerics.arrays import Array
+from coopexp.numerics.bisection import bisect
+from coopexp.plants.plant import Plant
+from coopexp.synthesis.diagnosis.cost import Cost, oversized
+from coopexp.synthesis.problem import Problem
+from coopexp.synthesis.spec import Spec
+
+log = logging.getLogger(__name__)
+
+COSTLY = 4  # The factor on the level from which α is worth a notice.
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    """The estimators that are undetectable on their own, and the forecast for the LMIs."""
+
+    undetectable: Array
+    cost: Cost
+
+
+def diagnose(network: Network, spec: Spec) -> Diagnosis:
+    """Look at a problem without solving it. What would stop a synthesis becomes a notice."""
+    try:
+        require_detectable(network.plant, spec.alpha)
+        note_slow_modes(Problem.of(network, spec))
+    except Infeasible as error:
+        log.warning("%s", error)
+    if fault := oversized(network, spec):
+        log.warning("%s", fault)
+    return Diagnosis(locally_undetectable(network.partition), Cost.of(network, spec))
+
+
+def require_detectable(plant: Plant, alpha: float) -> None:
+    """Raise `Infeasible` if a mode that no sensor sees is too slow for this α."""
+    if not (modes := unseen_modes(plant.A, plant.C, alpha / 2)):
+        return
+    pole = modes[0].pole
+    where = f"the mode at {_pole(pole)}, in {_states(plant, modes)}"
+    if pole.real >= 0:
+        raise Infeasible(
+            f"The plant is undetectable: no sensor sees {where}, and that mode does not decay. "
+            f"No estimator can follow it. Add a sensor on one of those states."
+        )
+    raise Infeasible(
+        f"No sensor sees {where}. Its error decays at its own pace, so the largest possible α is "
+        f"{-2 * pole.real:.6g}. Set synthesis.alpha below that (it is {alpha:g}), or add a sensor."
+    )
+
+
+def note_slow_modes(problem: Problem) -> None:
+    """Say so if speeding up stable modes to α/2 is what makes the level high."""
+    plant, spec = problem.network.plant, problem.spec
+    if plant.n > MAX_CENTRAL:
+        return
+    poles = np.linalg.eigvals(plant.A.toarray())
+    slow = poles[(poles.real > -spec.alpha / 2) & (poles.real < -1e-6 * spec.alpha)]
+    if not (slow := slow[slow.imag >= 0]).size:
+        return
+    alone = problem.centralised()
+    central = Central.of(alone.network, alone.W, alone.wiring.c)
+    alpha = float(f"{-slow.real.max() / 10:.1g}")
+
+    def attainable(rate: float, t: float) -> bool:
+        return central.solution(rate, t * spec.gamma, t * spec.omega) is not None
+
+    relaxed = bisect(lambda t: attainable(alpha, t), 1.0, tolerance=0.3, factor=4)
+    if relaxed is None or attainable(spec.alpha, COSTLY * relaxed[1]):
+        return
+    asked = bisect(lambda t: attainable(spec.alpha, t), COSTLY * relaxed[1], 0.3, factor=4)
+    price = f"about {float(f'{asked[1] / relaxed[1]:.1g}'):g}" if asked else f"over {COSTLY}"
+    modes = "One mode is" if len(slow) == 1 else f"{len(slow)} modes are"
+    log.warning(
+        f"{modes} slower than α/2 ({listing(map(_pole, slow), most=3)}). Speeding up costs even a "
+        f"central filter a factor of {price} in the level. synthesis.alpha={alpha:g} avoids that."
+    )
+
+
+def _pole(pole: complex) -> str:
+    return f"{pole.real:.4g}" + (f" ± {abs(pole.imag):.4g}j" if pole.imag else "")
+
+
+def _states(plant: Plant, modes: list[Mode]) -> str:
+    """The states of the first mode, and those that move with them unseen, as a velocity does."""
+    states = modes[0].states
+    drivers = np.flatnonzero(abs(plant.A[states]).sum(axis=0))
+    read = np.flatnonzero(abs(plant.C).sum(axis=0))
+    for x in np.setdiff1d(drivers, np.r_[states, read])[:20]:
+        driven = plant.A[:, [x]].nonzero()[0]
+        if np.isin(driven, [*modes[0].states, x]).all():
+            states = np.append(states, x)
+    return listing((plant.states[x] for x in np.sort(states)), len(states))
+
+
+def posed(network: Network, spec: Spec) -> Problem:
+    """The problem, unless an unseen mode rules out every design."""
+    problem = Problem.of(network, spec)
+    require_detectable(network.plant, spec.alpha)
+    note_slow_modes(problem)
+    return problem

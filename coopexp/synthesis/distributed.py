@@ -1,0 +1,41 @@
+"""`synthesis=distributed`: the local LMIs, without a centre."""
+
+from __future__ import annotations
+
+from coopexp.analysis.design import Design
+from coopexp.errors import InputError, require_count, require_positive
+from coopexp.network.network import Network
+from coopexp.synthesis.diagnosis.cost import oversized
+from coopexp.synthesis.diagnosis.obstacles import posed
+from coopexp.synthesis.spec import Spec
+
+
+def distributed(
+    network: Network,
+    spec: Spec,
+    rounds: int = 200,
+    tolerance: float = 0.003,
+    workers: int = 0,
+    scheduler: str | None = None,
+    timeout: float = 120.0,
+    checkpoint: str | None = None,
+) -> Design:
+    """The LMIs of `multipliers`, each solved by its own estimator, with agreement by ADMM.
+
+    It ends after `rounds`, or once a feasible level is within `tolerance` of the agreed one. It
+    runs in this process, on a local Dask cluster of `workers`, or at a `scheduler`'s address, and
+    gives up if no worker answers for `timeout` seconds. With a `checkpoint` folder, a design that
+    was cut off resumes.
+    """
+    from coopexp.synthesis.consensus import admm
+
+    require_count("synthesis.rounds", rounds)
+    require_count("synthesis.workers", workers, least=0, most=256)
+    require_positive("synthesis.tolerance", tolerance, or_zero=True)
+    require_positive("synthesis.timeout", timeout)
+    if workers and scheduler is not None:
+        raise InputError("Give synthesis.workers or synthesis.scheduler, not both.")
+    problem = posed(network, spec)
+    if fault := oversized(network, spec):
+        raise InputError(fault)
+    return admm.solve(problem, rounds, tolerance, workers, scheduler, timeout, checkpoint)

@@ -1,0 +1,1 @@
+"""What the LMI methods are made of. These files import CVXPY, which is slow."""

@@ -1,0 +1,109 @@
+"""(★) itself as one sparse LMI in a block-diagonal P, with G = P L and F = P K:
+
+    ⎡ X + Xᵀ + αP + W   P B           −G r  ⎤
+    ⎢ ·                 −ω² diag(c)   0     ⎥ ⪯ 0,     X = P A − G C − F N
+    ⎣ ·                 ·             −γ² I ⎦
+
+No link needs a multiplier, so it is never worse than the local LMIs.
+"""
+
+from __future__ import annotations
+
+import logging
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from coopexp.analysis.design import Design
+from coopexp.errors import InputError
+from coopexp.numerics.arrays import Array, Sparse, assemble, diagonal, entries
+from coopexp.synthesis.diagnosis.cost import Cost
+from coopexp.synthesis.lmi.batched import Expr, flat
+from coopexp.synthesis.lmi.chordal import cliques, sum_of_cliques
+from coopexp.synthesis.lmi.local import Local
+from coopexp.synthesis.lmi.scaling import Sizes
+from coopexp.synthesis.lmi.search import search
+from coopexp.synthesis.problem import Problem
+
+log = logging.getLogger(__name__)
+
+MAX_CLIQUE = 120
+REMEDY = "Use synthesis=multipliers, whose LMIs stay local."
+
+
+def solve(problem: Problem) -> Design:
+    """The best design with a block-diagonal P."""
+    return search(problem, coupling, full_fusion=True)
+
+
+def coupling(problem: Problem, sizes: Sizes, unknowns: list[Local]) -> list[Any]:
+    """The inequality at the top of this file. Its symmetric part is what counts."""
+    w, first = problem.wiring, unknowns[0]
+    (n, m), p = w.B.shape, 0 if first.lean else len(w.r)
+    gamma2, omega2 = problem.spec.attenuation(sizes.t2, power=2)
+    matrix = _Sum(np.r_[sizes.row, omega2 * w.c, np.full(p, gamma2)])
+    I = diagonal(np.ones(n))
+
+    after_P = sp.hstack([2 * w.A + first.alpha * I, 2 * w.B], "csr")
+    # The lean G is the best one, at which −2 G C + G r² Gᵀ / γ² is −G C.
+    noise = [sp.csr_array((p, m)), -2 * diagonal(w.r)]
+    after_G = -w.C if first.lean else sp.hstack([-2 * w.C, *noise], "csr")
+    for u in unknowns:
+        s = u.stack
+        matrix.add(u.P, s.slots, s.slots, after_P)
+        matrix.add(u.G, s.slots, s.sensors, after_G)
+        matrix.add(u.F, s.slots, s.fused, -2 * w.N)
+        matrix.add(u.W, s.slots, s.slots, I)
+    for square, start, counts in ((first.omega2, n, w.c), (first.gamma2, n + m, np.ones(p))):
+        index = start + np.arange(len(counts))
+        matrix.terms(cp.reshape(square, (1,), "F"), index, index, 0 * index, -counts)
+    return matrix.negative_semidefinite()
+
+
+class _Sum:
+    """A sparse matrix as a sum of terms in unknowns. `size` is that of its diagonal."""
+
+    def __init__(self, size: Array) -> None:
+        self.size = size
+        self.vectors: list[Expr] = []
+        self.parts: list[tuple[Array, Array, Array, Array]] = []
+
+    def add(self, X: Expr, rows: Array, cols: Array, M: Sparse) -> None:
+        """Add X M, where the stack X has its blocks at these rows and columns."""
+        if X.size:
+            i, inner = (flat(x) for x in np.broadcast_arrays(rows[:, :, None], cols[:, None, :]))
+            k, j, factor = entries(M[inner])
+            self.terms(flat(X), i[k], j, k, factor)
+
+    def terms(self, x: Expr, i: Array, j: Array, k: Array, factor: Array) -> None:
+        """Add factor · x[k] at (i, j)."""
+        self.parts.append((i, j, k + sum(v.size for v in self.vectors), factor))
+        self.vectors.append(x)
+
+    def negative_semidefinite(self) -> list[Any]:
+        """The constraints on its symmetric part, scaled to a unit diagonal."""
+        i, j, k, factor = (np.concatenate(part) for part in zip(*self.parts, strict=True))
+        n, x = len(self.size), cp.hstack(self.vectors)
+        factor = -factor * np.where(i == j, 1, 0.5) / np.sqrt(self.size[i] * self.size[j])
+        places, place = np.unique(np.minimum(i, j) * n + np.maximum(i, j), return_inverse=True)
+        rows, cols = np.divmod(places, n)
+        tables = cliques(rows, cols, n, MAX_CLIQUE)
+        _announce(tables)
+        assert tables is not None
+        return sum_of_cliques(
+            tables, rows, cols, assemble(place, k, factor, (len(rows), x.size)) @ x
+        )
+
+
+def _announce(tables: list[Array] | None) -> None:
+    if tables is None:
+        raise InputError(
+            f"The joint LMI ties more than {MAX_CLIQUE} rows into one dense block, which is too "
+            f"large to solve: the network has too many loops. {REMEDY}"
+        )
+    cost = Cost.of_cones(np.concatenate([np.full(len(t), t.shape[1]) for t in tables]))
+    cost.require_memory("The joint LMI", REMEDY)
+    if cost.seconds > 5:
+        log.info("the joint LMI is likely to take %s", cost, extra={"at_once": True})

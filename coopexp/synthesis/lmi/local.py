@@ -1,0 +1,199 @@
+"""The LMI of one estimator, written once for a whole stack of them.
+
+With G = P L, F = P K and X = P A − G C − F N:
+
+    ⎡ X + Xᵀ + αP + W + Π   −G r    P B     [P a, F e] ⎤
+    ⎢ ·                     −γ² I   0       0          ⎥ ⪯ 0
+    ⎢ ·                     ·       −ω² I   0          ⎥
+    ⎣ ·                     ·       ·       −diag(μ)   ⎦
+
+μ holds a multiplier for each incoming link, and Π, on the diagonal, the sum of those that leave
+each state. Added over all estimators, the link terms cancel and (★) remains.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from coopexp.numerics.arrays import Array, blocks
+from coopexp.synthesis.lmi.batched import (
+    Expr,
+    beside,
+    diag,
+    each,
+    flat,
+    outer,
+    semidefinite,
+    symmetric,
+    times,
+    unknown,
+    value,
+)
+from coopexp.synthesis.lmi.scaling import Sizes
+from coopexp.synthesis.problem import Gains, Problem, Stack
+from coopexp.synthesis.spec import Spec
+
+LEAST_P = 1e-7  # Relative to its typical size. Smaller values drown in the solver's tolerance.
+
+
+@dataclass(frozen=True)
+class Margin:
+    """How much harder than asked the solved problem is, so that the answer survives rounding.
+
+    `relative` enlarges α and W and shrinks γ², ω² and the gain limit. `absolute` is added to
+    the scaled LMI's diagonal, which makes it strict where W is singular or negligible.
+    """
+
+    relative: float
+    absolute: float
+
+
+@dataclass(frozen=True, eq=False)
+class Local:
+    """The unknowns P, G and F of a stack, with its share of the problem, margin included.
+
+    Without a gain limit the best G is γ² Cᵀ r⁻², and the best F has one entry in each column.
+    The `lean` form takes them so, which shrinks the LMI and loses nothing.
+    """
+
+    stack: Stack
+    lean: bool
+    alpha: float
+    W: Expr
+    gamma2: Expr
+    omega2: Expr
+    P: Expr
+    G: Expr
+    F: Expr
+    P_size: Array
+    row_size: Array
+    border_size: Array
+
+    @classmethod
+    def of(
+        cls,
+        stack: Stack,
+        share: Share,
+        spec: Spec,
+        margin: Margin,
+        t2: Expr,
+        *,
+        lean: bool,
+        full_fusion: bool = False,
+    ) -> Local:
+        """New unknowns. `t2` is the objective's square: one for all, or one for each member."""
+        s, more = stack, 1 + margin.relative
+        gamma2, omega2 = (x / more for x in spec.attenuation(t2, power=2))
+        gamma_size, omega_size = spec.attenuation(share.t2, power=2)
+        fusion_size = (s.e * share.mu[:, None, s.a.shape[2] :]).sum(axis=2)
+        G_size = np.sqrt(outer(share.row, gamma_size / s.r**2))
+        F_size = np.sqrt(outer(share.row, fusion_size))
+        if lean:
+            G = each(gamma2, s.C.mT / s.r[:, None, :] ** 2)
+            F = unknown(F_size if full_fusion else F_size * (s.N.mT != 0))
+        else:
+            most = (spec.kappa or np.inf) * np.sqrt(share.P * share.P.min(1, keepdims=True))
+            G, F = (unknown(np.minimum(size, most[:, :, None])) for size in (G_size, F_size))
+        W = more * share.W + margin.absolute * share.row[:, :, None] * np.eye(s.A.shape[1])
+        noise = np.full((len(s), 0 if lean else s.r.shape[1]), gamma_size)
+        border = np.hstack([noise, np.full((len(s), s.B.shape[2]), omega_size), share.mu])
+        P = symmetric(share.P)
+        return cls(
+            s, lean, more * spec.alpha, W, gamma2, omega2, P, G, F, share.P, share.row, border
+        )
+
+    def lmi(self, mu: Expr, Pi: Expr) -> Any:
+        """The inequality at the top of this file."""
+        s, P, G, F = self.stack, self.P, self.G, self.F
+        # 2X stands for X + Xᵀ, as only the symmetric part is constrained.
+        Q = (
+            P @ (2 * s.A + self.alpha * np.eye(s.A.shape[1]))
+            - times(F, 2 * s.N)
+            + self.W
+            + diag(Pi)
+        )
+        border = [times(P, np.dstack([s.B, s.a])), times(F, s.e)]
+        corner = [each(self.omega2, np.ones((len(s), s.B.shape[2]))), mu]
+        if self.lean:
+            Q -= times(G, s.C)  # −2 G C + G r² Gᵀ / γ², at the best G
+        else:
+            Q -= times(G, 2 * s.C)
+            border.insert(0, times(G, -s.r[:, :, None] * np.eye(s.r.shape[1])))
+            corner.insert(0, each(self.gamma2, np.ones(s.r.shape)))
+        size = np.hstack([self.row_size, self.border_size])
+        return semidefinite(-Q, beside(border), beside(corner), size)
+
+    @property
+    def has_gains(self) -> bool:
+        """Whether these estimators have a sensor or a fusion link."""
+        return bool(self.G.size or self.F.size)
+
+    def floor(self, p: Expr) -> Any:
+        """P ⪰ p times its typical diagonal."""
+        typical = self.P_size[:, :, None] * np.eye(self.P_size.shape[1])
+        return semidefinite(self.P - each(p, typical), None, None, self.P_size)
+
+    def limits(self, kappa: float | None, margin: Margin) -> list[Any]:
+        """P ≻ 0, with the gain limit if there is one."""
+        if kappa is None or not self.has_gains:
+            return [self.floor(max(LEAST_P, margin.absolute))]
+        return self.gain_limit(kappa / (1 + margin.relative))
+
+    def modesty(self, margin: Margin, *, full_fusion: bool = False) -> tuple[Expr, list[Any]]:
+        """A cost, with its constraints, that keeps P large and F small, and so the gains small."""
+        if not self.has_gains:
+            return 0, self.limits(None, margin)
+        p = cp.Variable(len(self.stack))
+        cost = cp.sum(cp.inv_pos(p))
+        if self.F.size:
+            F = cp.multiply(self.F, 1 / self.row_size[:, :, None])
+            cost += cp.norm1(flat(F if full_fusion else cp.sum(F, axis=1)))
+        return cost, [self.floor(p), p <= 1]
+
+    def gain_limit(self, kappa: float) -> list[Any]:
+        """P ⪰ p I and [[P, [G F]/κ], [·, p I]] ⪰ 0, which imply ‖[L K]‖₂ ≤ κ."""
+        p_size = self.P_size.min(axis=1)
+        p, gains = unknown(p_size), beside([self.G, self.F]) / kappa
+        ones = np.ones(gains.shape[::2])
+        size = np.hstack([self.P_size, each(p_size, ones)])
+        return [self.above(p), semidefinite(self.P, gains, each(p, ones), size)]
+
+    def lean_gain_bound(self) -> Expr:
+        """An upper bound on ‖[G F]‖₂ in the lean form, for each member."""
+        s = self.stack
+        bound = each(self.gamma2, np.linalg.norm(s.C / s.r[:, :, None] ** 2, 2, axis=(1, 2)))
+        return bound + cp.max(cp.abs(cp.sum(self.F, axis=1)), axis=1) if self.F.size else bound
+
+    def above(self, p: Expr) -> Any:
+        """P ⪰ p I."""
+        I = np.broadcast_to(np.eye(self.P.shape[1]), self.P.shape)
+        return semidefinite(self.P - each(p, I), None, None, self.P_size)
+
+    def solution(self) -> Gains:
+        """P, L = P⁻¹G and K = P⁻¹F, after a solve."""
+        P = value(self.P)
+        root = np.sqrt(self.P_size)[:, :, None]
+        inverse = np.linalg.pinv(P / (root * root.mT), rcond=1e-300, hermitian=True)
+        L, K = (inverse @ (value(M) / root) / root for M in (self.G, self.F))
+        return Gains(self.stack.slots, self.stack.sensors, self.stack.fused, P, L, K)
+
+
+@dataclass(frozen=True, eq=False)
+class Share:
+    """A stack's blocks of the weight and of the sizes."""
+
+    W: Array
+    P: Array
+    row: Array
+    mu: Array
+    t2: float
+
+    @classmethod
+    def of(cls, stack: Stack, problem: Problem, sizes: Sizes) -> Share:
+        """Cut them out."""
+        W = blocks(problem.W, stack.slots, stack.slots)
+        return cls(W, sizes.P[stack.slots], sizes.row[stack.slots], sizes.mu[stack.links], sizes.t2)

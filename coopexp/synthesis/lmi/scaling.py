@@ -1,0 +1,88 @@
+"""How large each unknown is likely to be, so that the solver sees numbers near 1.
+
+The LMIs are written in the user's units. Each unknown is its size times a variable of order 1,
+and each inequality is divided by the sizes of its rows. That equals a change of the units of
+states, signals and time, with nothing to map back and no gain limit to transform.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from coopexp.numerics.arrays import Array, Sparse, diagonal, entries
+from coopexp.synthesis.problem import Problem
+from coopexp.synthesis.spec import Spec
+
+
+@dataclass(frozen=True, eq=False)
+class Sizes:
+    """Typical values: of P's diagonal and the LMI's, by slot; of μ, by link; and of t²."""
+
+    P: Array
+    row: Array
+    mu: Array
+    t2: float
+
+    @classmethod
+    def guess(cls, problem: Problem) -> Sizes:
+        """Sizes from balancing the Hamiltonian of the filter's Riccati equation."""
+        spec, plant, part = problem.spec, problem.network.plant, problem.network.partition
+        w = problem.W.diagonal()
+        b = plant.B.power(2).sum(axis=1) / spec.omega**2
+        c = (spec.gamma / plant.noise) ** 2 @ plant.C.power(2)
+        start = np.where(w > 0, w, w.max())[part.owner_slot]
+        P, rate = (x[part.state] for x in balance(plant.A, b, c, spec.alpha, start))
+        # The LMI is homogeneous but for W, which therefore sets the common factor.
+        t2 = float(np.max(w / (P * rate)))
+        return cls.of_diagonals(problem, t2 * P, t2 * P * rate, t2)
+
+    @classmethod
+    def of_diagonals(cls, problem: Problem, P: Array, row: Array, t2: float) -> Sizes:
+        """Complete the sizes with multipliers that weigh alike on both ends of their links."""
+        network, links = problem.network, problem.network.links
+        part, source = network.partition, network.source_slot
+        i, j, a = entries(problem.wiring.A)
+        outside = part.estimator[i] != part.estimator[j]
+        i, j, a = i[outside], j[outside], a[outside]
+        coupling = np.flatnonzero(~links.fusion)
+        keys = links.target[coupling] * network.plant.n + links.state[coupling]
+        link = coupling[np.searchsorted(keys, part.estimator[i] * network.plant.n + part.state[j])]
+        pull = np.bincount(link, (P[i] * a) ** 2 / row[i], minlength=len(links))
+        fusion = np.minimum(row[source], row[network.target_slot])
+        mu = np.where(links.fusion, fusion, np.minimum(np.sqrt(pull * row[source]), row[source]))
+        return cls(P, row, np.maximum(mu, 1e-8 * row[source]), t2)
+
+    def at(self, t2: float, spec: Spec) -> Sizes:
+        """The sizes for another t². If that scales both γ and ω, it scales all unknowns alike."""
+        f = t2 / self.t2 if spec.objective == "level" else 1.0
+        return Sizes(f * self.P, f * self.row, f * self.mu, t2)
+
+    def updated(self, problem: Problem, P: Array, t2: float) -> Sizes:
+        """Sizes that follow a solution with this diagonal of P and this t²."""
+        if not (np.isfinite(P).all() and np.isfinite(t2)):
+            return self
+        t2 = float(np.clip(t2, 1e-6 * self.t2, 1e9 * self.t2))
+        # A diagonal entry near 0 means an unbounded gain, not a small unit.
+        P = np.clip(P, 1e-3 * self.P * min(1.0, t2 / self.t2), 1e9 * self.P)
+        row = np.maximum(self.row * P / self.P, problem.W.diagonal())
+        return Sizes.of_diagonals(problem, P, row, t2)
+
+
+def balance(A: Sparse, b: Array, c: Array, slow: float, P: Array) -> tuple[Array, Array]:
+    """The diagonal P that balances [[A, diag(b)], [diag(c), −Aᵀ]], and each state's rate there.
+
+    Osborne's iteration, from the given P: in the coordinates P^½ x, what enters each state is
+    as large as what leaves it. Flows below the state's own pole plus `slow` do not count.
+    """
+    own = (abs(A.diagonal()) + slow) ** 2
+    flows = (A - diagonal(A.diagonal())).power(2)
+    for _ in range(300):
+        entering = np.maximum(P * (flows @ (1 / P)) + (b * P) ** 2, own)
+        leaving = np.maximum((P @ flows) / P + (c / P) ** 2, own)
+        step = (leaving / entering) ** 0.25
+        if np.abs(np.log(step)).max() < 0.005:
+            break
+        P = P * step
+    return P, np.sqrt((entering + leaving) / 2)

@@ -1,0 +1,128 @@
+"""Tighter gains than an LMI can prove: descend on the true norm, and certify with a full P."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import time
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from coopexp.analysis.certificate import check
+from coopexp.analysis.design import Design
+from coopexp.errors import Failed, InputError, NoDesign, require_positive
+from coopexp.network.network import Network
+from coopexp.notices import silenced
+from coopexp.numerics.arrays import Array
+from coopexp.synthesis.diagnosis.obstacles import require_detectable
+from coopexp.synthesis.nonsmooth.descent import Descent
+from coopexp.synthesis.nonsmooth.landscape import Landscape
+from coopexp.synthesis.problem import Problem
+from coopexp.synthesis.riccati import filters
+from coopexp.synthesis.riccati.certification import certified
+from coopexp.synthesis.spec import Spec
+
+log = logging.getLogger(__name__)
+
+MAX_SLOTS, MAX_GAINS = 600, 4000
+
+
+def refine(
+    start: Design | Network, spec: Spec, seconds: float | Literal["auto"] = "auto"
+) -> Design:
+    """Lower the objective over the entries of L and K, under the same α and gain limit.
+
+    It descends from `start`, if that is a design, and from several starts of its own. The result
+    is never worse than a certified `start`. With `gain_limit="auto"`, gains stay about as small
+    as those of `start`. An `auto` budget is 2 s for each slot, from 20 s to 240 s.
+    """
+    network = start.network if isinstance(start, Design) else start
+    require_refinable(network, seconds)
+    require_detectable(network.plant, spec.alpha)
+    problem, slots = Problem.of(network, spec), network.partition.size
+    if problem.wiring.unheard.nnz:
+        raise InputError("Without links there is nothing to certify. Set synthesis.refine=false.")
+    seconds = float(np.clip(2 * slots, 20, 240)) if seconds == "auto" else seconds
+    deadline = time.monotonic() + seconds
+
+    given = start if isinstance(start, Design) else None
+    best = given if given and _answers(given, problem) else None
+    gains, central_gain = _starts(problem, given)
+    kappa = spec.kappa
+    if spec.gain_limit == "auto":
+        kappa = max(given.max_gain if given else 0, 3 * central_gain) or None
+    # With one of γ and ω fixed, the other is lowered to what the last round achieved.
+    rounds, t = (4, spec.objective_of(best) if best else 1.0) if _one_sided(spec) else (1, 1.0)
+    history: list[float] = []
+    for _ in range(rounds):
+        landscape = Landscape(problem, *spec.attenuation(t), kappa)
+        cost = 9e-4 + 3.5e-6 * slots**2 + 1e-8 * slots**3 + 1e-8 * len(landscape.rows) ** 2
+        descent = Descent(landscape, max(int(0.6 * seconds / rounds / cost), 12), deadline)
+        tracks = descent.run([landscape.point(L, K) for L, K in gains])
+        designs = (certified(problem, *landscape.gains(track.x)) for track in tracks[:3])
+        found = next(filter(None, designs), None)
+        if found and (best is None or spec.objective_of(found) <= spec.objective_of(best)):
+            best = found
+        if best:
+            gains = [(best.L.toarray(), best.K.toarray())]
+        t = spec.objective_of(best) if best else 10 * t
+        history += [t] * bool(best) if _one_sided(spec) else descent.history
+    if descent.late:
+        log.warning("Refinement ran out of time, so another run may end at other gains.")
+    if best is None:
+        reached = f"The best level was {min(history):.4g}" if history else "None was stable enough"
+        raise Failed(
+            f"Refinement found no gains that pass the certificate check. {reached}. Try a "
+            f"smaller synthesis.alpha, more synthesis.refine_seconds, or partition=overlap."
+        )
+    earlier = given.history if given else {}
+    tuning = given.tuning if given else {}
+    return replace(best, history={**earlier, "refine_level": history}, tuning=tuning)
+
+
+def require_refinable(network: Network, seconds: float | Literal["auto"]) -> None:
+    """Refuse a wrong budget, and a network too large for dense steps."""
+    if seconds != "auto":
+        require_positive("synthesis.refine_seconds", seconds)
+    part = network.partition
+    fused = part.estimator[np.unique(network.target_slot[network.links.fusion])]
+    gains = int(part.orders[np.r_[part.reader, fused]].sum())
+    if part.size > MAX_SLOTS or gains > MAX_GAINS:
+        raise InputError(
+            f"synthesis.refine is dense, and limited to {MAX_SLOTS} held states and {MAX_GAINS:,} "
+            f"gain entries; this network has {part.size:,} and {gains:,}. Use synthesis=joint."
+        )
+
+
+def _starts(problem: Problem, given: Design | None) -> tuple[list[tuple[Array, Array]], float]:
+    """Gains to start from, and the size of the central filter's gain.
+
+    On stiffly coupled plants the LMIs' gains are large and a poor start, so small ones compete.
+    """
+    part, C = problem.network.partition, problem.wiring.C.toarray()
+    damping = float(np.median(abs(np.linalg.eigvals(problem.network.plant.A.toarray()).real)))
+    rate, I, size = max(damping, problem.spec.alpha), np.eye(part.size), 0.0
+    starts = [(given.L.toarray(), given.K.toarray())] if given else []
+    free = replace(problem, spec=replace(problem.spec, objective="level", gain_limit="auto"))
+    with contextlib.suppress(NoDesign, InputError), silenced():
+        central = filters.central(free)
+        starts.append((part.S @ central.L.toarray(), rate * I))
+        size = central.max_gain
+    towards_readings = C.T / np.maximum(np.sum(C**2, axis=1), 1e-300)
+    return [*starts, (2 * rate * towards_readings, rate * I)], size
+
+
+def _answers(design: Design, problem: Problem) -> bool:
+    """Whether a design is itself a certified answer to this problem."""
+    spec = problem.spec
+    same = design.alpha == spec.alpha and design.reference == (spec.gamma, spec.omega)
+    allowed = design.max_gain <= (spec.kappa or np.inf) and not (design.W != problem.W).nnz
+    claimed = spec.attenuation(spec.objective_of(design))
+    fits = design.gamma <= claimed[0] * (1 + 1e-9) and design.omega <= claimed[1] * (1 + 1e-9)
+    return same and allowed and fits and bool(check(design))
+
+
+def _one_sided(spec: Spec) -> bool:
+    return spec.objective in ("gamma", "omega")

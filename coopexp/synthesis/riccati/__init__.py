@@ -1,0 +1,1 @@
+"""Dense designs and certificates from Riccati equations."""
