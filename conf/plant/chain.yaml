@@ -6,3 +6,5 @@ spring: 1.0
 damping: 0.1
 force: 1.0
 noise: 1.0
+spread: 0.0 # each constant is drawn within this share of its value
+seed: 0

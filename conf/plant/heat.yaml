@@ -5,3 +5,5 @@ cells: 5
 diffusivity: 1.0
 source: 1.0
 noise: 1.0
+spread: 0.0 # each constant is drawn within this share of its value
+seed: 0

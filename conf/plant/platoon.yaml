@@ -5,3 +5,5 @@ mass: 1.0
 damping: 0.0
 force: 1.0
 noise: 1.0
+spread: 0.0 # each constant is drawn within this share of its value
+seed: 0
