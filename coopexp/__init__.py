@@ -6,55 +6,11 @@
 >>> round(design.level, 2), bool(cx.check(design))
 (2.46, True)
 
-The names in `__all__` are the public interface. They are imported on first use, which keeps
-the command line quick.
+The names in `__all__`, which `__init__.pyi` lists, are the public interface. They are imported
+on first use, which keeps the command line quick.
 """
 
-from __future__ import annotations
-
-from importlib import import_module
-from typing import Any
+import lazy_loader
 
 __version__ = "0.1.0"
-
-_MODULES = {
-    "plants": "plants",
-    "partitions": "network.partitions",
-    "graphs": "network.graphs",
-    "synthesis": "synthesis",
-    "signals": "simulation.signals",
-}
-_MEMBERS = {
-    "Plant": "plants",
-    "Partition": "network.partition",
-    "Network": "network.network",
-    "Spec": "synthesis",
-    "Solver": "synthesis",
-    "Design": "analysis.design",
-    "Certificate": "analysis.design",
-    "check": "analysis.certificate",
-    "evaluate": "analysis.evaluation",
-    "Scenario": "simulation",
-    "simulate": "simulation",
-    "Deployment": "simulation",
-    "deploy": "simulation",
-    "estimators": "export.estimators",
-    "load_design": "storage.design",
-    "InputError": "errors",
-    "NoDesign": "errors",
-    "Infeasible": "errors",
-    "Failed": "errors",
-}
-__all__ = [*_MODULES, *_MEMBERS]
-
-
-def __getattr__(name: str) -> Any:
-    if name in _MODULES:
-        return import_module(f"coopexp.{_MODULES[name]}")
-    if name in _MEMBERS:
-        return getattr(import_module(f"coopexp.{_MEMBERS[name]}"), name)
-    raise AttributeError(f"module 'coopexp' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

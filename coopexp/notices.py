@@ -1,4 +1,4 @@
-"""Notices are warnings of the logger `coopexp`. Here they are held back."""
+"""Notices are warnings of the logger `coopexp`. Here they are kept or held back."""
 
 from __future__ import annotations
 
@@ -16,3 +16,22 @@ def silenced() -> Iterator[None]:
         yield
     finally:
         logging.disable(before)
+
+
+@contextlib.contextmanager
+def recorded() -> Iterator[list[str]]:
+    """Keep the notices of work whose result may be used again."""
+    notices: list[str] = []
+    handler, logger = logging.Handler(logging.WARNING), logging.getLogger("coopexp")
+    handler.emit = lambda record: notices.append(record.getMessage())  # type: ignore[method-assign]
+    logger.addHandler(handler)
+    try:
+        yield notices
+    finally:
+        logger.removeHandler(handler)
+
+
+def replay(notices: list[str]) -> None:
+    """Give kept notices again."""
+    for notice in notices:
+        logging.getLogger("coopexp").warning("%s", notice)

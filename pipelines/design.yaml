@@ -1,7 +1,5 @@
 # Up to the checked certificate.
+defaults: [_network, _self_]
 stages:
-  plant:       {_target_: coopexp.runs.stages.plant, takes: [config], gives: plant}
-  partition:   {_target_: coopexp.runs.stages.partition, takes: [config, plant], gives: partition}
-  graph:       {_target_: coopexp.runs.stages.graph, takes: [config, partition], gives: network}
-  design:      {_target_: coopexp.runs.stages.design, takes: [config, folder, network], gives: design}
+  design: {_target_: coopexp.runs.stages.design, takes: [config, folder, network], gives: design}
   certificate: {_target_: coopexp.runs.stages.certificate, takes: [folder, design], gives: verdict}

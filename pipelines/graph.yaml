@@ -1,7 +1,5 @@
 # The estimators and their links, with no synthesis.
+defaults: [_network, _self_]
 stages:
-  plant:       {_target_: coopexp.runs.stages.plant, takes: [config], gives: plant}
-  partition:   {_target_: coopexp.runs.stages.partition, takes: [config, plant], gives: partition}
-  graph:       {_target_: coopexp.runs.stages.graph, takes: [config, partition], gives: network}
-  diagnosis:   {_target_: coopexp.runs.stages.diagnosis, takes: [config, network], gives: diagnosis}
-  figures:     {_target_: coopexp.runs.stages.graph_figures, takes: [config, folder, network]}
+  diagnosis: {_target_: coopexp.runs.stages.diagnosis, takes: [config, network], gives: diagnosis}
+  figures: {_target_: coopexp.runs.stages.graph_figures, takes: [config, folder, network]}

@@ -1,8 +1,4 @@
 # Up to the trajectories. With from_run, the design is that of an earlier run.
+defaults: [design, _self_]
 stages:
-  plant:       {_target_: coopexp.runs.stages.plant, takes: [config], gives: plant}
-  partition:   {_target_: coopexp.runs.stages.partition, takes: [config, plant], gives: partition}
-  graph:       {_target_: coopexp.runs.stages.graph, takes: [config, partition], gives: network}
-  design:      {_target_: coopexp.runs.stages.design, takes: [config, folder, network], gives: design}
-  certificate: {_target_: coopexp.runs.stages.certificate, takes: [folder, design], gives: verdict}
-  simulation:  {_target_: coopexp.runs.stages.simulation, takes: [config, design], gives: simulation}
+  simulation: {_target_: coopexp.runs.stages.simulation, takes: [config, design], gives: simulation}

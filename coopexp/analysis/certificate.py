@@ -21,6 +21,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from coopexp.analysis.design import Design
+from coopexp.errors import Failed
 from coopexp.numerics.arrays import Sparse, diagonal
 from coopexp.numerics.definiteness import first_bad_pivot, is_semidefinite
 
@@ -38,6 +39,13 @@ class Verdict:
 
 def check(design: Design) -> Verdict:
     """Test P ≻ 0, W ⪰ 0 and (★), by sparse LDLᵀ factorisations."""
+    try:
+        return _verdict(design)
+    except Failed as error:
+        return Verdict(False, str(error))
+
+
+def _verdict(design: Design) -> Verdict:
     if design.certificate is None:
         return Verdict(False, "the design has no certificate")
     P, W, alpha = design.certificate.P, design.W, design.alpha

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from coopexp.config.settings import Config, validate_run
+from coopexp.config.settings import Config, Settings
 from coopexp.errors import InputError, is_number, require_positive
 from coopexp.reports.text import text_table
 from coopexp.runs.earlier import network_records, require_shipped
@@ -82,7 +82,7 @@ def _runnable(stored: Config, old: RunFolder, *, trust: bool, figures: bool) -> 
         config["synthesis"] |= {"workers": 0, "scheduler": None, "checkpoint": None}
     if config["synthesis"]["_target_"] == "coopexp.synthesis.central" and old.has("gains"):
         config["synthesis"]["weight"] = read_design(old).W  # Its partition is not stored.
-    validate_run(config)
+    Settings(config, ("plant", "partition", "graph"))
     return config
 
 

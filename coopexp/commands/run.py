@@ -96,6 +96,7 @@ class SweepCallback(Callback):
     sweep: ClassVar[Sweep | None] = None
 
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
+        from coopexp.sweeps.ranking import require_metric
         from coopexp.sweeps.sweep import Sweep
 
         try:
@@ -103,6 +104,8 @@ class SweepCallback(Callback):
             tracking: Any = OmegaConf.to_container(config.tracking, resolve=True)
             if config.hydra.job.chdir:
                 raise InputError("A sweep cannot run with hydra.job.chdir=true. Remove it.")
+            if not {"pipeline", "returns"} & set(swept[0]):
+                require_metric(config.returns, OmegaConf.to_container(config.pipeline))
             SweepCallback.sweep = Sweep.begin(Path(config.hydra.sweep.dir), *swept, tracking)
         except (InputError, OSError) as error:  # Hydra would turn these into warnings.
             raise Finished(error) from None
@@ -165,15 +168,12 @@ def _job(cfg: DictConfig, path: Path) -> Job:
 
 def _checked(job: Job) -> Job:
     """The job with its config checked, and with the records of its `from_run`."""
-    from coopexp.config import settings as checks
-    from coopexp.runs.earlier import continued
-    from coopexp.runs.runner import stages
+    from coopexp.config.settings import Settings
+    from coopexp.runs.earlier import DESIGN_SECTIONS, continued
 
-    checks.validate(job.config)
-    stages(job.config)
     if job.config["from_run"] is not None:
         job = continued(job, _defaults([]))
-        checks.scenario(job.config)
+    Settings(job.config, DESIGN_SECTIONS if job.records else ())
     return job
 
 

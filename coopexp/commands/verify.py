@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from coopexp.runs.outcome import DONE, NO_DESIGN
 from coopexp.storage.folder import RunFolder
-from coopexp.storage.proof import stored_verdict
+from coopexp.storage.proof import claims, stored_verdict
 
 
 def verify(run: str) -> int:
     """Repeat the certificate check from a run folder's files alone."""
     folder = RunFolder.open(run)
     summary = folder.summary
-    if summary.status != "certified" and not (folder.has("gains") and "gamma" in summary.metrics):
-        print(f"{run} has no certificate: it is {summary.status}. {summary.reason or ''}".strip())
+    if summary.status != "certified" or not claims(folder):
+        holds = "a design with a certificate" if claims(folder) else "no certificate"
+        print(f"{run} is {summary.status}, and has {holds}. {summary.reason or ''}".strip())
+    if not claims(folder):
         return NO_DESIGN
     if not (verdict := stored_verdict(folder)):
         print(f"The certificate does not hold: {verdict.reason}.")

@@ -1,162 +1,124 @@
-"""From config sections to library calls, checked before any work is done."""
+"""A config, checked once and before any work, as the settings that stages receive."""
 
 from __future__ import annotations
 
 import functools
-import inspect
 import logging
-import typing
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection
 from dataclasses import fields
-from importlib import import_module
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
-from pydantic import ConfigDict, TypeAdapter, ValidationError
-
-from coopexp.analysis.design import Design
-from coopexp.errors import InputError, NoDesign, require_count, require_positive, suggestion
+from coopexp.config.functions import bound
+from coopexp.config.pipeline import stages
+from coopexp.errors import InputError, require_count, require_positive
 from coopexp.network.network import Network
+from coopexp.notices import recorded
+from coopexp.plants.plant import Plant
 from coopexp.simulation import Deployment, Scenario
 from coopexp.synthesis import Solver, Spec
-from coopexp.synthesis.diagnosis.obstacles import require_detectable
-from coopexp.synthesis.diagnosis.remedies import unadvised
-from coopexp.synthesis.refine import refine, require_refinable
 
 log = logging.getLogger(__name__)
-
 Config: TypeAlias = dict[str, Any]
 
-# For each group that names a function: how many leading arguments the pipeline supplies.
-GROUPS = {"plant": 0, "partition": 1, "graph": 1, "synthesis": 2, "disturbance": 1, "noise": 1}
+# For each group that names a function: what the pipeline passes to it.
+GROUPS = {"plant": [], "partition": ["plant"], "graph": ["partition"]}
+GROUPS |= {"synthesis": ["network", "spec"], "disturbance": ["channels"], "noise": ["channels"]}
 SPEC_KEYS = [f.name for f in fields(Spec) if f.name != "solver"]
+SHARED = {"synthesis": [*SPEC_KEYS, "refine", "refine_seconds"]}
 
 
-def validate(config: Config) -> None:
-    """Raise `InputError` for any wrong key or value."""
-    for group in GROUPS:
-        for key, value in config[group].items() if isinstance(config[group], Mapping) else ():
-            if isinstance(value, str) and value == "???":
-                raise InputError(f"{group}.{key} has no value. Give it one: {group}.{key}=…")
-        function(config, group)
-    require_count("growth.steps", config["growth"]["steps"], least=0)
-    if config["growth"]["steps"] and not (config["from_run"] or has_stage(config, "growth")):
-        raise InputError("growth.steps needs a pipeline that grows. Add pipeline=tradeoff.")
-    validate_run(config)
+class Settings:
+    """The checked config. The functions of the `stored` groups are not even imported."""
+
+    _latest: ClassVar[Settings | None] = None
+
+    def __init__(self, config: Config, stored: Collection[str] = ()) -> None:
+        self.config, self.stored = _copied(config), stored
+        self._functions: dict[str, Callable[..., Any]] = {}
+        for group in (group for group in GROUPS if group not in stored):
+            self.function(group)
+        self.stages, section = stages(config["pipeline"]), config["synthesis"]
+
+        wishes = {key: value for key, value in section.items() if key in SPEC_KEYS}
+        self.spec = Spec(**wishes, solver=Solver(**config["solver"]))
+        self.refine = section.get("refine", False)
+        self.refine_seconds = section.get("refine_seconds", "auto")
+        if not isinstance(self.refine, bool):
+            raise InputError(f"synthesis.refine must be true or false, not {self.refine!r}.")
+        if self.refine_seconds != "auto":
+            require_positive("synthesis.refine_seconds", self.refine_seconds)
+
+        sources: Config = {group: self.function(group) for group in ("disturbance", "noise")}
+        self.scenario = Scenario(**config["simulation"], **sources, seed=config["seed"])
+        failures = tuple(config["deployment"]["failures"])
+        self.deployment = Deployment(**config["deployment"] | {"failures": failures})
+        for key in ("growth.steps", "evaluation.max_dense", "evaluation.max_central"):
+            require_count(key, config[key.split(".")[0]][key.split(".")[1]], least=0)
+        if not config["tracking"]["experiment"].strip():
+            raise InputError("tracking.experiment is empty. Give it a name.")
+
+        if config["growth"]["steps"] and not config["from_run"]:
+            self._require_use("growth", "growth.steps needs a pipeline that grows", "tradeoff")
+        if self.deployment != Deployment():
+            self._require_use(
+                "deployment", "The deployment keys need a pipeline that deploys", "deploy"
+            )
+        Settings._latest = self
+
+    @classmethod
+    def of(cls, config: Config) -> Settings:
+        """This config's settings. They are checked anew only if a user's stage has changed it."""
+        latest = cls._latest or cls(config)
+        return latest if latest.config == config else cls(config, latest.stored)
+
+    def function(self, group: str) -> Callable[..., Any]:
+        """The function of a group, with that section's keys."""
+        if group not in self._functions:
+            shared = SHARED.get(group, [])
+            self._functions[group] = bound(self.config[group], group, GROUPS[group], shared)
+        return self._functions[group]
+
+    @functools.cached_property
+    def plant(self) -> tuple[Plant, list[str]]:
+        """The plant and the notices of reading it. A sweep needs it before the pipeline does."""
+        with recorded() as notices:
+            return self.function("plant")(), notices
+
+    def look_ahead(self, network: Network) -> None:
+        """Raise now what the later stages would raise after minutes of solving."""
+        for stage in self.stages:
+            if early := getattr(stage.function, "early", None):
+                early(self, network)
+
+    def _require_use(self, section: str, fault: str, pipeline: str) -> None:
+        """Refuse keys that no stage would read. A user's own stage may read any."""
+        for s in self.stages:
+            if getattr(s.function, "reads", "") == section or (s.foreign and "config" in s.takes):
+                return
+        raise InputError(f"{fault}. Add pipeline={pipeline}.")
 
 
-def validate_run(config: Config) -> None:
-    """The same, for all that does not describe the plant and the network."""
-    function(config, "synthesis")
-    spec(config)
-    if not isinstance(asked := config["synthesis"].get("refine", False), bool):
-        raise InputError(f"synthesis.refine must be true or false, not {asked!r}.")
-    if (seconds := config["synthesis"].get("refine_seconds", "auto")) != "auto":
-        require_positive("synthesis.refine_seconds", seconds)
-    scenario(config)
-    if deployment(config) != Deployment() and not has_stage(config, "deployed"):
-        raise InputError("The deployment keys need a pipeline that deploys. Add pipeline=deploy.")
-    for key in ("max_dense", "max_central"):
-        require_count(f"evaluation.{key}", config["evaluation"][key], least=0)
-    if not config["tracking"]["experiment"].strip():
-        raise InputError("tracking.experiment is empty. Give it a name.")
+def stage(
+    reads: str = "", early: Callable[[Settings, Network], None] | None = None
+) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Declare a stage that is passed the plain config first, and receives its `Settings`.
+
+    `reads` names a section that has no effect without it, and `early` checks its input.
+    """
+
+    def declare(function: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(function)
+        def run(config: Config, *records: Any, **named: Any) -> Any:
+            return function(Settings.of(config), *records, **named)
+
+        vars(run).update(reads=reads, early=early)
+        return run
+
+    return declare
 
 
-def has_stage(config: Config, name: str) -> bool:
-    """Whether the pipeline declares this stage."""
-    return isinstance(config["pipeline"], Mapping) and name in config["pipeline"].get("stages", ())
-
-
-def locate(target: object, key: str) -> Callable[..., Any]:
-    """The function that a `_target_` names."""
-    module, _, name = str(target).rpartition(".")
-    try:
-        return getattr(import_module(module), name)  # type: ignore[no-any-return]
-    except (ImportError, AttributeError, ValueError) as error:
-        raise InputError(
-            f"{key}._target_: cannot import '{target}' ({error}). "
-            f"Name a function of a package that is installed or on PYTHONPATH."
-        ) from None
-
-
-def function(config: Config, group: str) -> Callable[..., Any]:
-    """The function of a group, with that section's keys checked against its signature."""
-    if not isinstance(section := config[group], Mapping):
-        raise InputError(f"{group} must be a section of settings, not {section!r}.")
-    target = locate(section.get("_target_"), group)
-    shared = [*SPEC_KEYS, "refine", "refine_seconds"] if group == "synthesis" else []
-    given = {key: value for key, value in section.items() if key not in ("_target_", *shared)}
-    parameters = list(inspect.signature(target).parameters.values())[GROUPS[group] :]
-    named = {p.name: p for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
-    for key, value in given.items():
-        if key in named:
-            _check_type(target, key, value, f"{group}.{key}")
-        elif not any(p.kind is p.VAR_KEYWORD for p in parameters):
-            raise InputError(f"There is no key {group}.{key}. {suggestion(key, [*named, *shared])}")
-    for key, parameter in named.items():
-        if key not in given and parameter.default is parameter.empty:
-            raise InputError(f"{group}.{key} has no value. Give it one.")
-    return functools.partial(target, **given)
-
-
-def spec(config: Config) -> Spec:
-    """What the design is to achieve."""
-    given = {key: value for key, value in config["synthesis"].items() if key in SPEC_KEYS}
-    return Spec(**given, solver=Solver(**config["solver"]))
-
-
-def synthesised(config: Config, network: Network) -> Design:
-    """The chosen method's design, refined if asked. Refinement can do without a start."""
-    method, wanted = function(config, "synthesis"), spec(config)
-    if not config["synthesis"].get("refine", False):
-        return method(network, wanted)  # type: ignore[no-any-return]
-    seconds = config["synthesis"].get("refine_seconds", "auto")
-    require_refinable(network, seconds)
-    try:
-        with unadvised():
-            start = method(network, wanted)
-    except NoDesign as error:
-        require_detectable(network.plant, wanted.alpha)
-        log.warning("%s Refinement starts from gains of its own.", error)
-        start = network
-    return refine(start, wanted, seconds)
-
-
-def scenario(config: Config) -> Scenario:
-    """What to simulate."""
-    sources: Config = {group: function(config, group) for group in ("disturbance", "noise")}
-    return Scenario(**config["simulation"], **sources, seed=config["seed"])
-
-
-def deployment(config: Config) -> Deployment:
-    """How the estimators are deployed."""
-    return Deployment(
-        **config["deployment"] | {"failures": tuple(config["deployment"]["failures"])}
-    )
-
-
-def _check_type(target: Callable[..., Any], name: str, value: Any, key: str) -> None:
-    if (adapter := _adapter(target, name)) is None:
-        return
-    try:
-        adapter.validate_python(value, strict=True)
-    except ValidationError as error:
-        # A union reports once for each member; the deepest reports are the telling ones.
-        depth = max(len(e["loc"]) for e in error.errors())
-        wishes = (
-            e["msg"].removeprefix("Input should be ")
-            for e in error.errors()
-            if len(e["loc"]) == depth
-        )
-        part = "it" if depth <= 1 else "each entry"
-        raise InputError(
-            f"{key} cannot be {value!r:.80}: {part} should be {' or '.join(dict.fromkeys(wishes))}."
-        ) from None
-
-
-@functools.cache
-def _adapter(target: Callable[..., Any], name: str) -> TypeAdapter[Any] | None:
-    try:
-        hint = typing.get_type_hints(target).get(name, Any)
-    except (NameError, TypeError):  # A user's annotation that only a type checker can read.
-        return None
-    return TypeAdapter(hint, config=ConfigDict(arbitrary_types_allowed=True))
+def _copied(data: Any) -> Any:
+    """A copy that shares its leaves, so that it equals the original even with NaN or arrays."""
+    if isinstance(data, dict):
+        return {key: _copied(value) for key, value in data.items()}
+    return [_copied(value) for value in data] if isinstance(data, list) else data

@@ -1,1 +1,5 @@
 """Partitions, graphs and links."""
+
+from coopexp.network import graphs, partitions
+
+__all__ = ["graphs", "partitions"]

@@ -6,6 +6,7 @@ import numpy as np
 import qdldl
 import scipy.sparse as sp
 
+from coopexp.errors import Failed
 from coopexp.numerics.arrays import Array, Sparse, diagonal, entries
 
 ROUNDING = 8 * np.finfo(float).eps
@@ -41,6 +42,15 @@ def _bad_pivot(M: Sparse) -> int | None:
         factor = qdldl.Solver(sp.triu(sp.csc_matrix(M), format="csc"), upper=True)
     except (RuntimeError, ValueError):  # A pivot is exactly zero.
         return M.shape[0]
-    _, pivots, order = factor.factors()
-    good: Array = pivots > 0
-    return None if good.all() else int(order[np.argmin(good)])
+    L, pivots, order = factor.factors()
+    if not (good := pivots > 0).all():
+        return int(order[np.argmin(good)])
+
+    # Some builds of qdldl give positive pivots for any matrix, so the factors must reproduce it.
+    def product(L: Sparse, x: Array) -> Array:
+        return (y := pivots * (x + L.T @ x)) + L @ y
+
+    x = np.random.default_rng(0).uniform(1, 2, len(order))
+    if not (abs((M @ x)[order] - product(L, x[order])) <= 1e-11 * product(abs(L), x[order])).all():
+        raise Failed("qdldl's factors do not reproduce their matrix. Run: pip install -U qdldl")
+    return None

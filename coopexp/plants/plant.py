@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -78,6 +78,9 @@ class Plant:
         disturbance: Any = 1.0,
         sample_time: float | None = None,
         known_input: bool = False,
+        states: Any = None,
+        sensors: Any = None,
+        descriptor: Literal["exact", "lump"] | None = None,
     ) -> Plant:
         """The plant of a python-control or SciPy `StateSpace`, whose inputs are the disturbances.
 
@@ -85,15 +88,7 @@ class Plant:
         keywords are those of `coopexp.plants.inline`.
         """
 
-        settings = Settings(
-            subsystems=subsystems,
-            measured=measured,
-            also_measured=also_measured,
-            noise=noise,
-            disturbance=disturbance,
-            sample_time=sample_time,
-            known_input=known_input,
-        )
+        settings = Settings.among(locals())
         return cls.from_matrices(**from_statespace(system, settings))
 
     @property

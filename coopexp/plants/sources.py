@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from coopexp.errors import InputError
-from coopexp.plants.convert.model import SETTINGS, Settings, converted
+from coopexp.plants.convert.model import Settings, converted
 from coopexp.plants.files import contents, formats, roles
 from coopexp.plants.files.decimals import MARKS
 from coopexp.plants.files.documents import array
@@ -39,7 +39,7 @@ def read(
     `{"A": "model.Af"}`; False goes without one. `decimal` settles text such as 1,234. The other
     arguments are those of `inline`, and take the place of what the file says.
     """
-    wishes = _settings(locals())
+    wishes = Settings.among(locals())
     if decimal is not None and decimal not in MARKS:
         raise InputError(f"plant.decimal must be point, comma or null, not {decimal!r}.")
     with reading(path) as file:
@@ -77,7 +77,7 @@ def inline(
     >>> inline([[0, 1], [-2, -3]], B=[0, 1], states=["p", "v"], measured=["p"]).sensors
     ('y_p',)
     """
-    settings = _settings(locals())
+    settings = Settings.among(locals())
     if A is None:
         raise InputError("plant.A has no value. Give its rows, as in 'plant.A=[[0,1],[-2,-3]]'.")
     matrices = zip(roles.ROLES, (A, B, C, D, E), strict=True)
@@ -99,7 +99,3 @@ def reading(path: str | Path) -> Iterator[Path]:
         raise InputError(
             f"{error.filename or path} cannot be opened: {error.strerror}. Check plant.path."
         ) from None
-
-
-def _settings(arguments: Mapping[str, Any]) -> Settings:
-    return Settings(**{key: arguments[key] for key in SETTINGS})

@@ -9,10 +9,11 @@ import numpy as np
 from coopexp.analysis import sampled_stability
 from coopexp.analysis.design import Design
 from coopexp.config import settings as settings
-from coopexp.config.settings import Config
+from coopexp.config.settings import Settings, stage
 from coopexp.errors import InputError
 from coopexp.simulation import Simulation, deploy
 from coopexp.storage.folder import RunFolder
+from coopexp.storage.metrics import Metrics
 from coopexp.storage.simulation import (
     write_trajectories,
 )
@@ -20,35 +21,34 @@ from coopexp.storage.simulation import (
 log = logging.getLogger(__name__)
 
 
-def deployed(
-    config: Config, folder: RunFolder, design: Design, ideal: Simulation
-) -> dict[str, float]:
+@stage("deployment", lambda config, network: config.deployment.validate(network, config.scenario))
+def deployed(config: Settings, folder: RunFolder, design: Design, ideal: Simulation) -> Metrics:
     """Simulate the sampled estimators on the signals of the continuous simulation."""
     from coopexp.reports.trajectories import draw_deployed
 
-    deployment = settings.deployment(config)
     log.warning("The certificate does not cover sampling, delay, loss, quantisation or failures.")
-    result = deploy(design, deployment, settings.scenario(config))
+    result = deploy(design, config.deployment, config.scenario)
     write_trajectories(result, design.network.partition, folder.path, "deployed")
     draw_deployed(ideal, result.times, result.error_norm, folder.path / "figures")
     if not np.isfinite(result.error_energy):
         log.warning("The deployed error overflows, so its metrics are left out.")
-    return {
-        "deployed_energy": result.error_energy,
-        "energy_growth": result.error_energy / (ideal.error_energy or np.nan),
-        "remaining_error": _remaining(result),
-        "remaining_error_ideal": _remaining(ideal),
-    }
+    return Metrics(
+        deployed_energy=result.error_energy,
+        energy_growth=result.error_energy / (ideal.error_energy or np.nan),
+        remaining_error=_remaining(result),
+        remaining_error_ideal=_remaining(ideal),
+    )
 
 
-def stability(config: Config, folder: RunFolder, design: Design) -> dict[str, float | None]:
+@stage("deployment")
+def stability(config: Settings, folder: RunFolder, design: Design) -> Metrics:
     """Whether the sampled network is stable, and the longest period and delay at which it is."""
-    deployment, horizon = settings.deployment(config), config["simulation"]["horizon"]
+    deployment, horizon = config.deployment, config.scenario.horizon
     rate, exact = sampled_stability.growth_rate(design, deployment.period, deployment.lag)
     if rate >= 0:
         log.warning("At this period and delay the network of estimators is unstable.")
     folder.summary.inexact |= {} if exact else {"growth_rate": "estimate"}
-    found: dict[str, float | None] = {"growth_rate": rate}
+    found = Metrics(growth_rate=rate)
     try:
         limits = sampled_stability.limits(design, deployment.period, horizon)
     except InputError as error:

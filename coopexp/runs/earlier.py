@@ -5,9 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+from coopexp.config.pipeline import stages
 from coopexp.config.schema import shipped_targets
 from coopexp.errors import InputError, listing
-from coopexp.runs.runner import Job, stages
+from coopexp.runs.runner import Job
 from coopexp.storage.design import read_design
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.network import read_network
@@ -50,8 +51,8 @@ def continued(job: Job, defaults: dict[str, Any]) -> Job:
 
     records = network_records(earlier)
     records["design"] = read_design(earlier, records["network"])
-    last = stages(config)[-1].gives
-    if earlier.has("trajectories") and not changed and last != "simulation":
+    last = stages(config["pipeline"])[-1].gives
+    if "error_energy" in earlier.summary.metrics and not changed and last != "simulation":
         records["simulation"] = read_simulation(earlier, records["partition"])
     else:
         require_shipped(config, [s for s in ("disturbance", "noise") if s not in changed], earlier)

@@ -25,6 +25,8 @@ def table(folder: RunFolder, published: Any = None) -> str:
         return (f"{m[key]:.0f}" if 1e4 <= m[key] < 1e9 else f"{m[key]:.4g}") + label
 
     rows = [("status", summary.status), ("reason", summary.reason or "")]
+    if summary.status != "certified" and "level" in m:
+        rows.append(("design", "It passed the certificate check, and is kept."))
     for label, key, beside in (
         ("γ", "gamma", {}),
         ("ω", "omega", {}),

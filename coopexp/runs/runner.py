@@ -4,29 +4,18 @@ from __future__ import annotations
 
 import time
 import uuid
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from coopexp.config.settings import Config, locate
-from coopexp.errors import InputError, NoDesign, listing
+from coopexp.config.settings import Config, Settings
+from coopexp.errors import InputError, NoDesign
+from coopexp.runs.catalog import Catalog
 from coopexp.runs.console import Console
-from coopexp.runs.records import publish, withdraw_design
 from coopexp.storage.folder import RunFolder, Summary, versions
 from coopexp.storage.secrets import redacted
-
-
-@dataclass(frozen=True)
-class Stage:
-    """One entry of a pipeline: a function, the records it takes, and the one it gives."""
-
-    name: str
-    function: Callable[..., Any]
-    takes: list[str]
-    gives: str | None
 
 
 @dataclass(frozen=True)
@@ -55,60 +44,42 @@ class Job:
         return RunFolder.create(self.path, summary, redacted(self.config))
 
 
-def stages(config: Config) -> list[Stage]:
-    """The pipeline's stages, checked: each must take only what an earlier one gives."""
-    known, result = {"config", "folder"}, []
-    declared = config["pipeline"].get("stages") if isinstance(config["pipeline"], Mapping) else None
-    if not isinstance(declared, Mapping):
-        raise InputError("pipeline.stages must map names to stages, as in pipelines/full.yaml.")
-    for name, entry in declared.items():
-        key = f"pipeline.stages.{name}"
-        if not isinstance(entry, Mapping) or set(entry) - {"_target_", "takes", "gives"}:
-            raise InputError(f"{key} must have _target_, and may have takes and gives.")
-        takes = list(entry.get("takes", []))
-        if lacking := [record for record in takes if record not in known]:
-            raise InputError(f"{key} takes {listing(lacking)}, which no earlier stage gives.")
-        result.append(Stage(name, locate(entry.get("_target_"), key), takes, entry.get("gives")))
-        known.add(entry.get("gives", ""))
-    return result
-
-
 def execute(job: Job, folder: RunFolder, *, quiet: bool = False) -> None:
     """Run the stages, and record how it ended. Bad input and bugs are recorded and re-raised."""
-    summary, records = folder.summary, {"config": job.config, "folder": folder}
-    summary.alpha = float(job.config["synthesis"]["alpha"])
-    summary.reference = [float(job.config["synthesis"][key]) for key in ("gamma", "omega")]
+    settings, summary, catalog = Settings.of(job.config), folder.summary, Catalog(folder)
+    records = {"config": job.config, "folder": folder}
+    summary.alpha = float(settings.spec.alpha)
+    summary.reference = [float(settings.spec.gamma), float(settings.spec.omega)]
     console = Console(summary.notices, quiet=quiet)
     try:
         # The dense work is on small matrices, where more BLAS threads only wait for each other.
         with console.listening(), threadpool_limits(1, "blas"):
-            for stage in stages(job.config):
+            for stage in settings.stages:
                 console.begin(stage.name)
                 if stage.gives in job.records:
                     summary.reused.append(stage.name)
                     record = job.records[stage.gives]
                 else:
                     record = stage.function(*(records[name] for name in stage.takes))
-                outcome = publish(record, folder, records)
+                outcome = catalog.add(stage.name, record)
                 records[stage.gives or ""] = record
                 reused = " (reused)" if stage.name in summary.reused else ""
                 summary.stages[stage.name] = console.end((outcome + reused).strip())
-        verdict = records.get("verdict")
-        summary.status = "certified" if verdict else "uncertified"
-        summary.reason = getattr(verdict, "reason", "This pipeline makes no certificate.") or None
+                summary.status = "interrupted"  # What a kill would leave.
+                folder.save()
+        summary.status, summary.reason = catalog.status()
     except NoDesign as error:
         summary.status, summary.reason = error.status, str(error)
         summary.stages[console.stage_name] = console.end(error.status)
     except KeyboardInterrupt:
+        summary.status = "interrupted"
         summary.reason = f"The run was interrupted in its {console.stage_name} stage."
         raise
     except Exception as error:
         record_fault(summary, error)
         raise
     finally:
-        if summary.status != "uncertified" and not records.get("verdict"):
-            withdraw_design(folder)
-        folder.save()
+        catalog.close()
 
 
 def record_fault(summary: Summary, error: BaseException) -> None:

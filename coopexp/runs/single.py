@@ -11,22 +11,23 @@ from coopexp.errors import InputError
 from coopexp.runs import outcome
 from coopexp.runs.runner import Job, execute
 from coopexp.storage.folder import RunFolder
+from coopexp.storage.proof import claims
 from coopexp.tracking.tracker import Tracker, TrackerError
 
 
 def run(job: Job) -> RunFolder:
-    """Execute, track and report. Bad input leaves nothing behind."""
+    """Execute, track and report. Bad input leaves nothing behind but a checked design."""
     before = set(job.path.iterdir()) if job.path.is_dir() else set()
     folder = job.open()
     try:
         execute(job, folder)
-    except InputError:
-        for item in set(job.path.iterdir()) - before:
-            shutil.rmtree(item) if item.is_dir() else item.unlink()
-        raise
-    except KeyboardInterrupt:
-        print(outcome.table(folder), flush=True)
-        track(job, folder)
+    except (Exception, KeyboardInterrupt) as error:
+        if isinstance(error, InputError) and not claims(folder):
+            for item in set(job.path.iterdir()) - before:
+                shutil.rmtree(item) if item.is_dir() else item.unlink()
+        else:
+            print(outcome.table(folder), flush=True)
+            track(job, folder)
         raise
     track(job, folder)
     print(outcome.table(folder, job.config["evaluation"]["published"]), flush=True)

@@ -1,201 +1,197 @@
 """The stages that `pipelines/` declares.
 
 A stage is a function of the records that its YAML entry `takes`. `config` (plain data) and
-`folder` (a `RunFolder`) are always on offer. `coopexp.runs.records` stores what it gives.
+`folder` (a `RunFolder`) are always on offer. `coopexp.runs.catalog` stores what it gives.
 """
 
 from __future__ import annotations
 
-import functools
-import json
 import logging
-import shutil
+import tempfile
 import time
-from collections.abc import Callable
 from dataclasses import asdict, replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from coopexp.analysis.certificate import Verdict, check
+from coopexp.analysis.certificate import Verdict
 from coopexp.analysis.design import Design
 from coopexp.analysis.evaluation import Evaluation, evaluate
-from coopexp.config.settings import (
-    Config,
-    deployment,
-    function,
-    has_stage,
-    scenario,
-    spec,
-    synthesised,
-)
-from coopexp.errors import Failed
-from coopexp.files import atomic, write_json
+from coopexp.config.settings import Settings, stage
+from coopexp.errors import NoDesign
+from coopexp.files import atomic
 from coopexp.network.network import Network
 from coopexp.network.partition import Partition
+from coopexp.notices import replay
 from coopexp.plants.plant import Plant
-from coopexp.runs import cache
-from coopexp.runs.records import counted, design_summary
+from coopexp.runs.cache import remembered
+from coopexp.runs.catalog import counted
 from coopexp.simulation import Simulation, simulate
 from coopexp.storage.design import read_design, write_design
 from coopexp.storage.folder import RunFolder, Summary
 from coopexp.storage.network import write_network
-from coopexp.synthesis.diagnosis.obstacles import Diagnosis, diagnose
+from coopexp.storage.proof import stored_verdict
+from coopexp.synthesis.diagnosis.obstacles import Diagnosis, diagnose, require_detectable
+from coopexp.synthesis.diagnosis.remedies import unadvised
 from coopexp.synthesis.growth import Move, best_move
+from coopexp.synthesis.refine import refine, require_refinable
 
 log = logging.getLogger(__name__)
 
 
-def plant(config: Config) -> Plant:
+@stage()
+def plant(config: Settings) -> Plant:
     """Generate or read the plant."""
-    return function(config, "plant")()  # type: ignore[no-any-return]
+    replay(config.plant[1])
+    return config.plant[0]
 
 
-def partition(config: Config, plant: Plant) -> Partition:
+@stage()
+def partition(config: Settings, plant: Plant) -> Partition:
     """Choose the estimators."""
-    return function(config, "partition")(plant)  # type: ignore[no-any-return]
+    return config.function("partition")(plant)  # type: ignore[no-any-return]
 
 
-def graph(config: Config, partition: Partition) -> Network:
+@stage()
+def graph(config: Settings, partition: Partition) -> Network:
     """Wire them."""
-    return function(config, "graph")(partition)  # type: ignore[no-any-return]
+    return config.function("graph")(partition)  # type: ignore[no-any-return]
 
 
-def growth(config: Config, network: Network) -> Network:
+@stage(reads="growth")
+def growth(config: Settings, network: Network) -> Network:
     """Add the edges or held states that lower the level most, `growth.steps` times."""
-    search = functools.partial(best_move, spec=spec(config), method=function(config, "synthesis"))
-    for step in range(config["growth"]["steps"]):
-        move = _cached(config, "move", network, functools.partial(search, network))
-        if move is None:
-            log.warning(
-                "Growth ends after %s: no further one lowers the level.", counted(step, "step")
-            )
+
+    def search() -> dict[str, Any] | None:
+        move = best_move(network, config.spec, config.function("synthesis"))
+        return asdict(move) if move else None
+
+    for step in range(config.config["growth"]["steps"]):
+        if (move := remembered(*_by_method(config, "move", network), search)[0]) is None:
+            steps = counted(step, "step")
+            log.warning("Growth ends after %s: no further one lowers the level.", steps)
             break
         log.warning("Step %d: %s.", step + 1, Move(**move).describe(network))
         network = Move(**move).applied(network)
     return network
 
 
-def diagnosis(config: Config, network: Network) -> Diagnosis:
+@stage()
+def diagnosis(config: Settings, network: Network) -> Diagnosis:
     """Say what a synthesis would meet, without solving."""
-    return diagnose(network, spec(config))
+    return diagnose(network, config.spec)
 
 
-def design(config: Config, folder: RunFolder, network: Network) -> Design:
+@stage()
+def design(config: Settings, folder: RunFolder, network: Network) -> Design:
     """Compute the gains, or take them from the cache."""
-    scenario(config).validate(network.partition)  # Not after minutes of solving.
-    if has_stage(config, "deployed"):
-        deployment(config).validate(network, scenario(config))
-    summary, made = folder.summary, []
+    config.look_ahead(network)
 
-    def synthesise() -> Design:
-        import cvxpy  # noqa: F401  Its import is no part of the synthesis time.
-
+    def compute() -> tuple[Design, float]:
+        import_module("cvxpy")  # Its import is no part of the synthesis time.
         start = time.perf_counter()
-        made.append(synthesised(config, network))
-        summary.metrics["synthesis_seconds"] = time.perf_counter() - start
-        return made[0]
+        return _synthesised(config, network), time.perf_counter() - start
 
-    def keep(path: Path) -> None:
-        known = len(summary.notices)
-        result = synthesise()
-        kept = Summary(notices=summary.notices[known:], metrics=dict(summary.metrics))
-        design_summary(result, kept)
-        if result.network is not network:
-            write_network(result.network, path)
-        write_design(result, path)
-        RunFolder(path, kept).save()
+    def write(result: tuple[Design, float], path: Path) -> None:
+        kept = RunFolder(path, Summary(metrics={"seconds": result[1]}))
+        if result[0].network is not network:
+            write_network(result[0].network, path)
+        write_design(result[0], kept)
+        kept.save()
 
-    found = _by_method(config, "design", network, keep)
-    if found is None or made:
-        return made[0] if made else synthesise()
-    kept = RunFolder.open(found[0])
-    _replay(kept.summary.notices, summary, "design")
-    summary.metrics["synthesis_seconds"] = kept.summary.metrics["synthesis_seconds"]
-    return read_design(kept, None if kept.has("plant") else network)
+    def read(path: Path) -> tuple[Design, float]:
+        kept = RunFolder.open(path)
+        found = read_design(kept, None if kept.has("plant") else network)
+        return found, kept.summary.metrics["seconds"]
+
+    (found, seconds), reused = remembered(
+        *_by_method(config, "design", network), compute, write, read
+    )
+    folder.summary.metrics["synthesis_seconds"] = seconds
+    folder.summary.reused += ["design"] * reused
+    return found
 
 
 def certificate(folder: RunFolder, design: Design) -> Verdict:
-    """Check the certificate again, from the stored files alone."""
-    if design.certificate is None:
-        return Verdict(False, "This is a baseline: it has no certificate, and guarantees nothing.")
-    if not (verdict := check(read_design(folder))):
-        raise Failed(f"The design does not pass the certificate check: {verdict.reason}.")
-    return verdict
+    """Whether the stored files alone prove the design's claim."""
+    return stored_verdict(folder)
 
 
-def simulation(config: Config, design: Design) -> Simulation:
+@stage(early=lambda config, network: config.scenario.validate(network.partition))
+def simulation(config: Settings, design: Design) -> Simulation:
     """Simulate the plant and the error."""
-    return simulate(design, scenario(config))
+    return simulate(design, config.scenario)
 
 
-def evaluation(config: Config, folder: RunFolder, design: Design) -> Evaluation:
+@stage()
+def evaluation(config: Settings, folder: RunFolder, design: Design) -> Evaluation:
     """Find what the design really achieves, and what no design can beat."""
-    limits = {key: config["evaluation"][key] for key in ("max_dense", "max_central")}
-    notices = folder.summary.notices
-
-    def keep(path: Path) -> None:
-        known = len(notices)
-        write_json(path / "evaluation.json", [asdict(evaluate(design, **limits)), notices[known:]])
-
-    inputs = [replace(design, network=_content(design.network), history={}), limits]  # type: ignore[arg-type]
-    if (found := cache.entry(config["cache"], "evaluation", inputs, keep)) is None:
-        return evaluate(design, **limits)
-    values, said = json.loads((found[0] / "evaluation.json").read_bytes())
-    if found[1]:
-        _replay(said, folder.summary, "evaluation")
+    limits = {key: config.config["evaluation"][key] for key in ("max_dense", "max_central")}
+    inputs = ["evaluation", replace(design, network=_content(design.network), history={}), limits]
+    values, reused = remembered(_cache(config), inputs, lambda: asdict(evaluate(design, **limits)))
+    folder.summary.reused += ["evaluation"] * reused
     return Evaluation(**values)
 
 
-def graph_figures(config: Config, folder: RunFolder, network: Network) -> None:
+@stage()
+def graph_figures(config: Settings, folder: RunFolder, network: Network) -> None:
     """Draw Figures 1 and 2."""
     from coopexp.reports.graphs import draw_network
 
-    target = folder.path / "figures"
-    found = cache.entry(
-        config["cache"], "figures", [_content(network)], lambda p: draw_network(network, p)
-    )
-    if found is None:
-        draw_network(network, target)
-    for file in found[0].iterdir() if found else ():
-        with atomic(target / file.name) as path:
-            shutil.copyfile(file, path)
+    def drawn() -> dict[str, bytes]:
+        with tempfile.TemporaryDirectory() as scratch:
+            draw_network(network, Path(scratch))
+            return read(Path(scratch))
+
+    def read(path: Path) -> dict[str, bytes]:
+        return {file.name: file.read_bytes() for file in path.glob("fig*")}
+
+    def write(files: dict[str, bytes], path: Path) -> None:
+        for name, content in files.items():
+            with atomic(path / name) as temporary:
+                temporary.write_bytes(content)
+
+    files, _ = remembered(_cache(config), ["figures", _content(network)], drawn, write, read)
+    write(files, folder.path / "figures")
 
 
-def figures(config: Config, folder: RunFolder, design: Design, simulation: Simulation) -> None:
+@stage()
+def figures(config: Settings, folder: RunFolder, design: Design, simulation: Simulation) -> None:
     """Draw all figures."""
     from coopexp.reports.trajectories import draw_simulation
 
-    graph_figures(config, folder, design.network)
+    graph_figures(config.config, folder, design.network)
     draw_simulation(design.network.partition, simulation, folder.path / "figures")
 
 
-def _by_method(
-    config: Config, kind: str, network: Network, make: Callable[[Path], None]
-) -> tuple[Path, bool] | None:
-    """A cache entry that depends on the method. A user's own may change unnoticed, so has none."""
-    if not config["synthesis"]["_target_"].startswith("coopexp."):
-        return None
-    inputs = [_content(network), config["synthesis"], config["solver"]]
-    return cache.entry(config["cache"], kind, inputs, make)
+def _synthesised(config: Settings, network: Network) -> Design:
+    """The chosen method's design, refined if asked. Refinement can do without a start."""
+    method, spec = config.function("synthesis"), config.spec
+    if not config.refine:
+        return method(network, spec)  # type: ignore[no-any-return]
+    require_refinable(network, config.refine_seconds)
+    try:
+        with unadvised():
+            start = method(network, spec)
+    except NoDesign as error:
+        require_detectable(network.plant, spec.alpha)
+        log.warning("%s Refinement starts from gains of its own.", error)
+        start = network
+    return refine(start, spec, config.refine_seconds)
 
 
-def _cached(config: Config, kind: str, network: Network, find: Callable[[], Any]) -> Any:
-    """The fields of the small record that `find` returns, or None."""
-
-    def fields() -> Any:
-        return asdict(record) if (record := find()) else None
-
-    found = _by_method(config, kind, network, lambda p: write_json(p / "record.json", fields()))
-    return json.loads((found[0] / "record.json").read_bytes()) if found else fields()
+def _cache(config: Settings) -> str | None:
+    return config.config["cache"]["dir"] if config.config["cache"]["enabled"] else None
 
 
-def _content(network: Network) -> list[object]:
+def _by_method(config: Settings, kind: str, network: Network) -> tuple[str | None, list[Any]]:
+    """Where a method's result is kept, and its inputs. A user's own method is never cached."""
+    method = config.config["synthesis"]
+    directory = _cache(config) if method["_target_"].startswith("coopexp.") else None
+    return directory, [kind, _content(network), method, config.config["solver"]]
+
+
+def _content(network: Network) -> Any:
     """What later stages can depend on: subsystems matter only to the partition."""
     plant = replace(network.plant, subsystems=None)
-    return [replace(network.partition, plant=plant), network.edges]
-
-
-def _replay(notices: list[str], summary: Summary, stage: str) -> None:
-    summary.reused.append(stage)
-    for notice in notices:
-        log.warning("%s", notice)
+    return [replace(network.partition, plant=plant), network.edges, network.links]

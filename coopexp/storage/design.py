@@ -12,14 +12,25 @@ from coopexp.analysis.design import Certificate, Design
 from coopexp.errors import Failed, InputError, is_number
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import assemble, entries
+from coopexp.storage import metrics
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.network import read_network
 from coopexp.tables import Table
 
+EVIDENCE = ["plant", "states", "disturbances", "sensors", "estimators", "partition", "edges"]
+EVIDENCE += ["links", "gains", "certificate"]
+FOUND = ("trajectories.*", "error_norm.*", "energy.*", "deployed.*", "fig3_*", "error_map.*")
 
-def write_design(design: Design, path: Path) -> None:
-    """Write the gains, and the certificate with its weight."""
-    part = design.network.partition
+
+def write_design(design: Design, folder: RunFolder) -> None:
+    """Write the gains, and the certificate with its weight. Its claim goes into the summary."""
+    part, path, summary = design.network.partition, folder.path, folder.summary
+    summary.alpha, summary.reference = float(design.alpha), list(map(float, design.reference))
+    summary.tuning = {name: list(values) for name, values in design.tuning.items()}
+    for key in metrics.DESIGN:
+        summary.metrics[key] = float(getattr(design, key))
+        if not np.isfinite(summary.metrics[key]):
+            del summary.metrics[key]
     (i, j, L), (k, m, K) = entries(design.L), entries(design.K)
     slot = np.r_[i, k]
     tables.write(
@@ -80,9 +91,31 @@ def read_design(folder: RunFolder, network: Network | None = None) -> Design:
         steps = Table(folder.path, "history")
         series, values = steps.column("series", str), steps.column("value", float)
         history = {name: values[series == name].tolist() for name in dict.fromkeys(series)}
+    if P.nnz and not claimed:
+        raise InputError(f"{folder.path} was stopped before its design was checked. Run it again.")
     certificate = Certificate(P, *claim) if claimed else None
     reference = (numbers[1], numbers[2])
     return Design(network, L, K, W, numbers[0], reference, certificate, history, summary.tuning)
+
+
+def withdraw_design(folder: RunFolder) -> None:
+    """Remove a design that does not hold: it is never reported."""
+    withdraw_findings(folder)
+    for key in metrics.DESIGN:
+        folder.summary.metrics.pop(key, None)
+    for name in ("gains", "certificate"):
+        (folder.path / f"{name}.parquet").unlink(missing_ok=True)
+
+
+def withdraw_findings(folder: RunFolder) -> bool:
+    """Remove what was found out about the stored design, and say if there was anything."""
+    found = [key for key in metrics.FINDINGS if folder.summary.metrics.pop(key, None) is not None]
+    folder.summary.inexact.clear()
+    for file in [
+        f for name in FOUND for at in ("", "figures/") for f in folder.path.glob(at + name)
+    ]:
+        file.unlink()
+    return bool(found)
 
 
 def load_design(run: str | Path) -> Design:

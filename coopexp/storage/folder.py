@@ -47,10 +47,11 @@ class Summary:
 
 
 class RunFolder:
-    """A folder of results. Its summary is written first, as `interrupted`, and again last."""
+    """A folder of results. Its summary is written first, as `interrupted`, and after each stage."""
 
     def __init__(self, path: Path, summary: Summary) -> None:
         self.path, self.summary = path, summary
+        self.verdicts: dict[str, Any] = {}  # The last check, by the state of the files.
 
     @classmethod
     def create(cls, path: Path, summary: Summary, config: dict[str, Any]) -> RunFolder:

@@ -4,12 +4,32 @@ from __future__ import annotations
 
 from coopexp.analysis.certificate import Verdict, check
 from coopexp.errors import Failed, is_number
-from coopexp.storage.design import read_design
+from coopexp.storage.design import EVIDENCE, read_design
 from coopexp.storage.folder import RunFolder
 
 
+def claims(folder: RunFolder) -> bool:
+    """Whether the summary states a guarantee."""
+    return not {"gamma", "omega", "level"}.isdisjoint(folder.summary.metrics)
+
+
 def stored_verdict(folder: RunFolder) -> Verdict:
-    """Whether a folder's files prove what its summary claims."""
+    """The certificate check, from the files alone. It is repeated whenever they have changed."""
+    summary, files = folder.summary, (folder.path / f"{name}.parquet" for name in EVIDENCE)
+    stamps = [(s.st_ino, s.st_size, s.st_ctime_ns) for s in (f.stat() for f in files if f.exists())]
+    stated = [summary.metrics.get(key) for key in ("gamma", "omega", "level")]
+    state = repr([stamps, stated, summary.alpha, summary.reference])
+    if state not in folder.verdicts:
+        folder.verdicts = {state: _verdict(folder)}
+    return folder.verdicts[state]
+
+
+def _verdict(folder: RunFolder) -> Verdict:
+    if not claims(folder):
+        baseline = "This is a baseline: it has no certificate, and guarantees nothing."
+        return Verdict(
+            False, baseline if folder.has("gains") else "This pipeline makes no certificate."
+        )
     try:
         design = read_design(folder)
     except Failed as error:

@@ -8,16 +8,16 @@ import os
 import signal
 import sys
 import time
-import traceback
-import warnings
 from collections.abc import Callable
+from multiprocessing import get_context
 from multiprocessing.connection import Connection, Pipe
-from typing import NoReturn
+from multiprocessing.process import BaseProcess
+from multiprocessing.util import Finalize
 
 INTERRUPTED = 130
 HEAVY = 5.0  # Seconds of work after which a fresh process is worth the memory it gives back.
 
-_worker: list[tuple[int, Connection]] = []
+_worker: list[tuple[BaseProcess, Connection]] = []
 
 
 def isolated(work: Callable[[], None]) -> Callable[[], str | None]:
@@ -56,26 +56,24 @@ def dismiss(*, interrupt: bool = False) -> int:
         return 0
     child, connection = _worker.pop()
     if interrupt:
-        os.kill(child, signal.SIGTERM)
+        child.terminate()
     connection.close()
-    return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    child.join()
+    return child.exitcode or 0
 
 
-def _fork() -> tuple[int, Connection]:
-    sys.stdout.flush()
-    sys.stderr.flush()
+def _fork() -> tuple[BaseProcess, Connection]:
     ours, theirs = Pipe()
-    with warnings.catch_warnings(action="ignore"):
-        child = os.fork()
-    if child == 0:
-        ours.close()
-        _serve(theirs)
+    child = get_context("fork").Process(target=_serve, args=(theirs, ours))
+    child.start()
     theirs.close()
+    # It runs before multiprocessing waits for the worker, also in a launcher's own process.
+    Finalize(None, ours.close, exitpriority=0)
     return child, ours
 
 
-def _serve(connection: Connection) -> NoReturn:
-    status = 1
+def _serve(connection: Connection, other_end: Connection) -> None:
+    other_end.close()
     gc.freeze()  # Collecting the inherited objects would copy all their pages.
     gc.set_threshold(50_000)
     try:
@@ -83,13 +81,8 @@ def _serve(connection: Connection) -> NoReturn:
             while True:
                 connection.recv()()
                 connection.send(None)
-        status = 0
     except KeyboardInterrupt:
-        status = INTERRUPTED
-    except BaseException:
-        traceback.print_exc()
-    finally:
-        os._exit(status)
+        os._exit(INTERRUPTED)  # A solver may still be running on its thread.
 
 
 def _cause(status: int) -> str:

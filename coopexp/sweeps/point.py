@@ -16,9 +16,9 @@ from pathlib import Path
 
 from filelock import BaseFileLock, FileLock
 
+from coopexp.config.settings import GROUPS, Settings
 from coopexp.errors import InputError
-from coopexp.notices import silenced
-from coopexp.runs import cache, stages
+from coopexp.runs import cache
 from coopexp.runs.runner import Job, execute, record_fault
 from coopexp.storage.folder import RunFolder
 from coopexp.sweeps.isolation import dismiss, isolated
@@ -97,10 +97,16 @@ def abandon() -> None:
 
 
 def _work(job: Job, checked: Callable[[Job], Job], sweep: Sweep, number: int) -> None:
-    fault, content = None, []
+    fault = None
+    content: list[object] = []
     try:
         job = checked(job)
-        content = [job.records["design"] if job.records else _plant(job)]
+        # The plant and the user's code identify the point, so a change in either makes a new one.
+        settings = Settings.of(job.config)
+        named = [job.config[group] for group in GROUPS if group not in settings.stored]
+        named += job.config["pipeline"]["stages"].values()
+        content = [job.records["design"] if job.records else settings.plant[0]]
+        content.append(cache.foreign_digest(section["_target_"] for section in named))
     except Exception as error:
         fault = error
     folder = _claim(job, sweep, number, content)
@@ -112,12 +118,6 @@ def _work(job: Job, checked: Callable[[Job], Job], sweep: Sweep, number: int) ->
         return
     with contextlib.suppress(Exception):  # `execute` has recorded it.
         execute(job, folder, quiet=True)
-
-
-def _plant(job: Job) -> object:
-    """The plant itself identifies the point, so a changed file makes a new one."""
-    with silenced():  # Its notices come when the pipeline reads it.
-        return stages.plant(job.config)
 
 
 def _claim(job: Job, sweep: Sweep, number: int, content: list[object]) -> RunFolder:

@@ -3,21 +3,32 @@
 from __future__ import annotations
 
 import shutil
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from coopexp.config.pipeline import stages
+from coopexp.errors import InputError, suggestion
 from coopexp.files import atomic
 from coopexp.reports.comparison import numbers_if_all
 from coopexp.reports.text import brief, text_table
 from coopexp.storage.folder import RunFolder
+from coopexp.storage.metrics import REPORTED
 
 SHOWN = ["level", "true_level", "gamma", "omega", "error_energy", "max_gain", "links"]
 DEPLOYED = ["level", "growth_rate", "longest_period", "longest_delay", "remaining_error"]
 RANDOM = ["seed", "simulation.x0"]
 MAX_ROWS = 40
+
+
+def require_metric(name: str, pipeline: Any, found: Collection[str] | None = None) -> None:
+    """Refuse a `returns` that nothing reports. What a user's stage does shows only in `found`."""
+    known = sorted({*REPORTED, *(found or ())})
+    if name not in known and (found or not any(stage.foreign for stage in stages(pipeline))):
+        raise InputError(f"returns: there is no metric '{name}'. {suggestion(name, known)}")
 
 
 @dataclass(frozen=True, eq=False)

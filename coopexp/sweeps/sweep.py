@@ -136,6 +136,9 @@ class Sweep:
             untracked(error, str(self.path))
         self.finished = True
         print(ranked.text(), f"files: {self.path}", sep="\n\n", flush=True)
+        if done := [f for f in folders if f.summary.status in ("certified", "uncertified")]:
+            config, found = done[0].config(), {key for f in done for key in f.summary.metrics}
+            ranking.require_metric(config["returns"], config["pipeline"], found)
         faults = {folder.summary.fault for folder in folders}
         if "input" in faults:
             return outcome.BAD_INPUT

@@ -36,6 +36,11 @@ class Settings:
     descriptor: Any = None
     known_input: Any = None
 
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Settings:
+        """Those of a function's arguments, which must include them all."""
+        return cls(**{key: arguments[key] for key in SETTINGS})
+
 
 SETTINGS = [field.name for field in fields(Settings)]
 
@@ -152,6 +157,8 @@ def from_statespace(system: Any, settings: Settings) -> dict[str, Any]:
         if (dt := getattr(system, "dt", None)) is True:
             raise InputError(f"The system is discrete, with no sample time. {sample_time.ADVICE}")
         settings = replace(settings, sample_time=dt)
-    sensors = getattr(system, "output_labels", None) if settings.measured is None else None
-    settings = replace(settings, states=getattr(system, "state_labels", None), sensors=sensors)
+    if settings.states is None:
+        settings = replace(settings, states=getattr(system, "state_labels", None))
+    if settings.sensors is None and settings.measured is None:
+        settings = replace(settings, sensors=getattr(system, "output_labels", None))
     return converted({role: getattr(system, role, None) for role in "ABCDE"}, settings)

@@ -1,0 +1,27 @@
+# The public names. Editors read them here, and lazy_loader imports each on first use.
+from . import plants as plants
+from . import synthesis as synthesis
+from .analysis.certificate import check as check
+from .analysis.design import Certificate as Certificate
+from .analysis.design import Design as Design
+from .analysis.evaluation import evaluate as evaluate
+from .errors import Failed as Failed
+from .errors import Infeasible as Infeasible
+from .errors import InputError as InputError
+from .errors import NoDesign as NoDesign
+from .export.estimators import estimators as estimators
+from .network import graphs as graphs
+from .network import partitions as partitions
+from .network.network import Network as Network
+from .network.partition import Partition as Partition
+from .plants import Plant as Plant
+from .simulation import Deployment as Deployment
+from .simulation import Scenario as Scenario
+from .simulation import deploy as deploy
+from .simulation import signals as signals
+from .simulation import simulate as simulate
+from .storage.design import load_design as load_design
+from .synthesis import Solver as Solver
+from .synthesis import Spec as Spec
+
+__version__: str

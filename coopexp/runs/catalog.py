@@ -1,0 +1,165 @@
+"""What each type of record stores, reports and proves. The runner knows none of them."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Mapping
+from functools import singledispatchmethod
+from typing import Any
+
+import numpy as np
+
+from coopexp import tables
+from coopexp.analysis.certificate import Verdict
+from coopexp.analysis.design import Design
+from coopexp.analysis.evaluation import Evaluation
+from coopexp.errors import Failed, is_number, listing
+from coopexp.network.network import Network
+from coopexp.network.partition import Partition
+from coopexp.plants.plant import Plant
+from coopexp.runs.cache import digest
+from coopexp.simulation import Simulation
+from coopexp.storage.design import withdraw_design, withdraw_findings, write_design
+from coopexp.storage.folder import RunFolder
+from coopexp.storage.metrics import REPORTED, Metrics
+from coopexp.storage.network import write_network
+from coopexp.storage.proof import claims, stored_verdict
+from coopexp.storage.simulation import write_simulation
+from coopexp.synthesis.diagnosis.obstacles import Diagnosis
+
+log = logging.getLogger(__name__)
+
+
+def counted(count: int, noun: str) -> str:
+    """`count` with its noun."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+class Catalog:
+    """The records of one run, on their way into its folder."""
+
+    def __init__(self, folder: RunFolder) -> None:
+        self.folder, self.summary = folder, folder.summary
+        self.network: Any = None
+        self.stage = self.design_digest = ""
+
+    def add(self, stage: str, record: Any) -> str:
+        """Store a stage's record, and describe it in a line.
+
+        Any stage may have touched the folder, so what it claims is proved again if it has changed.
+        """
+        self.stage = stage
+        line: str = self._store(record)
+        if claims(self.folder) and not (verdict := stored_verdict(self.folder)):
+            raise Failed(f"The design does not pass the certificate check: {verdict.reason}.")
+        return line
+
+    def status(self) -> tuple[str, str | None]:
+        """The status of a run that has done all its stages, and the reason for it."""
+        verdict = stored_verdict(self.folder)
+        return ("certified", None) if verdict else ("uncertified", verdict.reason)
+
+    def close(self) -> None:
+        """However the run ended, leave no claim that is not proved."""
+        proved = False
+        try:
+            proved = not claims(self.folder) or bool(stored_verdict(self.folder))
+        finally:
+            if not proved:
+                withdraw_design(self.folder)
+            self.folder.save()
+
+    @singledispatchmethod
+    def _store(self, record: Any) -> str:
+        """A mapping of names to numbers becomes metrics. Other records are only passed on."""
+        if not isinstance(record, Mapping):
+            return ""
+        numbers = Metrics()
+        for key, value in record.items():
+            name = f"{self.stage}_{key}" if key in REPORTED else str(key)
+            while name in REPORTED:
+                name += "_own"
+            if key in REPORTED and is_number(value):
+                log.warning("coopexp reports %s itself, so this stage's is called %s.", key, name)
+            numbers[name] = value
+        return self._store(numbers)
+
+    @_store.register
+    def _(self, metrics: Metrics) -> str:
+        numbers = {key: float(x) for key, x in metrics.items() if x is not None and is_number(x)}
+        self.summary.metrics.update(numbers)
+        return ", ".join(f"{key} {value:.4g}" for key, value in numbers.items())
+
+    @_store.register
+    def _(self, plant: Plant) -> str:
+        self.summary.digests["plant"] = digest(plant.A, plant.B, plant.C, plant.noise)
+        sizes = {"state": plant.n, "disturbance": plant.B.shape[1], "sensor": len(plant.sensors)}
+        return ", ".join(counted(count, noun) for noun, count in sizes.items())
+
+    @_store.register
+    def _(self, partition: Partition) -> str:
+        low, high = partition.orders.min(), partition.orders.max()
+        orders = str(low) if low == high else f"{low} to {high}"
+        return f"{counted(partition.count, 'estimator')} of order {orders}"
+
+    @_store.register
+    def _(self, network: Network) -> str:
+        self.network = network
+        write_network(network, self.folder.path)
+        part, edges, links = network.partition, len(network.edges), len(network.links)
+        self.summary.metrics.update(
+            estimators=part.count, max_order=int(part.orders.max()), edges=edges, links=links
+        )
+        fusion = int(network.links.fusion.sum())
+        kinds = f"{links - fusion:,} coupling, {fusion:,} fusion"
+        return f"{counted(edges, 'edge')}, {counted(links, 'link')} ({kinds})"
+
+    @_store.register
+    def _(self, diagnosis: Diagnosis) -> str:
+        part, links, blind = self.network.partition, self.network.links, diagnosis.undetectable
+        tables.write(
+            self.folder.path,
+            "diagnosis",
+            estimator=(k := np.arange(part.count)),
+            order=part.orders,
+            sensors=part.sensors.sizes,
+            links_in=np.bincount(links.target, minlength=part.count),
+            links_out=np.bincount(links.source, minlength=part.count),
+            detectable=~np.isin(k, blind),
+        )
+        names = listing((part.names[k] for k in blind), len(blind)) or "none"
+        return f"locally undetectable estimators: {names}; the LMIs would take {diagnosis.cost}"
+
+    @_store.register
+    def _(self, design: Design) -> str:
+        earlier = self.design_digest
+        self.design_digest = digest(design.L, design.K, design.W, design.certificate, design.alpha)
+        if earlier not in ("", self.design_digest) and withdraw_findings(self.folder):
+            log.warning("The design has changed, so what was found about the last one is removed.")
+        if design.network is not self.network:  # A method may bring its own.
+            self._store(design.network)
+        write_design(design, self.folder)
+        # Levels are comparable only if the same errors are weighed against the same disturbances.
+        S = design.network.partition.S
+        self.summary.digests["weight"] = digest(S.T @ design.W @ S, design.error_system.c)
+        level = f"level {design.level:.4g}, " if design.certificate else ""
+        return f"{level}largest gain {design.max_gain:.3g}"
+
+    @_store.register
+    def _(self, verdict: Verdict) -> str:
+        return "holds" if stored_verdict(self.folder) else "none"  # No stage's word is taken.
+
+    @_store.register
+    def _(self, simulation: Simulation) -> str:
+        write_simulation(simulation, self.network.partition, self.folder.path)
+        if not math.isfinite(energy := simulation.error_energy):
+            log.warning("error_energy is left out: it overflows. Shorten simulation.horizon.")
+        self._store(Metrics(error_energy=energy, energy_bound=simulation.energy_bound))
+        return f"{counted(len(simulation.times), 'sample')} up to t = {simulation.times[-1]:g}"
+
+    @_store.register
+    def _(self, evaluation: Evaluation) -> str:
+        self._store(Metrics(vars(evaluation)))
+        self.summary.inexact.update(evaluation.inexact)
+        return ""

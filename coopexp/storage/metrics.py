@@ -1,0 +1,15 @@
+"""The names of the metrics that coopexp reports. A user's stage cannot take them."""
+
+SIZES = ("estimators", "max_order", "edges", "links")
+DESIGN = ("gamma", "omega", "level", "max_gain")
+# What is found out about a design, and does not hold for another.
+FINDINGS = (
+    *("true_level", "central_level", "decay_rate", "error_energy", "energy_bound"),
+    *("deployed_energy", "energy_growth", "remaining_error", "remaining_error_ideal"),
+    *("growth_rate", "longest_period", "longest_delay"),
+)
+REPORTED = (*SIZES, *DESIGN, *FINDINGS, "synthesis_seconds")
+
+
+class Metrics(dict[str, float | None]):
+    """Numbers that one of coopexp's own stages reports."""
