@@ -3,6 +3,7 @@ import pytest
 import scipy.io
 
 import coopexp as cx
+from coopexp.plants.files.matpower import is_matpower_case
 
 CASE = """function mpc = tiny
 % mpc.branch = [1 2 3]; isn't code
@@ -57,6 +58,23 @@ def test_buses_are_bodies_and_branches_in_service_are_springs(grid):
         grid(CASE, measured=[1])
 
 
+def test_an_isolated_bus_is_left_out_with_its_branches(grid, caplog):
+    plant = grid(CASE.replace("2, 1,", "2, 4,"))
+    assert stiffness(plant).tolist() == [[4, -4], [-4, 4]]
+    assert "left out, with their branches: 2." in caplog.text
+
+
+def test_a_case_is_told_from_other_files(tmp_path):
+    (tmp_path / "tiny.m").write_text(CASE)
+    (tmp_path / "script.m").write_text("A = [0 1; -2 -3];")
+    (tmp_path / "broken.mat").write_text("nothing")
+    scipy.io.savemat(tmp_path / "case.mat", {"mpc": {"bus": 1, "branch": 1}})
+    scipy.io.savemat(tmp_path / "model.mat", {"A": 1, "bus": 1})
+    names = ["tiny.m", "tiny", "case.mat", "script.m", "broken.mat", "model.mat", "absent", "."]
+    assert [name for name in names if is_matpower_case(tmp_path / name)] == names[:3]
+    assert is_matpower_case("case9")
+
+
 def test_ohms_become_per_unit(grid):
     assert stiffness(grid(CASE + OHMS)) == pytest.approx(STIFFNESS * 20e3**2 / 10e6)
 
@@ -64,7 +82,7 @@ def test_ohms_become_per_unit(grid):
 def test_a_mat_case(tmp_path):
     branch = np.zeros((2, 13))
     branch[:, [0, 1, 3, 10]] = [[10, 7, 0.25, 1], [7, 2, 0.25, 1]]
-    bus = np.outer([10, 7, 2], np.ones(13))
+    bus = np.c_[[10, 7, 2], np.ones((3, 12))]
     scipy.io.savemat(tmp_path / "c.mat", {"mpc": {"bus": bus, "branch": branch}})
     assert stiffness(cx.plants.grid(tmp_path / "c.mat")) == pytest.approx(STIFFNESS)
 

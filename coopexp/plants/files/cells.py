@@ -6,6 +6,7 @@ import cmath
 import logging
 import re
 from collections.abc import Callable, Iterable, Sequence
+from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -27,6 +28,16 @@ MEANT_AS_NUMBER = re.compile(
     re.IGNORECASE,
 )
 INDEX_TITLE = re.compile(r"|index|id|row|no\.?|name|state|sensor|unnamed: 0", re.IGNORECASE)
+UNIT_TITLE = re.compile(r"units?$", re.IGNORECASE)
+SYMBOL = (
+    r"(?:[kMGcmµμun]?(?:m|s|g|A|V|W|J|N|K|Pa|Hz|Nm|Wh|VA|var|mol|rad|bar|[lL]|Ω|[Oo]hm)|sec|min|h"
+    r"|deg ?[CF]?|°[CF]?|[CF]|rpm|p\.?u\.?|ppm|psi|ft|%)(?:\^?-?\d|[²³])?"
+)
+# In brackets, anything but a number. Otherwise symbols, of which a lone m2 is rather a name.
+UNIT = re.compile(
+    rf"[\[(](?![-+]?[.,]?\d[^/]*$).*[\])]|\[1\]|1/\(?[^\W\d].*"
+    rf"|(?![^\W\d]+\d$){SYMBOL}(?:[ ./*·]\(?{SYMBOL}\)?)*"
+)
 
 
 class Row(NamedTuple):
@@ -41,6 +52,7 @@ def matrix(
 ) -> Labelled:
     """Read a table. `place` words a row number and a 0-based column; `mark` is the decimal one."""
     rows = [row for row in map(_trimmed, table) if row.cells]
+    rows = _without_units(rows)
     first = _first_of_numbers(rows)
     if first is None:
         raise InputError(f"{name} has no numbers. Save the matrix again.")
@@ -58,6 +70,11 @@ def matrix(
                 f"Give every row the same number of entries, and write out the zeros."
             )
 
+    numbered = _counts([row.cells[0] for row in body], 1) and width > 1
+    numbered &= bool(above) and len(above[-1].cells) == width - 1
+    if numbered and above[-1].cells in (["x"], [f"V{k}" for k in range(1, width)]):
+        above[-1].cells.insert(0, "")  # These are R's own titles.
+        numbered = False
     # Some programs leave out the corner cell, so a header is matched from the right.
     headers = [[""] * (width - len(r.cells)) + r.cells for r in above if len(r.cells) >= width - 1]
     text = _text_columns(body, range(left, width), [r.cells for r in above])
@@ -70,7 +87,33 @@ def matrix(
         rows=_names([row.cells[text[0]] for row in body]) if text else None,
         columns=next(filter(None, map(_names, reversed(headers))), None),
         counting=not headers and len(body) > 1 and _counts([body[0].cells[k] for k in data], 0),
+        numbered=tuple(map(str, above[-1].cells)) if numbered else None,
     )
+
+
+def _without_units(rows: list[Row]) -> list[Row]:
+    """The rows, less one of units directly under a header."""
+    for k, (header, row) in enumerate(pairwise(rows), 1):
+        if not all(cell == "" or _is_name(cell) for cell in header.cells):
+            break
+        titles = sum(cell != "" for cell in header.cells)
+        # A title has fewer cells than the names under it, which may well be V and A.
+        units = sum(cell != "" and not UNIT_TITLE.match(str(cell)) for cell in row.cells)
+        if is_units(row.cells) and titles >= units:
+            return rows[:k] + rows[k + 1 :]
+    return rows
+
+
+def is_units(cells: Sequence[Cell]) -> bool:
+    """Whether a row holds units: no numbers, and at least half of it looks like units.
+
+    >>> is_units(["m", "1/s", "-"]), is_units(["angle", "speed"]), is_units(["m", "2"])
+    (True, False, False)
+    """
+    given = [cell for cell in cells if cell not in ("", "-") and not UNIT_TITLE.match(str(cell))]
+    units = [isinstance(c, str) and len(c) < 40 and bool(UNIT.fullmatch(c)) for c in given]
+    no_numbers = all(unit or _is_name(cell) for unit, cell in zip(units, given, strict=True))
+    return no_numbers and 0 < len(given) <= 2 * sum(units)
 
 
 def _text_columns(body: list[Row], columns: range, above: list[list[Cell]]) -> list[int]:

@@ -36,7 +36,7 @@ def model(
             if (table := _table(variables[name].value, role, name)) is not None:
                 tables[role] = table
     faults.check()
-    tables = _without_counting_headers(tables)
+    tables = _without_row_numbers(_without_counting_headers(tables))
     states = tables["A"].columns or tables["A"].rows
     for role in tables.keys() & {"B", "E"}:  # Without names, their rows go with A's rows.
         if tables[role].rows is None and tables[role].shape[0] == tables["A"].shape[0]:
@@ -82,6 +82,17 @@ def _without_counting_headers(tables: dict[str, Labelled]) -> dict[str, Labelled
             "The first row of C reads 0, 1, 2, …, which could be a header or a sensor. "
             "Remove it, or keep it by putting a header of state names above it."
         )
+    return tables
+
+
+def _without_row_numbers(tables: dict[str, Labelled]) -> dict[str, Labelled]:
+    """Drop first columns that read 1, 2, …, if the shape of A or C shows them to be no data."""
+    n = tables["A"].shape[0]
+    if any(t.numbered and t.shape[1] == n + 1 for k, t in tables.items() if k in ("A", "C")):
+        return {
+            k: Labelled(t.values[:, 1:], columns=t.numbered) if t.numbered else t
+            for k, t in tables.items()
+        }
     return tables
 
 

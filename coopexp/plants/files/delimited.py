@@ -14,7 +14,8 @@ from coopexp.plants.files.variables import Labelled, parsing
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//|\"?sep=.\"?\W*$)")
-DECIMAL_COMMAS = re.compile(r"\s*([-+]?\d+(,\d+)?([eE][-+]?\d+)?(\s+|$))+")
+DECIMAL_COMMAS = re.compile(r"\s*+([-+]?\d++(,\d++)?([eE][-+]?\d++)?(\s++|$))++")
+R_ROW = re.compile(r'"\d+"[\s,;][^"]+')
 
 
 def read(path: Path, mark: str | None, neighbours: Callable[[], Iterable[Path]]) -> Labelled:
@@ -26,6 +27,7 @@ def read(path: Path, mark: str | None, neighbours: Callable[[], Iterable[Path]])
         delimiter = " " if mark == "," else ","
     with parsing(path.name, "a table"):
         rows = [cells.Row(k, _split(line, delimiter)) for k, line in lines.items()]
+    _mark_row_numbers(rows, list(lines.values()))
     return cells.matrix(
         path.name,
         rows,
@@ -33,6 +35,19 @@ def read(path: Path, mark: str | None, neighbours: Callable[[], Iterable[Path]])
         mark,
         usual="," if delimiter == ";" else ".",
     )
+
+
+def _mark_row_numbers(rows: list[cells.Row], lines: list[str]) -> None:
+    """R writes rows as "1" 0 1.5, and gives their numbers no title. Add the corner cell."""
+    numbered = [bool(R_ROW.fullmatch(line)) for line in lines]
+    first = numbered.index(True) if any(numbered) else len(rows)
+    if first == len(rows) or not all(numbered[first:]):
+        return
+    width = len(rows[first].cells)
+    if first == 0:
+        rows.insert(0, cells.Row(0, ["", *(["unnamed"] * (width - 1))]))
+    elif len(rows[first - 1].cells) == width - 1:
+        rows[first - 1].cells.insert(0, "")
 
 
 def _lines(path: Path) -> dict[int, str]:

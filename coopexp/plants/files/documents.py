@@ -18,7 +18,7 @@ import yaml
 
 from coopexp.errors import InputError
 from coopexp.plants.convert.model import SETTINGS
-from coopexp.plants.files.text import number, read_text
+from coopexp.plants.files.text import PLAIN, number, read_text
 from coopexp.plants.files.variables import MAX_VARIABLES, Variable, Variables, parsing, require_size
 
 log = logging.getLogger(__name__)
@@ -62,9 +62,22 @@ def read_yaml(path: Path, mark: str | None) -> Variables:
 
 
 def array(name: str, value: Any) -> Any:
-    """Nested lists as an array, with the place of any entry that is no number."""
+    """Nested lists or MATLAB's form as an array, with the place of any entry that is no number.
+
+    >>> array("A", "[0 1; -2 -3]").tolist()
+    [[0.0, 1.0], [-2.0, -3.0]]
+    """
+    if isinstance(value, str):
+        literal = re.fullmatch(r"\[([^\[\]]*)\](\.?')?\s*;?", value.strip())
+        if literal is None:
+            return _entry(name, value)
+        M = array(name, _matlab_rows(literal[1]))
+        return np.atleast_2d(M).T if literal[2] else M
     if not isinstance(value, list | tuple):
-        return _entry(name, value) if isinstance(value, str) else value
+        return value
+    # Unquoted, YAML and Hydra take [0, 1; -2, -3] for the list of 0, '1; -2' and -3.
+    if all(map(np.isscalar, value)) and any(map(_holds_several, value)):
+        value = _matlab_rows(",".join(map(str, value)))
     nested = any(isinstance(row, list | tuple | np.ndarray) for row in value)
     rows = [r if isinstance(r, list | tuple | np.ndarray) else [r] for r in value]
     rows = rows if nested else [value]
@@ -82,13 +95,26 @@ def array(name: str, value: Any) -> Any:
     return np.array(numbers if nested else numbers[0])
 
 
+def _holds_several(entry: Any) -> bool:
+    return isinstance(entry, str) and number(entry) is None and bool(re.search(r"[\s;]", entry))
+
+
+def _matlab_rows(text: str) -> list[Any]:
+    """The entries between MATLAB's brackets. A single row is given flat."""
+    lines = (line.strip().removesuffix(",") for line in re.split(r"[;\n]", text.translate(PLAIN)))
+    rows = [re.split(r" ?, ?| ", " ".join(line.split())) for line in lines if line]
+    return rows[0] if len(rows) == 1 else rows
+
+
 def _entry(place: str, entry: Any) -> complex:
     if isinstance(entry, float | complex | np.number):
         return entry  # type: ignore[return-value]
     if not isinstance(entry, str | int | None):
         raise InputError(f"{place} is a {type(entry).__name__}. Give a list of rows of numbers.")
     if (value := number(str(entry))) is None:
-        raise InputError(f"{place} is {entry!r:.60}. Give a list of rows of numbers.")
+        raise InputError(
+            f"{place} is {entry!r:.60}. Give rows of plain numbers, as in [[0, 1], [-2, -3]]."
+        )
     return value
 
 

@@ -25,7 +25,7 @@ from coopexp.plants.files import (
     octave,
     run,
 )
-from coopexp.plants.files.text import encoding_of
+from coopexp.plants.files.text import PACKED_SUFFIXES, encoding_of, first_bytes, packer_of
 from coopexp.plants.files.variables import Variable, Variables
 
 Reader: TypeAlias = Callable[[Path, str | None], Variables]
@@ -36,7 +36,7 @@ MAX_BYTES = 2**32
 BY_CONTENT: dict[str, Reader] = {
     r"MATLAB.{118}(\x00\x02IM|\x02\x00MI)": matlab_hdf5.read,
     r"MATLAB.{118}(\x00\x01IM|\x01\x00MI)": matlab.read,
-    r"(.*[\r\n])?\s*[#%] *name: *\w+\s+[#%] *type:": octave.read,
+    r"(.*[\r\n])?[ \t]*[#%] *name: *\w+\s+[#%] *type:": octave.read,
 }
 BY_SUFFIX: dict[str, Reader] = {
     ".mat": matlab.read,
@@ -55,12 +55,16 @@ ONE_MATRIX: dict[str, Callable[[Path], Any]] = {
     ".npy": npz.read_array,
 }
 SUFFIXES = (*BY_SUFFIX, *ONE_MATRIX, *delimited.SUFFIXES)
-MEMBER = re.compile(r"(?P<set>(.*[._ -])?)[a-e](_?[cd])?", re.IGNORECASE)
+MEMBER = re.compile(r"(?P<set>(.*[._ -])?)(?P<role>[a-e])(_?[cd])?", re.IGNORECASE)
+# Pictures, prose and programs, which may bear a matrix's name without holding it.
+NO_DATA = re.compile(r".*\.(png|jpe?g|svg|pdf|eps|fig|md|rst|tex|html|log|py|jl|ipynb|[cho])", re.I)
+MATPOWER = r"(.*[\r\n])?[ \t]*(function +)?mpc\b"
 # Files that are no plant's, or that another program must convert first.
 FOREIGN = {
-    r"Octave-1-|\x1f|.HDF": "Unpack it, or save it from Octave or MATLAB with save -v7.",
+    r"Octave-1-|.HDF": "Save it from Octave or MATLAB with save -v7.",
+    r"\x1f": "Unpack it.",
     r"version https://git-lfs": "It is a Git LFS pointer. Fetch the file with git lfs pull.",
-    r"(.*[\r\n])?\s*(function +)?mpc\b": "For a MATPOWER case, use plant=grid.",
+    MATPOWER: "For a MATPOWER case, use plant=grid.",
 }
 
 
@@ -79,7 +83,7 @@ def load(path: Path, mark: str | None = None) -> Variables:
         return found
     if (prefix := _set_of(path)) is not None:
         return _members([f for f in _files(path.parent) if _set_of(f) in (prefix, None)], mark)
-    if path.suffix.lower() not in SUFFIXES:
+    if _suffix(path) not in SUFFIXES:
         raise InputError(f"Its format is not known. Save it as one of {', '.join(SUFFIXES)}.")
     return _members([path], mark)
 
@@ -103,26 +107,49 @@ def _files(folder: Path) -> list[Path]:
     return [
         file
         for file in sorted(folder.iterdir())
-        if file.suffix.lower() in SUFFIXES
-        or re.fullmatch(r".+\.[A-E]|.+\.[abe]", file.name)
-        or (file.suffix in (".c", ".d") and file.with_suffix(".a").exists())
+        if _suffix(file) in SUFFIXES
+        or re.fullmatch(r".+\.([A-EGQR]|Bu|[abe])", _unpacked(file).name)
+        or (_suffix(file) in (".c", ".d") and _in_lower_case_set(file))
         if not file.name.startswith((".", "~$")) and not file.is_dir()
+        if _unpacked(file) == file or not _unpacked(file).exists()
     ]
 
 
-def _name(file: Path) -> str:
-    return file.stem if file.suffix.lower() in SUFFIXES else file.name
+def _unpacked(file: Path) -> Path:
+    return file.with_suffix("") if file.suffix.lower() in PACKED_SUFFIXES else file
+
+
+def _in_lower_case_set(file: Path) -> bool:
+    """Whether rod.c has a rod.a beside it, and so is no program."""
+    A = _unpacked(file).with_suffix(".a")
+    return any(Path(f"{A}{suffix}").exists() for suffix in ("", *PACKED_SUFFIXES))
+
+
+def _suffix(file: Path) -> str:
+    return _unpacked(file).suffix.lower()
+
+
+def bare(name: str) -> str:
+    """A file's name without the suffixes of its format.
+
+    >>> bare("E.mtx.gz"), bare("rail.E")
+    ('E', 'rail.E')
+    """
+    for suffixes in (PACKED_SUFFIXES, SUFFIXES):
+        stem, dot, suffix = name.rpartition(".")
+        name = stem if dot + suffix.lower() in suffixes else name
+    return name
 
 
 def _set_of(file: Path) -> str | None:
     """What the names of a set share: 'rail.' for rail.A, '' for A.csv, None for notes.txt."""
-    match = MEMBER.fullmatch(_name(file))
+    match = MEMBER.fullmatch(bare(file.name))
     return match["set"] if match else None
 
 
 def _members(files: list[Path], mark: str | None) -> Variables:
     """One variable for each file, which keeps its suffix only to tell A.csv from A.mtx."""
-    texts = [f for f in files if f.suffix.lower() in delimited.SUFFIXES and _set_of(f) is not None]
+    texts = [f for f in files if _suffix(f) in delimited.SUFFIXES and _set_of(f) is not None]
 
     def matrix(file: Path) -> Any:
         if reader := _reader(file):
@@ -131,28 +158,46 @@ def _members(files: list[Path], mark: str | None) -> Variables:
             return found.popitem()[1].value
         if _head(file).lstrip().lower().startswith("%%matrixmarket"):
             return market.read(file)
-        if single := ONE_MATRIX.get(file.suffix.lower()):
+        if single := ONE_MATRIX.get(_suffix(file)):
             return single(file)
         return delimited.read(file, mark, lambda: (other for other in texts if other != file))
 
-    times = Counter(map(_name, files))
-    return {
-        _name(file) if times[_name(file)] == 1 else file.name: Variable(
-            functools.partial(matrix, file)
-        )
-        for file in files
-    }
+    times = Counter(bare(file.name) for file in files)
+    names = [bare(f.name) if times[bare(f.name)] == 1 else f.name for f in files]
+    loaders = (Variable(functools.partial(matrix, file)) for file in files)
+    return _strangers(files) | dict(zip(names, loaders, strict=True))
+
+
+def _strangers(files: list[Path]) -> Variables:
+    """The matrices that a set has only in a format that is not known, such as E.xls."""
+    members = filter(None, (MEMBER.fullmatch(bare(file.name)) for file in files))
+    held = {(member["set"], member["role"].upper()) for member in members}
+    found = {}
+    for file in sorted(set(files[0].parent.iterdir()) - set(files)):
+        if file.is_dir() or NO_DATA.fullmatch(file.name):
+            continue
+        for prefix in {prefix for prefix, _ in held if file.name.startswith(prefix)}:
+            name = prefix + file.name.removeprefix(prefix).partition(".")[0]
+            member = MEMBER.fullmatch(name)
+            if member and member["set"] == prefix and (prefix, member["role"].upper()) not in held:
+                found[name] = Variable.unreadable(
+                    f"{file.name} belongs to the set, but its format is not known. Save it as "
+                    f"one of {', '.join(SUFFIXES)}, or move it away."
+                )
+    return found
 
 
 def _reader(file: Path) -> Reader | None:
     head = _head(file)
-    for pattern, reader in BY_CONTENT.items():
-        if re.match(pattern, head, re.DOTALL):
-            return reader
-    for pattern, advice in FOREIGN.items():
+    reader = next((r for key, r in BY_CONTENT.items() if re.match(key, head, re.DOTALL)), None)
+    for pattern, advice in () if reader else FOREIGN.items():
         if re.match(pattern, head, re.DOTALL):
             raise InputError(f"{file.name} is in no format of plant=file. {advice}")
-    return BY_SUFFIX.get(file.suffix.lower())
+    reader = reader or BY_SUFFIX.get(_suffix(file))
+    textual = reader in (None, octave.read, documents.read_json, documents.read_yaml)
+    if packer_of(file) and (not textual or _suffix(file) == ".npy"):
+        raise InputError(f"{file.name} is packed, and only text is read that way. Unpack it.")
+    return reader
 
 
 def _head(file: Path) -> str:
@@ -161,7 +206,7 @@ def _head(file: Path) -> str:
     if not 0 < (size := file.stat().st_size) <= MAX_BYTES:
         fault = f"has {size:,} bytes, and the limit is {MAX_BYTES:,}" if size else "is empty"
         raise InputError(f"{file.name} {fault}. Save the plant again, by itself.")
-    with file.open("rb") as stream:
-        data = stream.read(1024)
-    encoding = "ascii" if data.startswith(b"MATLAB") else encoding_of(data)
+    data = first_bytes(file, 1024)
+    binary = data.startswith((b"MATLAB", b"Octave-1-", b"\x89HDF"))
+    encoding = "ascii" if binary else encoding_of(data)
     return data.decode(encoding, errors="replace").removeprefix("\ufeff")

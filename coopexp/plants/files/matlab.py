@@ -14,32 +14,52 @@ import numpy as np
 import scipy.sparse as sp
 
 from coopexp.errors import InputError
-from coopexp.plants.files.variables import Variable, Variables, opaque_object, parsing, require_size
+from coopexp.plants.files.child import isolated
+from coopexp.plants.files.variables import (
+    MAX_ELEMENTS,
+    Variable,
+    Variables,
+    opaque_object,
+    parsing,
+    require_size,
+)
 
 MATRIX, COMPRESSED = 14, 15
 ELEMENTS = {*range(1, 8), 9, *range(12, 19)}
 MAX_UNPACKED_BYTES = 2**31
-MAX_ELEMENTS = 1000  # A longer struct or cell array is a log, not a set of models.
 
 
 def read(path: Path, mark: str | None) -> Variables:
     """The variables, with fields of structs as `model.A` and elements of arrays as `models.2`."""
+    import scipy.io  # noqa: F401  Once here, not in every child.
+
+    with parsing("It", "a MATLAB file"):
+        return isolated(_variables, path)
+
+
+def _variables(path: Path) -> Variables:
     from scipy.io import matlab
 
     found: Variables = {}
-    with parsing("It", "a MATLAB file"), path.open("rb") as file:
+    with path.open("rb") as file:
         if tagged := matlab.matfile_version(file)[0] > 0:
-            pieces = [piece for _, piece in matlab.varmats_from_mat(file)]
+            pieces = matlab.varmats_from_mat(file)
         else:  # Version 4 cannot be taken apart.
-            pieces = [io.BytesIO(path.read_bytes())]
-        for piece in pieces:
+            pieces = [("It", io.BytesIO(path.read_bytes()))]
+        for own, piece in pieces:
             if refused := _too_large(piece):
                 found |= refused
                 continue
             if tagged:
                 content = piece.getbuffer()
                 _require_intact(content[128:], "<" if content[126:128] == b"IM" else ">")
-            for name, value in matlab.loadmat(piece, spmatrix=False).items():
+            try:
+                with parsing(own, "a MATLAB variable" if tagged else "a MATLAB file"):
+                    loaded = matlab.loadmat(piece, spmatrix=False)
+            except InputError as error:  # SciPy fails on Octave's sparse logical matrices.
+                found[own] = Variable.unreadable(str(error), opaque=True)
+                continue
+            for name, value in loaded.items():
                 if not name.startswith("__"):
                     found.update(_flattened(name, value))
     return found
@@ -58,7 +78,7 @@ def _too_large(piece: IO[bytes]) -> Variables:
 
 
 def _require_intact(content: memoryview, order: str) -> None:
-    """Check the tags and checksums first: on a damaged element, SciPy can crash the process."""
+    """Check the tags and checksums first: SciPy trusts them, and may return nonsense."""
     while content:
         kind, size = struct.unpack_from(f"{order}II", content)
         if kind >> 16:  # A small element keeps its size in the first word, its data in the second.

@@ -4,40 +4,110 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 
-from coopexp.plants.files.variables import Variable, Variables, opaque_object, parsing, require_size
+from coopexp.errors import InputError
+from coopexp.plants.files.child import isolated
+from coopexp.plants.files.variables import (
+    MAX_ELEMENTS,
+    MAX_VARIABLES,
+    Variable,
+    Variables,
+    opaque_object,
+    parsing,
+    require_size,
+)
+
+Route: TypeAlias = tuple[str | int, ...]  # The fields and elements that lead to a variable.
 
 KIND = "a MATLAB 7.3 file"
+SMALL = 10_000  # Up to this many entries, loading a matrix costs less than another child process.
 
 
 def read(path: Path, mark: str | None) -> Variables:
-    """The variables, with fields of structs as `model.A`."""
+    """The variables, with fields of structs as `model.A` and elements of arrays as `models.2`."""
+    import h5py  # noqa: F401  Once here, not in every child.
+
+    with parsing("It", KIND):
+        return isolated(_variables, path)
+
+
+def _variables(path: Path) -> Variables:
     import h5py
 
-    def members(group: Any, prefix: str) -> Iterator[tuple[str, Variable]]:
-        for key in group:
-            # MATLAB's own bookkeeping starts with #, and a link may lead to another file.
-            if key.startswith("#") or not isinstance(group.get(key, getlink=True), h5py.HardLink):
-                continue
-            node, name = group[key], prefix + key
-            if "MATLAB_object_decode" in node.attrs:
-                yield name, opaque_object(name, _class(node))
-            elif isinstance(node, h5py.Group) and "MATLAB_sparse" not in node.attrs:
-                yield from members(node, f"{name}.")
+    with h5py.File(path, "r") as file:
+        every = (item for key, node in _fields(file) for item in _flattened(key, node, (key,)))
+        found = list(islice(every, MAX_VARIABLES + 1))
+    if len(found) > MAX_VARIABLES:
+        raise InputError(f"It has more than {MAX_VARIABLES:,} entries. Save the plant by itself.")
+    return dict(found)
+
+
+def _fields(group: Any) -> Iterator[tuple[str, Any]]:
+    import h5py
+
+    for key in group:
+        # MATLAB's own bookkeeping starts with #, and a link may lead to another file.
+        if not key.startswith("#") and isinstance(group.get(key, getlink=True), h5py.HardLink):
+            yield key, group[key]
+
+
+def _flattened(name: str, node: Any, route: Route) -> Iterator[tuple[str, Variable]]:
+    if "MATLAB_object_decode" in node.attrs:
+        yield name, opaque_object(name, _class(node))
+    elif hasattr(node, "keys") and "MATLAB_sparse" not in node.attrs:
+        for key, field in _fields(node):
+            # In a struct array, each field is a list of references with no class of its own.
+            if _refers(field) and not _class(field):
+                for k, element in enumerate(_elements(field)):
+                    own = f"{name}.{k + 1}.{key}" if field.size > 1 else f"{name}.{key}"
+                    yield from _flattened(own, element, (*route, key, k))
             else:
-                yield name, Variable(functools.partial(load, node.name, name))
+                yield from _flattened(f"{name}.{key}", field, (*route, key))
+    elif _refers(node) and any(_class(element) != "char" for element in _elements(node)):
+        for k, element in enumerate(_elements(node)):
+            yield from _flattened(f"{name}.{k + 1}", element, (*route, k))
+    elif _size(node) > SMALL:
+        yield name, Variable(functools.partial(_later, Path(node.file.filename), route, name))
+    else:
+        try:
+            with parsing(name, f"a variable of {KIND}"):
+                variable = Variable.of(_value(node, name))
+        except InputError as error:
+            variable = Variable.unreadable(str(error))
+        yield name, variable
 
-    def load(address: str, name: str) -> Any:
-        with parsing(name, f"a variable of {KIND}"), h5py.File(path, "r") as file:
-            return _value(file[address], name)
 
-    with parsing("It", KIND), h5py.File(path, "r") as file:
-        return dict(members(file, ""))
+def _refers(node: Any) -> bool:
+    return hasattr(node, "dtype") and node.dtype.hasobject
+
+
+def _elements(node: Any) -> list[Any]:
+    """What a cell or a field of a struct array refers to, in MATLAB's order."""
+    return [node.file[r] for r in _array(node, "").flat] if node.size <= MAX_ELEMENTS else []
+
+
+def _size(node: Any) -> int:
+    return int(node.size if hasattr(node, "size") else sum(f.size for _, f in _fields(node)))
+
+
+def _later(path: Path, route: Route, name: str) -> Any:
+    with parsing(name, f"a variable of {KIND}"):
+        return isolated(_at, path, route, name)
+
+
+def _at(path: Path, route: Route, name: str) -> Any:
+    import h5py
+
+    with h5py.File(path, "r") as node:
+        for step in route:
+            node = node[step] if isinstance(step, str) else _elements(node)[step]
+        return _value(node, name)
 
 
 def _class(node: Any) -> str:
@@ -57,6 +127,8 @@ def _value(node: Any, name: str) -> Any:
         parts = [node.file[reference] for reference in array.flat]
         if all(_class(part) == "char" for part in parts):
             return ["".join(_value(part, name)) for part in parts]
+    if array.dtype.hasobject:
+        raise InputError(f"{name} is a cell or struct array, not a matrix. Save it as a matrix.")
     return array
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 import re
 import shlex
 from collections.abc import Iterable, Mapping
@@ -11,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coopexp.errors import Faults, InputError, listing, suggestion
-from coopexp.plants.files.formats import SUFFIXES
+from coopexp.plants.files.formats import bare
 from coopexp.plants.files.variables import Variables
 
 log = logging.getLogger(__name__)
@@ -31,8 +32,7 @@ class Name(NamedTuple):
 
     @classmethod
     def of(cls, name: str) -> Name:
-        stem, dot, suffix = name.rpartition(".")
-        name = stem if dot + suffix.lower() in SUFFIXES else name
+        name = bare(name)
         match = LAST_LETTER.fullmatch(name) or NAME.fullmatch(name)
         if match is None:
             return cls(name[: name.rfind(".") + 1], "", "")
@@ -57,8 +57,12 @@ def assign(variables: Variables, wishes: Mapping[str, Any]) -> dict[str, str]:
     faults = Faults()
     for role in ROLES[1:]:
         with faults.gathered():
-            if wishes.get(role) is None and (name := _partner(variables, free, role, chosen["A"])):
-                chosen[role] = name
+            if wishes.get(role) is None:
+                likely = {
+                    n: p for n, p in free.items() if not _is_stray(variables, n, role, chosen)
+                }
+                if name := _partner(variables, likely, role, chosen["A"]):
+                    chosen[role] = name
     faults.check()
     home, shape = Name.of(chosen["A"]).home, _shape(variables, chosen["A"])
     without_E = wishes.get("E") is None and "E" not in chosen
@@ -69,8 +73,7 @@ def assign(variables: Variables, wishes: Mapping[str, Any]) -> dict[str, str]:
 
 def _named(variables: Variables, role: str, wish: Any) -> str:
     wish = str(wish)
-    stem, dot, suffix = wish.rpartition(".")
-    forms = {wish.lower(), stem.lower() if dot + suffix.lower() in SUFFIXES else None}
+    forms = {wish.lower(), bare(wish).lower()}
     matches = [wish] if wish in variables else [n for n in variables if n.lower() in forms]
     if len(matches) != 1:
         hint = suggestion(wish, list(variables))
@@ -102,6 +105,22 @@ def _dynamics(variables: Variables, free: Mapping[str, Name]) -> str:
     )
 
 
+def _is_stray(variables: Variables, name: str, role: str, chosen: Mapping[str, str]) -> bool:
+    """Whether it only shares a letter with the matrix, as d = 0:10 does beside A, B and C."""
+    home = Name.of(chosen["A"]).home
+    if role not in "DE" or name != home + role.lower() or chosen["A"][len(home)].islower():
+        return False
+    rows, columns = ("C", "B") if role == "D" else ("A", "A")
+    if rows not in chosen or columns not in chosen:
+        return False
+    n, size = _size(variables, chosen["A"]) ** 0.5, _size(variables, name)
+    return round(size * n**2) != _size(variables, chosen[rows]) * _size(variables, chosen[columns])
+
+
+def _size(variables: Variables, name: str) -> int:
+    return math.prod(_shape(variables, name) or ())
+
+
 def _partner(variables: Variables, free: Mapping[str, Name], role: str, A: str) -> str | None:
     """The variable that goes with A: Bd with Ad, and model.C with model.A."""
     home, _, tag = Name.of(A)
@@ -129,7 +148,8 @@ def _partner(variables: Variables, free: Mapping[str, Name], role: str, A: str) 
         others = [name for name in near if name not in same and near[name] not in models]
         if not same and not others:  # The file may keep it outside A's struct.
             others = [name for name, p in free.items() if p == ("", role, "") and home]
-        rivals = [name for name in others if n in (_shape(variables, name) or ())]
+        shapes = {name: _shape(variables, name) or () for name in others}
+        rivals = [name for name, shape in shapes.items() if n in shape and len(shape) < 3]
     if rivals or len(same) > 1:
         raise _undecided(variables, role, same + rivals)
     return same[0] if same else None

@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
+import bz2
 import codecs
+import gzip
 import logging
+import lzma
 import re
 import unicodedata
+import zlib
 from pathlib import Path
+from typing import Any
 
 from coopexp.errors import InputError
 
 log = logging.getLogger(__name__)
 
 MAX_TEXT_BYTES = 2**28
+PACKED_SUFFIXES = (".gz", ".bz2", ".xz")
+PACKERS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, rb"\xfd7zXZ": lzma}
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -39,14 +46,42 @@ def encoding_of(data: bytes) -> str:
     return "utf-8"
 
 
-def read_text(path: Path) -> str:
-    """The text of a file, with plain line ends, spaces and minus signs."""
-    if (size := path.stat().st_size) > MAX_TEXT_BYTES:
+def packer_of(path: Path) -> Any:
+    """The module that unpacks a file, if it is packed."""
+    with path.open("rb") as file:
+        head = file.read(10)
+    return next((module for magic, module in PACKERS.items() if re.match(magic, head)), None)
+
+
+def first_bytes(path: Path, count: int) -> bytes:
+    """Up to `count` bytes of a file, unpacked if need be."""
+    if (packer := packer_of(path)) is None:
+        with path.open("rb") as file:
+            return file.read(min(count, path.stat().st_size))
+    data = bytearray()
+    try:
+        with packer.open(path) as file:
+            while part := file.read(min(2**20, count - len(data))):
+                data += part
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"{path.name} cannot be unpacked ({error}). Save it again.") from None
+    return bytes(data)
+
+
+def read_bytes(path: Path) -> bytes:
+    """The bytes of a text file, which may be packed with gzip, bzip2 or xz."""
+    fits = path.stat().st_size <= MAX_TEXT_BYTES
+    if not fits or len(data := first_bytes(path, MAX_TEXT_BYTES + 1)) > MAX_TEXT_BYTES:
         raise InputError(
-            f"{path.name} has {size:,} bytes, and the limit for text is {MAX_TEXT_BYTES:,}. "
+            f"{path.name} has more than {MAX_TEXT_BYTES:,} bytes, the limit for text. "
             f"Save the matrices sparse, in a .mat file."
         )
-    data = path.read_bytes()
+    return data
+
+
+def read_text(path: Path) -> str:
+    """The text of a file, with plain line ends, spaces and minus signs."""
+    data = read_bytes(path)
     try:
         text = data.decode(encoding := encoding_of(data))
     except UnicodeDecodeError:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeAlias
 
 from coopexp.errors import InputError
@@ -14,6 +14,7 @@ from coopexp.plants.matrices import MAX_STATES
 
 MAX_ENTRIES = 100_000_000
 MAX_VARIABLES = 100_000
+MAX_ELEMENTS = 1000  # A longer struct or cell array is a log, not a set of models.
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,16 +32,12 @@ class Variable:
     @classmethod
     def of(cls, value: Any, *, setting: bool = False) -> Variable:
         """A variable that is loaded already."""
-        return cls(lambda: value, setting)
+        return cls(partial(_given, value), setting)
 
     @classmethod
     def unreadable(cls, reason: str, *, opaque: bool = False) -> Variable:
         """A variable that is refused if it is wanted."""
-
-        def refuse() -> None:
-            raise InputError(reason)
-
-        return cls(refuse, opaque=opaque)
+        return cls(partial(_refuse, reason), opaque=opaque)
 
     @cached_property
     def value(self) -> Any:
@@ -51,17 +48,28 @@ class Variable:
 Variables: TypeAlias = dict[str, Variable]
 
 
+# Not closures, which a child process could not hand back.
+def _given(value: Any) -> Any:
+    return value
+
+
+def _refuse(reason: str) -> None:
+    raise InputError(reason)
+
+
 @dataclass(frozen=True, eq=False)
 class Labelled:
     """A matrix from a table, with the names beside and above it.
 
     `counting` says that its first row reads 0, 1, 2, …, as a header that pandas writes does.
+    `numbered` is a header with no title for the first column, if that reads 1, 2, …, as R's does.
     """
 
     values: Any
     rows: tuple[str, ...] | None = None
     columns: tuple[str, ...] | None = None
     counting: bool = False
+    numbered: tuple[str, ...] | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:

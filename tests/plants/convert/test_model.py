@@ -170,3 +170,23 @@ def test_the_command_line(coopexp, tmp_path):
     assert coopexp("run", "pipeline=graph", "plant=inline", *written, parts).status == 0
     missing = coopexp(*file[:3], "plant.path=nowhere.mat")
     assert missing.status == 2 and "nowhere.mat: There is no such file" in missing.err
+
+
+@pytest.mark.parametrize(
+    "text", ["[0 1; -2 -3]", "[0, 1; -2, -3];", "[0 -2; 1 -3]'", "[0 1\n-2 -3]"]
+)
+def test_matlab_brackets(text):
+    assert inline(text, "[0; 1]", "[1 0]").A.toarray().tolist() == A.tolist()
+
+
+@pytest.mark.parametrize("text", ["[0 1; -2 - 3]", "[0 1; -2 k]", "[0 1; -2]", "[0 1;; -2,, -3]"])
+def test_matlab_brackets_with_more_than_numbers(text):
+    with pytest.raises(cx.InputError, match="of A"):
+        inline(text, B, C)
+
+
+def test_matlab_brackets_on_the_command_line(coopexp, tmp_path):
+    keys = ['plant.A="[0 1; -2 -3]"', 'plant.B="[0; 1]"', "plant.C=[1 0]", "hydra.run.dir=out"]
+    done = coopexp("run", "pipeline=graph", "plant=inline", *keys)
+    assert done.status == 0, done.err
+    assert cx.plants.read(tmp_path / "out").A.toarray().tolist() == A.tolist()

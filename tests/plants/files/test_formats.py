@@ -1,7 +1,12 @@
 """Files of several variables, written here as their programs write them."""
 
+import bz2
+import gzip
 import io
 import json
+import lzma
+import os
+import signal
 import struct
 import tempfile
 import zipfile
@@ -19,6 +24,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import coopexp as cx
+from coopexp.plants.files import child
 
 MODEL = {
     "A": np.array([[0, 1.5, 0], [-2, -3, 1e-3], [0, 4, -1]]),
@@ -38,6 +44,13 @@ def save_mat73(folder, model):
             node = group.create_group(name)
             for key, item in value.items():
                 store(node, key, item)
+        elif isinstance(value, list):  # A struct array: each field refers to its values.
+            node, pool = group.create_group(name), group.file.require_group("#refs#")
+            for key in value[0]:
+                node.create_dataset(key, (len(value), 1), h5py.ref_dtype)
+                for k, element in enumerate(value):
+                    store(pool, own := str(len(pool)), element[key])
+                    node[key][k, 0] = pool[own].ref
         elif sp.issparse(value):
             node = group.create_group(name)
             node.attrs["MATLAB_sparse"] = np.uint64(value.shape[0])
@@ -193,6 +206,53 @@ def test_an_element_of_no_known_type_is_refused(tmp_path):
     path.write_bytes(path.read_bytes().replace(*(struct.pack("<II", k, 72) for k in (9, 255))))
     with pytest.raises(cx.InputError, match="damaged"):
         cx.plants.read(path)
+
+
+def crash(path):
+    os.kill(os.getpid(), signal.SIGSEGV)
+
+
+def test_a_parser_that_crashes_takes_only_its_own_process_down(tmp_path):
+    with pytest.raises(ValueError, match="crashed"):
+        child.isolated(crash, save_mat(tmp_path, MODEL))
+
+
+def test_a_mat_file_is_read_where_there_is_no_fork(tmp_path, monkeypatch):
+    monkeypatch.setattr(child, "FORK", False)
+    assert_holds(cx.plants.read(save_mat(tmp_path, MODEL)), MODEL)
+
+
+def test_a_corrupt_mat_file_is_named(coopexp, tmp_path):
+    path = save_mat(tmp_path, {"sys": sparse(MODEL)})
+    # A row index far outside the matrix, which compiled code would write to.
+    path.write_bytes(path.read_bytes().replace(*(struct.pack("<3i", 1, k, 1) for k in (0, 2**30))))
+    refused = coopexp("run", "pipeline=graph", "plant=file", f"plant.path={path}")
+    assert refused.status == 2 and "m.mat: It cannot be read" in refused.err
+
+
+def test_a_struct_array_is_the_same_in_versions_5_and_7_3(tmp_path):
+    models = [MODEL, {key: 2 * M for key, M in MODEL.items()}]
+    structs = np.array([tuple(m.values()) for m in models], [(key, object) for key in MODEL])
+    for save, content in ((save_mat, structs), (save_mat73, models)):
+        path = save(tmp_path, {"models": content})
+        with pytest.raises(cx.InputError, match=r"models\.1\.A \(3 × 3\), models\.2\.A"):
+            cx.plants.read(path)
+        assert_holds(cx.plants.read(path, {"A": "models.2.A"}), models[1])
+
+
+@pytest.mark.parametrize(("suffix", "packer"), [("gz", gzip), ("bz2", bz2), ("xz", lzma)])
+def test_a_packed_member_of_a_set_is_read_or_named(suffix, packer, tmp_path):
+    FORMATS["market array"](tmp_path, MODEL | {"E": 2 * np.eye(3)})
+    packed = packer.compress((tmp_path / "E.mtx").read_bytes())
+    (tmp_path / "E.mtx").rename(stranger := tmp_path / "E.xls")
+    with pytest.raises(cx.InputError, match=r"E\.xls belongs to the set"):
+        cx.plants.read(tmp_path)
+    stranger.unlink()
+    (tmp_path / f"E.mtx.{suffix}").write_bytes(packed)
+    assert_holds(cx.plants.read(tmp_path), {"A": MODEL["A"] / 2})
+    (tmp_path / f"E.mtx.{suffix}").write_bytes(packed[:-20])
+    with pytest.raises(cx.InputError, match=rf"E\.mtx\.{suffix} cannot be unpacked"):
+        cx.plants.read(tmp_path)
 
 
 def test_octave_structs_cells_and_special_matrices(tmp_path):

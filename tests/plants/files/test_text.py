@@ -111,3 +111,24 @@ def test_a_lone_comma_follows_the_other_files(read):
 def test_faults_and_ambiguities_are_placed(texts, words, read):
     with pytest.raises(cx.InputError, match=words):
         read(**{"A": "0,1\n-2,-3"} | texts)
+
+
+@pytest.mark.parametrize(
+    ("text", "states"),
+    [
+        ('"p" "v"\n"p" 0 1.5\n"v" -2000.5 -3', ("p", "v")),
+        ('"V1" "V2"\n"1" 0 1.5\n"2" -2000.5 -3', ("V1", "V2")),
+        ("V1\tV2\n1\t0\t1.5\n2\t-2000.5\t-3", ("V1", "V2")),
+        ("p v\n1 0 1.5\n2 -2000.5 -3", ("p", "v")),
+        ('"1" 0 1.5\n"2" -2000.5 -3', ("x1", "x2")),
+        ('"";"p";"v"\n"1";0;1,5\n"2";-2000,5;-3', ("p", "v")),
+        ("p,v\nm,m/s\n0,1.5\n-2000.5,-3", ("p", "v")),
+        ("p,v\n[-],[1/s]\n0,1.5\n-2000.5,-3", ("p", "v")),
+        ("p,v\n-,1/s\n0,1.5\n-2000.5,-3", ("p", "v")),
+        (",p,v\nunit,°C,%\np,0,1.5\nv,-2000.5,-3", ("p", "v")),
+        ("Motor\nV,A\n0,1.5\n-2000.5,-3", ("V", "A")),
+    ],
+)
+def test_tables_of_r_and_rows_of_units(text, states, read):
+    plant = read(A=text, C="1 0")
+    assert (plant.A.toarray().tolist(), plant.states) == (A, states)
