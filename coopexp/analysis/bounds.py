@@ -1,6 +1,7 @@
-"""The centralised H∞ filter, which sees every sensor. No design has a lower level.
+"""What one filter achieves that sees every sensor. No design does better.
 
-The level t is attainable if and only if this Riccati equation has a stabilising solution Y ⪰ 0:
+In continuous time the level t is attainable if and only if this Riccati equation has a
+stabilising solution Y ⪰ 0:
 
     A Y + Y Aᵀ + B Bᵀ − Y (Cᵀ C − W) Y = 0,
 
@@ -9,18 +10,20 @@ with B, C and W scaled by the attenuation asked for. The gain is then Y Cᵀ.
 
 from __future__ import annotations
 
-import logging
+import hashlib
 from dataclasses import dataclass
 
 import numpy as np
 
 from coopexp.analysis.design import Design
+from coopexp.analysis.least import Filtering
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array, Sparse
-from coopexp.numerics.bisection import bisect
-from coopexp.numerics.riccati import riccati
+from coopexp.numerics.equations import Equations, equations
 
-log = logging.getLogger(__name__)
+REMEMBERED = 64
+
+_levels: dict[bytes, float | None] = {}  # A run asks for α, for the design and for the report.
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,42 +35,99 @@ class Central:
     C: Array
     r: Array
     W: Array
+    period: float | None = None
 
     @classmethod
-    def of(cls, network: Network, W: Sparse, c: Array) -> Central:
+    def of(cls, network: Network, W: Sparse, c: Array | float = 1.0) -> Central:
         """The filter that is judged as this network is: with the weight SᵀWS and the counts c."""
         plant, S = network.plant, network.partition.S
-        B = plant.B.toarray() / np.sqrt(c)
-        return cls(plant.A.toarray(), B, plant.C.toarray(), plant.noise, (S.T @ W @ S).toarray())
+        A, B, C = plant.A.toarray(), plant.B.toarray() / np.sqrt(c), plant.C.toarray()
+        return cls(A, B, C, plant.noise, (S.T @ W @ S).toarray(), getattr(plant, "period", None))
+
+    @property
+    def time(self) -> Equations:
+        """The equations of this kind of time."""
+        return equations(self.period)
+
+    def scaled(self, alpha: float = 0.0, gamma: float = 1.0, omega: float = 1.0) -> Filtering:
+        """The problem in which the level 1 stands for (γ, ω), and stability for the rate α.
+
+        Its gains are the plant's, times r / γ.
+        """
+        A, C, W = self.time.shift(self.A, self.C * (gamma / self.r[:, None]), self.W, alpha)
+        return Filtering(self.time, A, self.B / omega, C, W)
 
     def solution(self, alpha: float, gamma: float, omega: float, weight: float = 1) -> Array | None:
         """Y, or None if no filter has this decay rate and attenuation."""
-        B, C = self.B / omega, self.C * (gamma / self.r[:, None])
-        return riccati(self.A + alpha / 2 * np.eye(len(self.A)), B @ B.T, C.T @ C - weight * self.W)
+        problem = self.scaled(alpha, gamma, omega)
+        found = problem.solve(weight)
+        return None if problem.gain(found, weight) is None else found.Y
 
-    def gain(self, alpha: float, gamma: float, omega: float) -> Array | None:
-        """That filter's gain L."""
-        Y = self.solution(alpha, gamma, omega)
-        return None if Y is None else Y @ self.C.T * (gamma / self.r) ** 2
+    def gain(self, alpha: float, gamma: float, omega: float, weight: float = 1) -> Array | None:
+        """That filter's gain L. With the weight 0 it is Kalman's."""
+        problem = self.scaled(alpha, gamma, omega)
+        L = problem.gain(problem.solve(weight), weight)
+        return None if L is None else L * (gamma / self.r)
+
+    def level(
+        self, alpha: float, reference: tuple[float, float], start: float = 1.0
+    ) -> float | None:
+        """The least level of a filter with the decay rate α, to 0.01% from below, or None.
+
+        The search begins at `start` only if the plant's frequency response suggests no level.
+        """
+        digest = hashlib.sha256(repr((self.period, self.B.shape, self.C.shape)).encode())
+        for part in (self.A, self.B, self.C, self.r, self.W, [alpha, *reference]):
+            digest.update(np.asarray(part, dtype=float).tobytes())
+        if (key := digest.digest()) not in _levels:
+            if len(_levels) >= REMEMBERED:
+                _levels.clear()
+            try:
+                with np.errstate(all="ignore"):
+                    level = self.scaled(alpha, *reference).least_level(start)
+            except (np.linalg.LinAlgError, ValueError):  # Numbers that overflow.
+                level = None
+            _levels[key] = level if level is not None and np.isfinite(level) else None
+        return _levels[key]
+
+    def rms_error(self) -> float | None:
+        """The root of the Kalman filter's mean εᵀWε under unit white noise, or None."""
+        try:
+            variance = self.scaled().least_variance()
+        except (np.linalg.LinAlgError, ValueError):
+            return None
+        return None if variance is None else float(np.sqrt(variance))
 
 
 def central_level(design: Design, start: float = 1.0) -> float | None:
     """The best `true_level` of any filter, to 0.01% from below; None if none can be found.
 
-    It has the design's weight and count c, and ignores α and the gain limit. `start` is a
-    level near which to begin the search.
+    It has the design's weight and count c, and ignores α and the gain limit. With a conserved
+    quantity it is the limit of `least_level` as α falls to 0.
     """
-    central, alpha = Central.of(design.network, design.W, design.error_system.c), 0.0
-    if central.solution(alpha, *design.reference, weight=0) is None:
-        # Damping every mode a little can only lower the level, so it remains a bound.
-        alpha = -2e-5 * design.alpha
-        if central.solution(alpha, *design.reference, weight=0) is None:
-            return None
-        log.warning(
-            "A mode on the imaginary axis is reached by no disturbance, so central_level is "
-            "computed with every mode damped by α/100,000."
-        )
-    bracket = bisect(
-        lambda t: central.solution(alpha, *design.reference, weight=t**-2) is not None, start
-    )
-    return None if bracket is None else bracket[0]
+    central = Central.of(design.network, design.W, design.error_system.c)
+    return central.level(0.0, design.reference, start)
+
+
+def least_level(design: Design, start: float = 1.0) -> float | None:
+    """The best `level` that any filter can be certified for at the design's α, or None."""
+    central = Central.of(design.network, design.W, design.error_system.c)
+    return central.level(design.alpha, design.reference, start)
+
+
+def kalman_rms_error(design: Design) -> float | None:
+    """The least `rms_error` of any filter: Kalman's, with every copy of a state counted."""
+    return Central.of(design.network, design.W).rms_error()
+
+
+def rms_error(design: Design) -> float | None:
+    """The root of the steady mean of εᵀWε under unit white v and η; None if it has none.
+
+    The counts c and the reference (γ₀, ω₀) belong to the level, and have no part in it.
+    """
+    system, time = design.error_system, equations(getattr(design.network.plant, "period", None))
+    if system.B_x.nnz:
+        return None
+    Q = system.B_v @ system.B_v.T + system.B_eta @ system.B_eta.T
+    X = time.lyapunov(system.A.toarray(), Q.toarray())
+    return None if X is None else float(np.sqrt(max(design.W.multiply(X).sum(), 0)))

@@ -1,11 +1,24 @@
-"""Riccati equations whose quadratic term may be indefinite."""
+"""Riccati equations whose quadratic term may be indefinite, by a Schur form or by doubling."""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg as la
 
 from coopexp.numerics.arrays import Array, balancing
+
+MAX_DOUBLINGS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The stabilising solution Y, if there is one, and the eigenvalues of the Hamiltonian."""
+
+    roots: Array
+    Y: Array | None = None
+    semidefinite: bool = False
 
 
 def riccati(A: Array, Q: Array, R: Array) -> Array | None:
@@ -13,28 +26,99 @@ def riccati(A: Array, Q: Array, R: Array) -> Array | None:
 
     SciPy's solver is several times slower here, and does not tell when there is no solution.
     """
-    n = len(A)
-    H = np.block([[A.T, -R], [-Q, -A]])
-    scale = balancing(H - np.diag(np.diag(H)))
-    d = 2.0 ** np.round(np.log2(scale[n:] / scale[:n]) / 2)  # Balance, and stay Hamiltonian.
+    found = stabilising(A, Q, R)
+    return found.Y if found.semidefinite else None
+
+
+def stabilising(A: Array, Q: Array, R: Array) -> Solution:
+    """What the Hamiltonian's Schur form says of A Y + Y Aᵀ + Q − Y R Y = 0."""
+    n, d = len(A), units(A, Q, R)
     scale = np.r_[1 / d, d]
-    H = H * scale / scale[:, None]
+    H = np.block([[A.T, -R], [-Q, -A]]) * scale / scale[:, None]
     try:
         T, U, stable = la.schur(H, sort="lhp")
     except (la.LinAlgError, ValueError):
-        return None
+        return Solution(np.zeros(0))
     # A 2 × 2 block of the real Schur form has the real part on its diagonal too.
-    if stable != n or abs(np.diag(T)).min() <= 1e-13 * la.norm(H, 1):
-        return None
+    turn = np.sqrt(abs(np.diag(T, 1) * np.diag(T, -1)))
+    roots = np.diag(T) + 1j * (np.r_[turn, 0] - np.r_[0, turn])
+    if stable != n or abs(roots.real).min() <= 1e-13 * la.norm(H, 1):
+        return Solution(roots)
     # Only a Lagrangian subspace gives a symmetric Y; roots on the axis spoil that.
     form = U[:n, :n].T @ U[n:, :n]
-    if abs(form - form.T).max() > 1e-6 or la.eigvalsh(form + form.T)[0] < -1e-9:
-        return None
+    if abs(form - form.T).max() > 1e-6:
+        return Solution(roots)
     try:
         Y = np.linalg.solve(U[:n, :n].T, U[n:, :n].T)
     except np.linalg.LinAlgError:
-        return None
+        return Solution(roots)
     spectrum = la.eigvalsh(Y + Y.T)
-    if not abs(spectrum).max() < 1e14 or spectrum[0] < -1e-6 * max(spectrum[-1], 1.0):
+    if not abs(spectrum).max() < 1e14:
+        return Solution(roots)
+    negative = spectrum[0] < -1e-6 * max(spectrum[-1], 1.0) or la.eigvalsh(form + form.T)[0] < -1e-9
+    return Solution(roots, (Y + Y.T) / 2 * np.outer(d, d), not negative)
+
+
+def units(A: Array, Q: Array, R: Array) -> Array:
+    """Powers of two d for which the states x / d balance that equation's Hamiltonian."""
+    H = np.block([[A.T, -R], [-Q, -A]])
+    scale = balancing(H - np.diag(np.diag(H)))
+    d: Array = 2.0 ** np.round(np.log2(scale[len(A) :] / scale[: len(A)]) / 2)
+    return d
+
+
+def doubling(E: Array, X: Array, P: Array, s: float) -> tuple[Array, Array] | None:
+    """The stabilising solutions of two dual equations, given E, Q ⪰ 0 and W ⪰ 0 in this order:
+
+        X = Q + E X (I − s W X)⁻¹ Eᵀ        P = W + Eᵀ P (I − s Q P)⁻¹ E
+
+    They exist if E is stable and s ‖W^½ (zI − E)⁻¹ Q^½‖∞² < 1; otherwise the result is None.
+    Each step doubles the horizon, and none depends on the units of the states.
+    """
+    I = np.eye(len(E))
+    with np.errstate(all="ignore"):
+        for _ in range(MAX_DOUBLINGS):
+            E, X, P = _flushed(E), _flushed(X), _flushed(P)
+            ME, MX = E, X
+            if s:
+                if (M := inverse(I - s * (X @ P))) is None:
+                    return None
+                ME, MX = M @ E, M @ X
+            dX, dP, E = E @ MX @ E.T, E.T @ (P @ ME), E @ ME
+            X, P = X + (dX + dX.T) / 2, P + (dP + dP.T) / 2
+            growth = np.concatenate([_growth(dX, X), _growth(dP, P)])
+            # Both solutions grow with the horizon, until the norm is exceeded within it.
+            if not growth.min() > -1e-3 or not (size := abs(E).max()) < 1e100:
+                return None
+            if growth.max() < 1e-6 and size < 1e-5:
+                return (X, P) if not s or _apart(X, P, s) else None
+    return None
+
+
+def inverse(M: Array) -> Array | None:
+    """M⁻¹, or None unless det M > 0."""
+    lu, pivots, _ = la.lapack.dgetrf(M)
+    swaps = np.count_nonzero(pivots != np.arange(len(M)))
+    if not np.sign(lu.diagonal()).prod() * (-1) ** swaps > 0:
         return None
-    return (Y + Y.T) / 2 * np.outer(d, d)
+    return _flushed(la.lapack.dgetri(_flushed(lu), pivots, lwork=64 * len(M))[0])
+
+
+def _growth(step: Array, total: Array) -> Array:
+    size = abs(total.diagonal())
+    growth: Array = step.diagonal() / (size + 1e-14 * size.max() + 1e-300)
+    return growth
+
+
+def _apart(X: Array, P: Array, s: float) -> bool:
+    """Whether X ⪰ 0 and s ρ(X P) < 1. Two eigenvalues that cross together keep the determinant."""
+    d = np.sqrt(abs(X.diagonal()) + 1e-14 * X.diagonal().max() + 1e-300)
+    values, vectors = la.eigh(X / np.outer(d, d), check_finite=False, driver="evd")
+    root = d[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+    gap = np.eye(len(X)) - s * (root.T @ P @ root)
+    return bool(values[0] > -1e-6 * len(X) and la.lapack.dpotrf(gap)[1] == 0)
+
+
+def _flushed(M: Array) -> Array:
+    """Along a chain the entries fade to subnormal numbers, which make products slow."""
+    return M if len(M) < 50 else np.where(abs(M) < 1e-100, 0.0, M)

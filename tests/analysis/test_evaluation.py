@@ -49,12 +49,11 @@ def test_central_level_of_a_scalar_plant_in_closed_form():
     assert result.central_level == pytest.approx(5**-0.5, rel=2e-4)
 
 
-def test_a_constant_bias_is_regularised_with_a_notice(caplog):
+def test_a_constant_bias_is_confused_with_a_slow_disturbance():
     plant = cx.Plant.from_matrices([[-1, 1], [0, 0]], [1, 0], [1, 0])
     result = cx.evaluate(designed(plant))
-    assert "reached by no disturbance" in caplog.text
-    # The bias is learnt arbitrarily slowly at no cost, which leaves the scalar plant.
-    assert result.central_level == pytest.approx(2**-0.5, rel=1e-3)
+    # At rest x = (v + b, b) and the noise −x₁ hide from every filter: the golden ratio.
+    assert result.central_level == pytest.approx((1 + 5**0.5) / 2, rel=1e-3)
 
 
 @pytest.mark.parametrize("plant", [cx.plants.chain(40), cx.plants.mesh(6), cx.plants.heat(12)])

@@ -1,0 +1,224 @@
+"""The least level of one filter, from a few Riccati equations.
+
+It is set in one of two ways. At some frequency not even a smoother does better: the Hamiltonian
+then has roots on the axis, and a frequency response gives the level. Or the solution X escapes
+to infinity, and a secant finds where. Both only guide a bisection, which has the last word.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg as la
+from scipy.optimize import minimize_scalar
+
+from coopexp.numerics.arrays import Array
+from coopexp.numerics.bisection import bisect
+from coopexp.numerics.equations import Equations
+from coopexp.numerics.riccati import Solution, units
+
+TOLERANCE = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Filtering:
+    """A filter's problem with unit noises, and with no demand on its decay but stability."""
+
+    time: Equations
+    A: Array
+    B: Array
+    C: Array
+    W: Array
+
+    def in_units(self, d: Array) -> Filtering:
+        """The same problem for the states x / d."""
+        A, W = self.A * d / d[:, None], self.W * np.outer(d, d)
+        return Filtering(self.time, A, self.B / d[:, None], self.C * d, W)
+
+    def units(self) -> Array:
+        """Units in which the states are of like size."""
+        return units(self.A, self.B @ self.B.T, self.C.T @ self.C)
+
+    @cached_property
+    def W_root(self) -> Array:
+        """A factor with W = W_root W_rootᵀ."""
+        d = np.sqrt(np.where(self.W.diagonal() > 0, self.W.diagonal(), 1.0))
+        values, vectors = la.eigh(self.W / np.outer(d, d))
+        root: Array = d[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+        return root
+
+    def solve(self, s: float) -> Solution:
+        """The central filter's Riccati equation at the level s^−½."""
+        return self.time.filter(self.A, self.B @ self.B.T, self.C.T @ self.C - s * self.W)
+
+    def gain(self, found: Solution, s: float) -> Array | None:
+        """That filter's gain, if the solution is valid.
+
+        A slow mode can make X indefinite by less than rounding. The filter's poles still show it.
+        """
+        if found.Y is None or not found.semidefinite:
+            return None
+        if s * la.eigvalsh(self.W_root.T @ found.Y @ self.W_root)[-1] * self.time.ceiling(1) >= 1:
+            return None
+        L = self.time.gain(self.A, self.C, found.Y, s * self.W)
+        return L if self.time.decay_rate(self.A - L @ self.C) > 0 else None
+
+    def least_level(self, start: float = 1.0) -> float | None:
+        """The infimum of the level over stable filters, to 0.01% from below."""
+        rest, floor = self.in_units(self.units()).disturbed()
+        if not rest.A.size:
+            return floor
+        level = _Search(rest).level(start)
+        return None if level is None else max(level, floor)
+
+    def least_variance(self) -> float | None:
+        """The infimum of the mean of εᵀWε under white noise: the Kalman filter's."""
+        rest, _ = self.in_units(self.units()).disturbed()
+        if not rest.A.size:
+            return 0.0
+        found = rest.solve(0.0)
+        if found.Y is None or rest.gain(found, 0.0) is None:
+            return None
+        return max(float(np.vdot(rest.W, found.Y)), 0.0)
+
+    def disturbed(self) -> tuple[Filtering, float]:
+        """The problem without its conserved quantities, and the level that they alone demand.
+
+        A mode on the axis that no disturbance reaches can be learnt as slowly as one likes, which
+        costs nothing at any other frequency. At its own, the filter must not be misled by it.
+        """
+        rest, floor = self, 0.0
+        for z in self._suspects():
+            while rest.A.size:  # Once for each link of a Jordan chain.
+                n, size = len(rest.A), la.norm(self.A, 1) or 1.0
+                scale = size / np.maximum(la.norm(self.B, axis=0), 1e-300)
+                U, values, V = la.svd(np.hstack([z * np.eye(n) - rest.A, -rest.B * scale]))
+                if (rank := int(np.sum(values > 1e-13 * size))) == n:
+                    break
+                x, v = np.split(V[rank:].conj().T, [n])
+                floor = max(floor, rest.ratio(x, scale[:, None] * v))
+                conserved = np.hstack([U[:, rank:].real, U[:, rank:].imag])
+                K = la.null_space(conserved.T, 1e-8)
+                A, W = K.T @ rest.A @ K, K.T @ rest.W @ K
+                rest = Filtering(self.time, A, K.T @ rest.B, rest.C @ K, (W + W.T) / 2)
+        return rest, floor
+
+    def ratio(self, x: Array, v: Array) -> float:
+        """The largest |W^½ x| / |(v, C x)| among these motions, which noise can hide."""
+        R = np.linalg.qr(np.vstack([self.C @ x, v]), mode="r")
+        if len(R) < x.shape[1] or not R.diagonal().all():
+            return np.inf
+        E = la.solve_triangular(R, x.T @ self.W_root, trans="T", check_finite=False)
+        gram = E @ E.conj().T
+        return float(np.sqrt(la.eigvalsh(gram)[-1])) if np.isfinite(gram).all() else np.inf
+
+    def _suspects(self) -> list[complex]:
+        """The points of the axis with a repeated pole, or with one that B hardly reaches."""
+        poles, left = la.eig(self.A, left=True, right=False)
+        near = 1e-6 * (la.norm(self.A, 1) or 1.0)
+        reached = (abs(left.conj().T @ self.B) > 1e-6 * la.norm(self.B, axis=0)).any(axis=1)
+        found: list[complex] = []
+        for pole, fine in zip(poles, reached, strict=True):
+            cluster = poles[abs(poles - pole) <= near]
+            z = self.time.at_frequency(float(self.time.to_plane(cluster.mean()).imag))
+            z = z if abs(z.imag) > near else z.real
+            on_axis = abs(pole - z) <= near and z.imag >= 0
+            if on_axis and (len(cluster) > 1 or not fine) and z not in found:
+                found.append(z)
+        return found
+
+
+@dataclass(eq=False)
+class _Search:
+    """What the trials so far say of the least level."""
+
+    problem: Filtering
+    floor: float = 0.0
+    slowest: float = 0.0
+    rooms: list[tuple[float, float]] = field(default_factory=list)
+
+    def level(self, start: float) -> float | None:
+        kalman = self.problem.solve(0.0)
+        if not self._valid(kalman, 0.0):
+            return None
+        roots = kalman.roots[(kalman.roots.real < 0) & (kalman.roots.imag >= 0)]
+        self.slowest, fastest = 1e-3 * abs(roots).min(), abs(roots).max()
+        resonant = roots[np.argsort(-roots.real / abs(roots))[:4]].imag
+        self._climb(np.r_[0, resonant, np.geomspace(abs(roots).min(), fastest, 6)])
+        first = self.floor * (1 + TOLERANCE / 2) or start
+        bracket = bisect(self._attainable, first, TOLERANCE, 1.05, self._guess)
+        return None if bracket is None else bracket[0]
+
+    def _attainable(self, t: float) -> bool:
+        found = self.problem.solve(t**-2)
+        if found.Y is None:
+            on_axis = abs(found.roots.real) <= 1e-6 * abs(found.roots)
+            edges = np.unique(np.r_[0, abs(found.roots[on_axis].imag)])
+            widest = np.argsort(edges[:-1] / edges[1:])[:8]
+            self._climb((edges[widest] + edges[widest + 1]) / 2, np.diff(edges)[widest] / 2)
+        return self._valid(found, t**-2)
+
+    def _valid(self, found: Solution, s: float) -> bool:
+        valid = self.problem.gain(found, s) is not None
+        if found.Y is not None:
+            room = self.problem.time.room(found.Y, self.problem.W_root, s)
+            if (room > 0) == valid:
+                self.rooms.append((s, room))
+        return valid
+
+    def _guess(self, low: float, high: float) -> float | None:
+        if low < self.floor * (1 + TOLERANCE / 4) < high:
+            return self.floor * (1 + TOLERANCE / 2)
+        if high < self.floor * (1 + TOLERANCE):
+            return self.floor
+        # Near the floor X moves like a square root, so the secant is taken in that variable.
+        edge = min(self.floor, low) ** 2
+        for pair in (self.rooms[-2:], self._ends()):
+            if len(pair) == 2 and pair[0][1] != pair[1][1] and edge:
+                (a, f), (b, g) = ((_bent(s * edge), room) for s, room in pair)
+                u = (a * g - b * f) / (g - f)
+                if 0 < u < 1 and low <= (t := float(np.sqrt(edge / (u * (2 - u))))) <= high:
+                    return t
+        return None
+
+    def _ends(self) -> list[tuple[float, float]]:
+        """The nearest trials on both sides."""
+        valid, invalid = ([p for p in self.rooms if (p[1] > 0) == side] for side in (True, False))
+        return [max(valid), min(invalid)] if valid and invalid else []
+
+    @cached_property
+    def _schur(self) -> tuple[Array, Array, Array]:
+        T, U = la.rsf2csf(*la.schur(self.problem.A))
+        B = self.problem.B
+        return T, U, U.conj().T @ (B if B.shape[1] <= len(B) else np.linalg.qr(B.T, mode="r").T)
+
+    def _smoother(self, frequency: float) -> float:
+        """The level of the best smoother at a frequency, which is kept off an integrator's pole."""
+        T, U, B = self._schur
+        pencil = self.problem.time.at_frequency(max(frequency, self.slowest)) * np.eye(len(T)) - T
+        if not (B.size and pencil.diagonal().all()):
+            return 0.0
+        x = U @ la.solve_triangular(pencil, B, check_finite=False)
+        level = self.problem.ratio(x, np.eye(B.shape[1]))
+        return level if np.isfinite(level) else 0.0
+
+    def _climb(self, frequencies: Array, widths: Array | None = None) -> None:
+        """Raise the floor to the peak near the best of these frequencies."""
+        if not frequencies.size:
+            return
+        levels = [self._smoother(frequency) for frequency in frequencies]
+        k = int(np.argmax(levels))
+        if (best := frequencies[k]) > 0 and levels[k] > self.floor:
+            width = best / 2 if widths is None else widths[k]
+            options = {"maxiter": 8, "xatol": 1e-3 * width}
+            bounds = best - width, best + width
+            peak = minimize_scalar(lambda f: -self._smoother(f), bounds=bounds, options=options)
+            levels.append(-float(peak.fun))
+        self.floor = max(self.floor, *levels)
+
+
+def _bent(share: float) -> float:
+    """1 − √(1 − share), without cancellation."""
+    return float(share / (1 + np.sqrt(max(1 - share, 0))))
