@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -38,6 +39,11 @@ def write_pieces(folder: Path, name: str, pieces: Iterable[Mapping[str, Any]]) -
 def text(values: Iterable[str]) -> Any:
     """A column of text, typed as such even when empty."""
     return pa.array(list(values), pa.string())
+
+
+def optional(indices: Array) -> Any:
+    """A column of indices, which is empty where they are negative."""
+    return pa.array(indices, mask=indices < 0)
 
 
 def labels(choices: list[str], index: Array) -> Any:
@@ -77,8 +83,14 @@ class Table:
             raise self.damaged(f"its column '{name}' is not all of type {kind.__name__}")
         return values.astype(object if kind is str else kind)
 
-    def index(self, name: str, bound: Any) -> Array:
-        """A column of indices, each below `bound`."""
+    def index(self, name: str, bound: Any, where: Array | None = None) -> Array:
+        """A column of indices, each below `bound`. Rows outside `where` get −1."""
+        if where is not None:
+            values, rows = np.full(len(self), -1), copy.copy(self)
+            if where.any():
+                rows.table = self.table.filter(where)
+                values[where] = rows.index(name, bound)
+            return values
         values = self.column(name, int)
         if ((values < 0) | (values >= bound)).any():
             raise self.damaged(f"its column '{name}' has an index out of range")

@@ -105,3 +105,81 @@ def local_rates(design, x_hat, y):
                 rate += A[held, state] * message
         rates[slots] = rate
     return rates
+
+
+def every_link(period=None, seed=0):
+    """A certified design with all four kinds of link, known inputs and an operating point.
+
+    Its gains and P come from SciPy's Riccati solvers, not from a method of the package.
+    """
+    import scipy.linalg as la
+    import scipy.sparse as sp
+
+    rng = np.random.default_rng(seed)
+    A = -2 * np.eye(6) + 0.5 * np.eye(6, k=1) - 0.4 * np.eye(6, k=-2)
+    C = [[1, 0, 0.5, 0, 0, -1], [0, 0, 0, 1, 0, 0], [0, 0.3, 0, 0, 1, 0]]
+    plant = cx.Plant.from_matrices(
+        A,
+        rng.standard_normal((6, 2)),
+        C,
+        noise=[0.5, 1, 2],
+        Bu=[[1, 0], [0, 0], [0, 0], [0, 2], [0, 0], [0, 0]],
+        D=[[0, 0.5], [0, 0], [0, 0]],
+        inputs=["heat", "fan"],
+        operating_point={"x1": 20, "x4": -3, "heat": 5, "y1": 21, "y2": -3},
+        subsystems={
+            "a": {"states": ["x1", "x2"], "sensors": ["y1"]},
+            "b": {"states": ["x3", "x4"], "sensors": ["y2"]},
+            "c": {"states": ["x5", "x6"], "sensors": ["y3"]},
+        },
+    )
+    part = cx.partitions.own(plant.sampled(period) if period else plant)
+    network = cx.graphs.required(part.holding(np.array([2]), np.array([3])))
+    network = network.with_innovations([1, 2, 0], [0, 0, 1])
+    at = network.partition.estimator
+    L = 0.3 * (period or 1) * rng.standard_normal((7, 3)) * network.heard.toarray()[at]
+    K = (period or 1) * rng.random((7, 7)) * (at[:, None] == at) * (np.arange(7) == 4)
+    W, gains = sp.eye_array(7, format="csr"), (sp.csr_array(L), sp.csr_array(K))
+    bare = cx.Design(network, *gains, W, 0.01, (1.0, 1.0), None)
+    F = bare.error_system.A.toarray()
+    if period:
+        P = la.solve_discrete_lyapunov(F.T * np.exp(0.005 * period), 2 * np.eye(7))
+    else:
+        P = la.solve_continuous_lyapunov(F.T + 0.005 * np.eye(7), -2 * np.eye(7))
+    claim = cx.Certificate(sp.csr_array((P + P.T) / 2), 20.0, 20.0)
+    return cx.Design(network, *gains, W, 0.01, (1.0, 1.0), claim)
+
+
+def stepped_apart(design, x_hat, y, u):
+    """x̂̇ or x̂⁺ with every kind of link, each estimator using only what reaches it."""
+    network, part, links = design.network, design.network.partition, design.network.links
+    plant = network.plant
+    A, C, Bu, D = (M.toarray() for M in (plant.A, plant.C, plant.Bu, plant.D))
+    L, K = design.L.toarray(), design.K.toarray()
+    mine = [np.flatnonzero(part.estimator == k) for k in range(part.count)]
+    rows = list(zip(links.source, links.target, links.state, links.kind, links.output, strict=True))
+
+    innovation = {}
+    for j, k in enumerate(part.reader):
+        innovation[j] = y[j] - D[j] @ u - C[j, part.state[mine[k]]] @ x_hat[mine[k]]
+        for source in (row[0] for row in rows if row[3] == 2 and row[4] == j):
+            slots = mine[source]
+            told = slots[part.owner[slots] & ~np.isin(part.state[slots], part.state[mine[k]])]
+            innovation[j] -= C[j, part.state[told]] @ x_hat[told]
+
+    result = np.zeros_like(x_hat)
+    for k, slots in enumerate(mine):
+        held = part.state[slots]
+        result[slots] = A[np.ix_(held, held)] @ x_hat[slots] + Bu[held] @ u
+        for j in np.flatnonzero(part.reader == k):
+            result[slots] += L[slots, j] * innovation[j]
+        for source, _, state, kind, output in (row for row in rows if row[1] == k):
+            estimate = x_hat[(part.estimator == source) & (part.state == state)].sum()
+            if kind == 0:
+                result[slots] += A[held, state] * estimate
+            elif kind == 1:
+                (own,) = slots[held == state]
+                result[slots] += K[slots, own] * (estimate - x_hat[own])
+            elif kind == 3:
+                result[slots] += L[slots, output] * innovation[output]
+    return result

@@ -8,3 +8,4 @@ force: 1.0
 noise: 1.0
 spread: 0.0 # each constant is drawn within this share of its value
 seed: 0
+period: null # a time at which to sample the plant

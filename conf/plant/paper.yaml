@@ -3,6 +3,7 @@
 plant:
   _target_: coopexp.plants.paper
   noise: 1.0
+  period: null # a time at which to sample the plant
 
 # The published γ and ω are the reference, so level 1 is the published result.
 synthesis:

@@ -10,6 +10,12 @@ then εᵀPε decays at rate α without noise, and always
 
     ∫ εᵀWε ≤ ω² Σ c_i ∫ v_i² + γ² ∫ ‖η‖² + ε(0)ᵀ P ε(0).
 
+In discrete time, with ρ = e^{−αT}, sums take the place of the integrals, and the test is
+
+    [A B_v B_η]ᵀ P [A B_v B_η] − diag(ρ P − W, ω² diag(c), γ² I) ≺ 0        (★★)
+
+Written in A − I, that is (★) with 1 − ρ for α, and one more border.
+
 Nothing here is shared with the code that builds the LMIs, so one mistake cannot be in both.
 """
 
@@ -22,7 +28,7 @@ import scipy.sparse as sp
 
 from coopexp.analysis.design import Design
 from coopexp.errors import Failed
-from coopexp.numerics.arrays import Sparse, diagonal
+from coopexp.numerics.arrays import Sparse, diagonal, entries
 from coopexp.numerics.definiteness import first_bad_pivot, is_semidefinite
 
 
@@ -38,7 +44,7 @@ class Verdict:
 
 
 def check(design: Design) -> Verdict:
-    """Test P ≻ 0, W ⪰ 0 and (★), by sparse LDLᵀ factorisations."""
+    """Test P ≻ 0, W ⪰ 0 and (★), or (★★) in discrete time, by sparse LDLᵀ factorisations."""
     try:
         return _verdict(design)
     except Failed as error:
@@ -58,7 +64,9 @@ def _verdict(design: Design) -> Verdict:
     for name, matrix in (("P", P), ("W", W)):
         if (matrix != matrix.T).nnz:
             return Verdict(False, f"{name} is not symmetric")
-    system = design.error_system
+    if not _fits_links(design):
+        return Verdict(False, "a gain uses a number that does not reach its estimator")
+    system, time = design.error_system, design.error_system.time
     if system.B_x.nnz:
         return Verdict(False, "a required link is missing, so the plant's state drives the error")
     if (row := first_bad_pivot(P)) is not None:
@@ -69,15 +77,23 @@ def _verdict(design: Design) -> Verdict:
     B = sp.hstack([system.B_v, system.B_eta], format="csr")
     D = diagonal(np.r_[omega * omega * system.c, np.full(system.B_eta.shape[1], gamma * gamma)])
 
-    def bordered(P: Sparse, A: Sparse, B: Sparse, W: Sparse, D: Sparse) -> Sparse:
+    def bordered(P: Sparse, A: Sparse, B: Sparse, W: Sparse, sign: int) -> Sparse:
         PA, PB = P @ A, P @ B
-        return sp.block_array([[PA + PA.T + alpha * P + W, PB], [PB.T, D]], format="csr")
+        corner = PA + PA.T + time.decay(alpha) * P + W
+        M = sp.block_array([[corner, PB], [PB.T, sign * D]], format="csr")
+        return time.border(M, PA, PB, sign * P)
 
     # The same sum in absolute values bounds what cancellation can have cost each entry.
-    terms = bordered(abs(P), abs(system.A), abs(B), abs(W), D)
-    if (row := first_bad_pivot(-bordered(P, system.A, B, W, -D), terms)) is not None:
-        return Verdict(False, f"the inequality (★) fails{_place(design, row)}")
+    terms = bordered(abs(P), abs(system.drift), abs(B), abs(W), 1)
+    if (row := first_bad_pivot(-bordered(P, system.drift, B, W, -1), terms)) is not None:
+        return Verdict(False, f"the inequality {time.inequality_name} fails{_place(design, row)}")
     return Verdict(True)
+
+
+def _fits_links(design: Design) -> bool:
+    network, (i, j, L), (k, m, K) = design.network, entries(design.L), entries(design.K)
+    at = network.partition.estimator
+    return bool(network.hears(at[i], j)[L != 0].all() and (at[k] == at[m])[K != 0].all())
 
 
 def _place(design: Design, row: int) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from coopexp.analysis.error_system import ErrorSystem, Wiring
 from coopexp.network.network import Network
-from coopexp.numerics.arrays import Array, Sparse, alike, blocks
+from coopexp.numerics.arrays import Array, Groups, Sparse, alike, blocks, entries
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,8 @@ class Certificate:
 class Design:
     """Gains for a network, in the user's units.
 
-    `L` (slots × sensors) and `K` (slots × slots) hold one block for each estimator. `W` weights
+    `L` (slots × sensors) has each estimator's gains for the sensors that it hears, and `K`
+    (slots × slots) one block for each estimator. `W` weights
     the stacked error, and `reference` is (γ₀, ω₀). A baseline has no `certificate`. `history`
     holds the progress of an iterative method, and `tuning` the constants that it chose.
     """
@@ -64,10 +65,10 @@ class Design:
     @cached_property
     def gain_norms(self) -> Array:
         """‖[L_k K_k]‖₂ for each estimator."""
-        part = self.network.partition
-        norms = np.zeros(part.count)
-        for members in alike(part.orders, part.sensors.sizes):
-            slots, sensors = part.slots.table(members), part.sensors.table(members)
+        part, (listener, sensor, _) = self.network.partition, entries(self.network.heard)
+        norms, heard = np.zeros(part.count), Groups(listener, part.count)
+        for members in alike(part.orders, heard.sizes):
+            slots, sensors = part.slots.table(members), sensor[heard.table(members)]
             gains = np.dstack([blocks(self.L, slots, sensors), blocks(self.K, slots, slots)])
             norms[members] = np.linalg.norm(gains, 2, axis=(1, 2))
         return norms

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
+from coopexp.network.links import PARTIAL
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array, Sparse, assemble, diagonal, entries
+from coopexp.numerics.time import Time
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,9 +19,10 @@ class Wiring:
 
         x̂̇ = A x̂ + L (y − C x̂) − K N x̂
 
-    `A` holds each A_k and the coupling links, and `N` the differences along fusion links.
+    In discrete time the same gives x̂⁺. `A` holds each A_k and the coupling links, `C` each C_k
+    and the partial links, and `N` the differences along fusion links.
     `B` = S B is how the disturbances enter the error, and `c` counts the estimators that each
-    one enters. `unheard` holds the couplings that no link carries.
+    one enters. `unheard` and `unread` hold the entries of A and C that no link carries.
     """
 
     A: Sparse
@@ -29,6 +32,8 @@ class Wiring:
     r: Array
     c: Array
     unheard: Sparse
+    unread: Sparse
+    time: Time
 
     @classmethod
     def of(cls, network: Network) -> Wiring:
@@ -45,30 +50,48 @@ class Wiring:
 
         sensor, state, value = entries(plant.C)
         col = part.slot(part.reader[sensor], state)
-        C = assemble(sensor, col, value, (len(plant.sensors), part.size))
+        parts = network.links[network.links.kind == PARTIAL]
+        sent = np.isin(
+            sensor * part.count + part.home[state], parts.output * part.count + parts.source
+        )
+        col = np.where((col < 0) & sent, part.owner_slot[state], col)
+        known = col >= 0
+        C = assemble(sensor[known], col[known], value[known], (len(plant.sensors), part.size))
+        unread = assemble(sensor[~known], state[~known], value[~known], plant.C.shape)
 
         own, other = (s[network.links.fusion] for s in (network.target_slot, network.source_slot))
         N = assemble(own, own, 1.0, square) - assemble(own, other, 1.0, square)
 
         entered = entries(part.holds @ abs(plant.B))[1]
         c = np.maximum(np.bincount(entered, minlength=plant.B.shape[1]), 1)
-        return cls(A, part.S @ plant.B, C, N, plant.noise, c, unheard)
+        return cls(A, part.S @ plant.B, C, N, plant.noise, c, unheard, unread, plant.time)
 
     def close(self, L: Sparse, K: Sparse) -> ErrorSystem:
         """The error system under these gains."""
-        A = sp.csr_array(self.A - L @ self.C - K @ self.N)
-        return ErrorSystem(A, self.B, sp.csr_array(-L @ diagonal(self.r)), self.unheard, self.c)
+        LC, KN = L @ self.C, K @ self.N
+        A = sp.csr_array(self.A - LC - KN)
+        drift = sp.csr_array(self.time.drift(self.A) - LC - KN) if self.time.period else A
+        B_eta, B_x = (
+            sp.csr_array(-L @ diagonal(self.r)),
+            sp.csr_array(self.unheard - L @ self.unread),
+        )
+        return ErrorSystem(A, self.B, B_eta, B_x, self.c, self.time, drift)
 
 
 @dataclass(frozen=True, eq=False)
 class ErrorSystem:
-    """ε̇ = A ε + B_v v + B_eta η + B_x x, where B_x = 0 unless a required link is missing."""
+    """ε̇ = A ε + B_v v + B_eta η + B_x x, where B_x = 0 unless a required link is missing.
+
+    In discrete time the same gives ε⁺, and `drift` is A − I, formed without cancellation.
+    """
 
     A: Sparse
     B_v: Sparse
     B_eta: Sparse
     B_x: Sparse
     c: Array
+    time: Time
+    drift: Sparse
 
     def inputs(self, gamma: float, omega: float) -> Sparse:
         """[B_v diag(c)^−½ / ω, B_η / γ]: the input matrix whose H∞ norm is the level."""

@@ -41,7 +41,7 @@ def evaluate(
     `central_level` is left out above `max_central` states.
     """
     system, n, inexact = design.error_system, design.network.plant.n, {}
-    pole, exact = rightmost(system.A, max_dense, design.alpha)
+    pole, exact = rightmost(system.A, max_dense, design.alpha, system.time)
     decay_rate = -2 * pole.real
     if not exact:
         inexact["decay_rate"] = "estimate"
@@ -80,7 +80,9 @@ def worst_case(
     slowest: complex = 0j,
 ) -> Peak:
     """The peak gain from [ω diag(c)^½ v, γ η] to W^½ ε. `slowest` is a pole to look near."""
-    A, B = design.error_system.A, design.error_system.inputs(*attenuation)
+    system = design.error_system
+    A, B, time = system.A, system.inputs(*attenuation), system.time
     if A.shape[0] <= max_dense and B.shape[1] <= 5 * max_dense:
-        return peak(A.toarray(), B.toarray(), design.W.toarray())
-    return peak_from_below(A, B, design.W, np.r_[abs(slowest.imag), rates(A, 3 * design.alpha, 3)])
+        return peak(A.toarray(), B.toarray(), design.W.toarray(), time=time)
+    frequencies = np.r_[abs(slowest.imag), rates(system.drift, 3 * design.alpha, 3, time)]
+    return peak_from_below(A, B, design.W, frequencies, time)

@@ -1,54 +1,106 @@
-"""The estimators as systems of their own, which see only their sensors and their messages.
+"""The estimators as systems of their own, which see only their sensors, inputs and messages.
 
-    x̂̇ = F x̂ + L y + M m        or, with y and m held for a period,        x̂⁺ = F x̂ + L y + M m
+    x̂̇ or x̂⁺ = F x̂ + L y + G u + M m
+    m = send x̂ + read y + feed u + relay m
 
-F is block diagonal, and m has one entry for each link.
+m has one entry for each link. No row mixes what belongs to two estimators. Only innovations use
+y, u and other messages (the partial ones), so within a sample they go last. All values are
+deviations from the operating point.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
 from coopexp.analysis.design import Design
-from coopexp.errors import InputError
-from coopexp.numerics.arrays import Sparse, alike, assemble, blocks, entries, from_blocks, tidy
+from coopexp.analysis.error_system import Wiring
+from coopexp.errors import InputError, require_positive
+from coopexp.network.links import INNOVATION, PARTIAL
+from coopexp.network.partition import Partition
+from coopexp.numerics.arrays import (
+    Array,
+    Sparse,
+    alike,
+    assemble,
+    blocks,
+    entries,
+    from_blocks,
+    tidy,
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Realisation:
-    """All estimators, stacked. Perfect links carry m = `send` x̂."""
+    """All estimators, stacked. Links with the same `signal` carry the same number."""
 
     F: Sparse
     L: Sparse
+    G: Sparse
     M: Sparse
     send: Sparse
+    read: Sparse
+    feed: Sparse
+    relay: Sparse
+    signal: Array
 
     @classmethod
     def of(cls, design: Design, period: float | None = None) -> Realisation:
-        """In continuous time, or exactly for a zero-order hold of this period."""
-        network, part, links = design.network, design.network.partition, design.network.links
-        square = (part.size, part.size)
-        i, j, value = entries(design.error_system.A)
-        own = part.estimator[i] == part.estimator[j]
-        F = assemble(i[own], j[own], value[own], square)
-        # Each entry outside the blocks belongs to the link that carries its column's slot.
-        keys = links.target * part.size + network.source_slot
-        order = np.argsort(keys)
-        link = order[np.searchsorted(keys[order], (part.estimator[i] * part.size + j)[~own])]
-        M = assemble(i[~own], link, value[~own], (part.size, len(links)))
-        send = assemble(np.arange(len(links)), network.source_slot, 1.0, M.shape[::-1])
-        if period is None:
-            return cls(F, design.L, M, send)
+        """As designed, or for a continuous design exactly with y, u and m held for `period`."""
+        network, plant, links = design.network, design.network.plant, design.network.links
+        part, wiring, index = network.partition, Wiring.of(network), np.arange(len(links))
+        at, size, p = part.estimator, part.size, len(plant.sensors)
 
+        def link(chosen: Array, keys: Array, wanted: Array) -> Array:
+            order = index[chosen][np.argsort(keys[chosen])]
+            return order[np.searchsorted(keys[order], wanted)]  # type: ignore[no-any-return]
+
+        # Each entry that crosses from one estimator to another belongs to a link.
+        of_state, partial, innovation = (
+            links.state >= 0,
+            *(links.kind == kind for kind in (PARTIAL, INNOVATION)),
+        )
+        i, j, value = entries(wiring.A - design.K @ wiring.N)
+        own = at[i] == at[j]
+        F = assemble(i[own], j[own], value[own], (size, size))
+        by = link(of_state, links.target * size + network.source_slot, (at[i] * size + j)[~own])
+        M = assemble(i[~own], by, value[~own], (size, len(links)))
+        send = assemble(index[of_state], network.source_slot[of_state], 1.0, M.shape[::-1])
+
+        i, j, value = entries(wiring.C)
+        own = part.reader[i] == at[j]
+        C = assemble(i[own], j[own], value[own], (p, size))
+        by = link(partial, links.source * p + links.output, (at[j] * p + i)[~own])
+        send += assemble(by, j[~own], value[~own], send.shape)
+        parts = assemble(links.output[partial], index[partial], 1.0, (p, len(links)))
+
+        i, j, value = entries(tidy(design.L))
+        own = at[i] == part.reader[j]
+        L = assemble(i[own], j[own], value[own], (size, p))
+        by = link(innovation, links.target * p + links.output, (at[i] * p + j)[~own])
+        M += assemble(i[~own], by, value[~own], M.shape)
+        read = assemble(index[innovation], links.output[innovation], 1.0, (len(links), p))
+
+        # A sensor's innovation is y − C x̂ − D u − parts m.
+        F, G, M = F - L @ C, part.S @ plant.Bu - L @ plant.D, M - L @ parts
+        send, feed, relay = send - read @ C, -read @ plant.D, -read @ parts
+        keys = np.select(
+            [of_state, innovation], [network.source_slot, size + links.output], size + p + index
+        )
+        signal = np.unique(keys, return_inverse=True)[1]
+        system = cls(*map(tidy, (F, L, G, M, send, read, feed, relay)), signal)  # type: ignore[call-arg]
+        step = running_period(design, period)
+        return system._held(part, step) if step and plant.period is None else system
+
+    def _held(self, part: Partition, period: float) -> Realisation:
         flows, integrals = [], []
         for members in alike(part.orders):
             slots, n = part.slots.table(members), part.orders[members[0]]
             augmented = np.zeros((len(slots), 2 * n, 2 * n))
-            augmented[:, :n, :n], augmented[:, :n, n:] = blocks(F, slots, slots), np.eye(n)
+            augmented[:, :n, :n], augmented[:, :n, n:] = blocks(self.F, slots, slots), np.eye(n)
             with np.errstate(all="ignore"):
                 E = la.expm(augmented * period)
             if not np.isfinite(E).all():
@@ -57,16 +109,36 @@ class Realisation:
                 )
             flows.append((slots, slots, E[:, :n, :n]))
             integrals.append((slots, slots, E[:, :n, n:]))
-        hold = from_blocks(integrals, square)
-        return cls(from_blocks(flows, square), tidy(hold @ design.L), tidy(hold @ M), send)
+        F, hold = (from_blocks(parts, self.F.shape) for parts in (flows, integrals))
+        return replace(
+            self, F=F, L=tidy(hold @ self.L), G=tidy(hold @ self.G), M=tidy(hold @ self.M)
+        )
+
+    def loop(self) -> tuple[Sparse, Sparse, Sparse]:
+        """(M, send, relay) with one entry for each signal in place of each link."""
+        first, links = np.unique(self.signal, return_index=True)[1], len(self.signal)
+        fan = assemble(np.arange(links), self.signal, 1.0, (links, len(first)))
+        return self.M @ fan, self.send[first], self.relay[first] @ fan
 
     def joined(self, delay: int = 0) -> Sparse:
-        """The sampled network's own dynamics, with every message `delay` periods late."""
-        sent = np.unique(self.send.indices)
-        if not delay or not sent.size:
-            return tidy(self.F + self.M @ self.send)
-        n, m = self.F.shape[0], len(sent)
-        queue = np.arange(m * delay)
-        shift = assemble(queue, np.r_[sent, n + queue[:-m]], 1.0, (m * delay, n + m * delay))
-        top = [self.F, sp.csr_array((n, m * (delay - 1))), self.M @ self.send[:, sent]]
-        return tidy(sp.vstack([sp.hstack(top), shift]))
+        """The network's own dynamics, with every message `delay` periods late."""
+        M, send, relay = self.loop()
+        if not delay or not (m := send.shape[0]):
+            return tidy(self.F + M @ (send + relay @ send))
+        n, waiting = self.F.shape[0], m * (delay - 1)
+        now = [sp.vstack([self.F, send]), sp.csr_array((n + m, waiting)), sp.vstack([M, relay])]
+        queue = assemble(np.arange(waiting), n + np.arange(waiting), 1.0, (waiting, n + m * delay))
+        return tidy(sp.vstack([sp.hstack(now), queue]))
+
+
+def running_period(design: Design, period: float | None, key: str = "period") -> float | None:
+    """The period at which the estimators step: a discrete design's own, or else the one given."""
+    own = design.network.plant.period
+    if period is not None:
+        require_positive(key, period)
+        if own is not None and not np.isclose(period, own, rtol=1e-9, atol=0):
+            raise InputError(
+                f"{key} is {period:g}, but this design is discrete and runs at its own period of "
+                f"{own:g}. Leave {key} out, or design again with plant.period={period:g}."
+            )
+    return own or period

@@ -22,9 +22,10 @@ class Limits:
     """The period (without delay) and the delay (at one period) up to which all is stable.
 
     Either is infinite if no instability was found. The delay is None if that period is unstable.
+    The period is None for a discrete design, which runs at no other.
     """
 
-    period: float
+    period: float | None
     delay: float | None
 
 
@@ -56,6 +57,10 @@ def limits(design: Design, period: float, longest: float) -> Limits:
             f"The search is limited to {MAX_SLOTS} held states, and there are {slots:,}."
         )
 
+    if design.network.plant.period:
+        stable = growth_rate(design, period)[0] < 0
+        return Limits(None, _delay_margin(Realisation.of(design)) * period if stable else None)
+
     def unstable(h: float) -> bool:
         try:
             return growth_rate(design, h)[0] >= 0
@@ -79,11 +84,12 @@ def _delay_margin(sampled: Realisation) -> float:
     With G(z) from messages received to messages sent, a pole crosses the unit circle at e^{jθ}
     only if an eigenvalue of G(e^{jθ}) equals e^{jθd}.
     """
-    sent = np.unique(sampled.send.indices)
-    F, B = sampled.F.toarray(), (sampled.M @ sampled.send[:, sent]).toarray()
+    F, B, C, D = (M.toarray() for M in (sampled.F, *sampled.loop()))
 
     def loop(theta: float) -> Array:
-        return np.linalg.eigvals(np.linalg.solve(np.exp(1j * theta) * np.eye(len(F)) - F, B)[sent])
+        return np.linalg.eigvals(
+            C @ np.linalg.solve(np.exp(1j * theta) * np.eye(len(F)) - F, B) + D
+        )
 
     def outside(theta: float) -> int:
         return int(np.sum(abs(loop(theta)) > 1))

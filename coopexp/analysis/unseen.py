@@ -27,20 +27,22 @@ from coopexp.numerics.arrays import (
     blocks,
     entries,
 )
+from coopexp.numerics.time import CONTINUOUS, Time
 
 MAX_BLOCK, MAX_ROUNDS = 600, 200
 
 
 @dataclass(frozen=True, eq=False)
 class Mode:
-    """An eigenvalue, and the states that move in its eigenvector."""
+    """The exponent s of a mode e^{st}, and the states that move in it."""
 
     pole: complex
     states: Array
 
 
-def unseen_modes(A: Sparse, C: Sparse, rate: float = 0.0) -> list[Mode]:
+def unseen_modes(A: Sparse, C: Sparse, rate: float = 0.0, time: Time = CONTINUOUS) -> list[Mode]:
     """The unseen modes that decay no faster than e^(−rate t), the rightmost first."""
+    A = time.drift(A)
     suspect = _suspects(A, C)
     states = np.flatnonzero(suspect)
     if not states.size:
@@ -61,7 +63,7 @@ def unseen_modes(A: Sparse, C: Sparse, rate: float = 0.0) -> list[Mode]:
             x, y = members.table(group), equations.table(group)
             for own, A_k, M_k in zip(states[x], blocks(A, x, x), blocks(M, y, x), strict=True):
                 if (key := repr(M_k.shape).encode() + A_k.tobytes() + M_k.tobytes()) not in known:
-                    known[key] = list(_dense_modes(A_k, M_k, rate))
+                    known[key] = list(_dense_modes(A_k, M_k, rate, time))
                 found += [Mode(mode.pole, own[mode.states]) for mode in known[key]]
     return sorted(found, key=lambda mode: -mode.pole.real)
 
@@ -69,7 +71,7 @@ def unseen_modes(A: Sparse, C: Sparse, rate: float = 0.0) -> list[Mode]:
 def locally_undetectable(partition: Partition) -> Array:
     """The estimators whose own pair (A_k, C_k) is undetectable: they depend on their links."""
     alone = Wiring.of(Network.isolated(partition))
-    modes = unseen_modes(alone.A, alone.C)
+    modes = unseen_modes(alone.A, alone.C, time=alone.time)
     return np.unique([partition.estimator[mode.states[0]] for mode in modes]).astype(int)
 
 
@@ -85,15 +87,16 @@ def _suspects(A: Sparse, C: Sparse) -> Array:
     return suspect
 
 
-def _dense_modes(A: Array, M: Array, rate: float) -> Iterator[Mode]:
+def _dense_modes(A: Array, M: Array, rate: float, time: Time) -> Iterator[Mode]:
     """Shrink the slow invariant subspace until M is zero on it and A does not lead out of it."""
     scale = balancing(A)
     A, M = A * scale / scale[:, None], M * scale
     size = la.norm(A, 1)
     M = M / la.norm(M, axis=1, keepdims=True)
+    # Rounding scatters a repeated eigenvalue, so the cut is generous.
+    cut = -rate - 1e-6 * time.fastest(size)
     try:
-        # Rounding scatters a repeated eigenvalue, so the cut is generous.
-        _, U, slow = la.schur(A, sort=lambda re, im: re >= -rate - 1e-6 * size)
+        _, U, slow = la.schur(A, sort=lambda re, im: time.exponent(complex(re, im)).real >= cut)
         V, leak = U[:, :slow], M @ U[:, :slow]
         while V.size and leak.size:
             _, values, directions = la.svd(leak)
@@ -105,9 +108,11 @@ def _dense_modes(A: Array, M: Array, rate: float) -> Iterator[Mode]:
     except la.LinAlgError:
         return
     for x in vectors.T:
-        mode = _confirmed(A, M, x)
-        if mode and mode.pole.real >= -rate and mode.pole.imag >= 0:
-            yield mode
+        if (mode := _confirmed(A, M, x)) and mode.pole.imag >= 0:
+            s = complex(time.exponent(mode.pole))
+            s = complex(s.real if abs(s.real) > 1e-13 * abs(s) else 0.0, s.imag)
+            if s.real >= -rate:
+                yield Mode(s, mode.states)
 
 
 def _confirmed(A: Array, M: Array, x: Array) -> Mode | None:

@@ -19,7 +19,7 @@ def figures(run: str, output: str | None) -> int:
     from coopexp.reports.trajectories import draw_deployed, draw_simulation
 
     folder = RunFolder.open(run)
-    network, target = read_network(folder.path), Path(output or folder.path / "figures")
+    network, target = read_network(folder), Path(output or folder.path / "figures")
     draw_network(network, target)
     if folder.has("trajectories"):
         draw_simulation(

@@ -21,5 +21,6 @@ def verify(run: str) -> int:
         return NO_DESIGN
     gamma, omega = summary.metrics["gamma"], summary.metrics["omega"]
     claim = f"α = {summary.alpha:g}, γ = {gamma:.6g}, ω = {omega:.6g}"
-    print(f"The certificate holds: P ≻ 0, W ⪰ 0 and (★), with {claim}.")
+    inequality = "(★)" if summary.period is None else f"(★★) at a period of {summary.period:g}"
+    print(f"The certificate holds: P ≻ 0, W ⪰ 0 and {inequality}, with {claim}.")
     return DONE

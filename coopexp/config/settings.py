@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import functools
+import inspect
 import logging
 from collections.abc import Callable, Collection
 from dataclasses import fields
 from typing import Any, ClassVar, TypeAlias
 
-from coopexp.config.functions import bound
+from coopexp.config.functions import bound, locate
 from coopexp.config.pipeline import stages
 from coopexp.errors import InputError, require_count, require_positive
 from coopexp.network.network import Network
@@ -74,7 +75,7 @@ class Settings:
     def function(self, group: str) -> Callable[..., Any]:
         """The function of a group, with that section's keys."""
         if group not in self._functions:
-            shared = SHARED.get(group, [])
+            shared = self._shared(group)
             self._functions[group] = bound(self.config[group], group, GROUPS[group], shared)
         return self._functions[group]
 
@@ -82,7 +83,19 @@ class Settings:
     def plant(self) -> tuple[Plant, list[str]]:
         """The plant and the notices of reading it. A sweep needs it before the pipeline does."""
         with recorded() as notices:
-            return self.function("plant")(), notices
+            plant, period = self.function("plant")(), self.config["plant"].get("period")
+            if period not in (None, "model") and "period" in self._shared("plant"):
+                plant = plant.sampled(period)
+        return plant, notices
+
+    def _shared(self, group: str) -> list[str]:
+        """The keys of a section that are not for its function. Any plant can be sampled."""
+        section = self.config[group]
+        if group == "plant" and isinstance(section, dict):
+            takes = inspect.signature(locate(section.get("_target_"), group)).parameters
+            anything = any(p.kind is p.VAR_KEYWORD for p in takes.values())
+            return [] if "period" in takes or anything else ["period"]
+        return SHARED.get(group, [])
 
     def look_ahead(self, network: Network) -> None:
         """Raise now what the later stages would raise after minutes of solving."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from coopexp.analysis.design import Design
 from coopexp.export.estimators import estimators, signal_names
-from coopexp.network.network import KINDS
+from coopexp.network.links import KINDS
 
 WIRING = ["signal", "source", "target", "state", "kind"]
 

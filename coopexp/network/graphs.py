@@ -10,9 +10,10 @@ import numpy as np
 
 from coopexp.errors import InputError, listing
 from coopexp.names import Lookup
-from coopexp.network.network import Network, coupling_links, lacks_edge
+from coopexp.network.links import lacks_edge
+from coopexp.network.network import Network
 from coopexp.network.partition import Partition
-from coopexp.numerics.arrays import Array, entries
+from coopexp.numerics.arrays import entries
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +22,7 @@ MAX_EDGES = 10_000_000
 
 def required(partition: Partition) -> Network:
     """Only the edges that the couplings of the plant require."""
-    return with_required(partition, np.zeros((0, 2), dtype=int))
+    return Network.with_required(partition, np.zeros((0, 2), dtype=int))
 
 
 def overlap(partition: Partition) -> Network:
@@ -29,13 +30,13 @@ def overlap(partition: Partition) -> Network:
     holders = np.bincount(partition.state)
     _check_size(int(holders @ (holders - 1)), "overlap")
     source, target, _ = entries(partition.holds @ partition.holds.T)
-    return with_required(partition, np.column_stack([source, target]))
+    return Network.with_required(partition, np.column_stack([source, target]))
 
 
 def ring(partition: Partition) -> Network:
     """The required edges, and from each estimator to the next, the last to the first."""
     k = np.arange(partition.count)
-    return with_required(partition, np.column_stack([k, np.roll(k, -1)]))
+    return Network.with_required(partition, np.column_stack([k, np.roll(k, -1)]))
 
 
 def complete(partition: Partition) -> Network:
@@ -66,11 +67,12 @@ def explicit(
     given = np.array(pairs, dtype=int).reshape(-1, 2)
     # A newly held state has drivers of its own, so holding may take several rounds.
     while repair:
-        needed = coupling_links(partition)
-        missing = lacks_edge(needed, given, partition.count)
+        (k, x), (sensor, read) = partition.drivers(), partition.read_outside()
+        k, x = np.r_[k, partition.reader[sensor]], np.r_[x, read]
+        missing = lacks_edge(partition.home[x], k, given, partition.count)
         if not missing.any():
             break
-        j, k, x = needed.source[missing], needed.target[missing], needed.state[missing]
+        j, k, x = partition.home[x[missing]], k[missing], x[missing]
         if repair == "edge":
             added = np.unique(np.column_stack([j, k]), axis=0)
             given = np.vstack([given, added])
@@ -80,12 +82,6 @@ def explicit(
             held = (f"{names[a]} holds {states[b]}" for a, b in zip(k, x, strict=True))
             log.warning("In place of a missing edge, estimator %s.", listing(held))
     return Network.from_edges(partition, given)
-
-
-def with_required(partition: Partition, edges: Array) -> Network:
-    """These edges, by estimator index, and the required ones."""
-    needed = coupling_links(partition)
-    return Network.from_edges(partition, np.r_[np.c_[needed.source, needed.target], edges])
 
 
 def _check_size(edges: int, option: str) -> None:

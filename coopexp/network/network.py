@@ -2,31 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from coopexp.errors import InputError, listing
+from coopexp.network.links import (
+    COUPLING,
+    FUSION,
+    INNOVATION,
+    PARTIAL,
+    Links,
+    lacks_edge,
+    required_links,
+)
 from coopexp.network.partition import Partition
 from coopexp.numerics.arrays import Array, Sparse, assemble, entries
 from coopexp.plants.plant import Plant
-
-
-@dataclass(frozen=True, eq=False)
-class Links:
-    """The numbers that travel: estimator `source` sends its estimate of `state` to `target`.
-
-    A link is a *fusion* link if the target holds that state too, and else a *coupling* link.
-    """
-
-    source: Array
-    target: Array
-    state: Array
-    fusion: Array
-
-    def __len__(self) -> int:
-        return len(self.state)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,34 +38,58 @@ class Network:
         edges = np.asarray(edges, dtype=np.int64).reshape(-1, 2)
         edges = edges[edges[:, 0] != edges[:, 1]]
         edges = np.column_stack(np.divmod(np.unique(edges @ [count, 1]), count))
-        needed = coupling_links(partition)
-        if (missing := np.flatnonzero(lacks_edge(needed, edges, count))).size:
-            names, states = partition.names, partition.plant.states
-            faults = (
-                f"{names[needed.source[i]]} → {names[needed.target[i]]} "
-                f"({states[needed.state[i]]} drives estimator {names[needed.target[i]]})"
-                for i in missing
-            )
+        needed = required_links(partition)
+        if len(missing := needed[lacks_edge(needed.source, needed.target, edges, count)]):
             raise InputError(
-                f"The graph lacks the required edge {listing(faults, missing.size, most=5)}. "
+                f"The graph lacks the required edge "
+                f"{listing(_reasons(missing, partition), len(missing), most=5)}. "
                 f"Add it to graph.edges, or let the receiver hold the state. "
                 f"graph.repair=edge or graph.repair=hold does either for you."
             )
         shared = partition.holds[edges[:, 0]].multiply(partition.holds[edges[:, 1]])
         edge, state, _ = entries(shared)
-        source = np.r_[needed.source, edges[edge, 0]]
-        target = np.r_[needed.target, edges[edge, 1]]
-        state = np.r_[needed.state, state]
-        fusion = np.arange(len(state)) >= len(needed)
-        order = np.lexsort((source, state, fusion, target))
-        links = Links(source[order], target[order], state[order], fusion[order])
-        return cls(partition, edges, links)
+        fusion = Links.of_kind(FUSION, edges[edge, 0], edges[edge, 1], state)
+        return cls(partition, edges, Links.joined(needed, fusion))
+
+    @classmethod
+    def with_required(cls, partition: Partition, edges: Array) -> Network:
+        """These edges, by estimator index, and the required ones."""
+        needed = required_links(partition)
+        return cls.from_edges(partition, np.r_[np.c_[needed.source, needed.target], edges])
 
     @classmethod
     def isolated(cls, partition: Partition) -> Network:
         """The estimators with no links at all, not even the required ones."""
-        none = np.zeros(0, dtype=np.int64)
-        return cls(partition, none.reshape(0, 2), Links(none, none, none, none.astype(bool)))
+        return cls(partition, np.zeros((0, 2), np.int64), Links.of_kind(COUPLING, [], [], []))
+
+    def owned(self) -> Network:
+        """Only the owners' copies, on these edges and any that they then require."""
+        part = self.partition.owned()
+        kept = np.unique(self.partition.home)
+        edges = self.edges[np.isin(self.edges, kept).all(axis=1)]
+        return Network.with_required(part, np.searchsorted(kept, edges))
+
+    def local(self) -> Network:
+        """Without partial and innovation links: each estimator holds what its sensors read."""
+        if (self.links.kind < PARTIAL).all():
+            return self
+        sensor, state = self.partition.read_outside()
+        part = self.partition.holding(self.partition.reader[sensor], state)
+        return Network.with_required(part, self.edges)
+
+    def with_innovations(self, target: Array, output: Array) -> Network:
+        """With each of these sensors' innovations sent to the estimator beside it, and no other.
+
+        Only the edges that then carry a link are kept.
+        """
+        reader, p = self.partition.reader, len(self.plant.sensors)
+        pairs = np.unique(np.asarray(target, np.int64) * p + np.asarray(output, np.int64))
+        target, output = np.divmod(pairs, max(p, 1))
+        new = Links.of_kind(INNOVATION, reader[output], target, output)
+        new, old = new[new.source != new.target], self.links[self.links.kind != INNOVATION]
+        edges = np.c_[np.r_[old.source, new.source], np.r_[old.target, new.target]]
+        base = Network.from_edges(self.partition, edges)
+        return Network(self.partition, base.edges, Links.joined(base.links, new))
 
     @property
     def plant(self) -> Plant:
@@ -80,13 +98,28 @@ class Network:
 
     @cached_property
     def source_slot(self) -> Array:
-        """For each link, the slot whose estimate it carries."""
-        return self.partition.slot(self.links.source, self.links.state)
+        """For each link, the slot whose estimate it carries; −1 for a link about a sensor."""
+        links = self.links
+        return np.where(links.state < 0, -1, self.partition.slot(links.source, links.state))
 
     @cached_property
     def target_slot(self) -> Array:
-        """For each fusion link, the receiver's slot for the same state; −1 for coupling."""
-        return self.partition.slot(self.links.target, self.links.state)
+        """For each fusion link, the receiver's slot for the same state; −1 for the others."""
+        links = self.links
+        return np.where(links.fusion, self.partition.slot(links.target, links.state), -1)
+
+    @cached_property
+    def heard(self) -> Sparse:
+        """One row for each estimator, with a 1 at each sensor for which it may have a gain."""
+        part, sent = self.partition, self.links[self.links.kind == INNOVATION]
+        p = len(part.reader)
+        k, j = np.r_[part.reader, sent.target], np.r_[np.arange(p), sent.output]
+        return assemble(k, j, 1.0, (part.count, p))
+
+    def hears(self, estimator: Array, sensor: Array) -> Array:
+        """Whether each sensor stands at the estimator beside it, or sends it its innovation."""
+        (k, j, _), p = entries(self.heard), self.heard.shape[1]
+        return np.isin(estimator * p + sensor, k * p + j)
 
     def extended_graph(self) -> Sparse:
         """The graph on slots, with a 1 at [i, j] for each arrow from slot i to slot j."""
@@ -104,23 +137,19 @@ class Network:
     def receives(self, estimator: Array, state: Array) -> Array:
         """Whether a coupling link brings each state to the estimator beside it."""
         links, n = self.links, self.plant.n
-        return np.isin(estimator * n + state, (links.target * n + links.state)[~links.fusion])
+        return np.isin(
+            estimator * n + state, (links.target * n + links.state)[links.kind == COUPLING]
+        )
 
     def __repr__(self) -> str:
         counts = f"estimators={self.partition.count}, edges={len(self.edges)}"
         return f"Network({counts}, links={len(self.links)})"
 
 
-def coupling_links(partition: Partition) -> Links:
-    """The links that every graph must carry: from an owner to each estimator its state drives."""
-    target, state = partition.drivers()
-    source = partition.estimator[partition.owner_slot[state]]
-    return Links(source, target, state, np.zeros(len(state), dtype=bool))
-
-
-def lacks_edge(links: Links, edges: Array, count: int) -> Array:
-    """Whether each link runs where there is no edge."""
-    return ~np.isin(links.source * count + links.target, edges @ [count, 1])
-
-
-KINDS = ["coupling", "fusion"]
+def _reasons(links: Links, partition: Partition) -> Iterator[str]:
+    names, plant = partition.names, partition.plant
+    for j, k, state, _, output in zip(*links.columns, strict=True):
+        if output < 0:
+            yield f"{names[j]} → {names[k]} ({plant.states[state]} drives estimator {names[k]})"
+        else:
+            yield f"{names[j]} → {names[k]} ({plant.sensors[output]} reads a state of {names[j]})"

@@ -10,6 +10,7 @@ import numpy as np
 from coopexp.errors import InputError, listing
 from coopexp.numerics.arrays import Array, Groups, Sparse, assemble, entries
 from coopexp.plants.plant import Plant
+from coopexp.plants.subsystems import Subsystems
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,12 +31,19 @@ class Partition:
 
     @classmethod
     def from_holdings(
-        cls, plant: Plant, names: tuple[str, ...], holds: Sparse, reader: Array, home: Array
+        cls,
+        plant: Plant,
+        names: tuple[str, ...],
+        holds: Sparse,
+        reader: Array,
+        home: Array,
+        partial: bool = False,
     ) -> Partition:
         """Check and build a partition.
 
         `holds[k, λ]` is non-zero where estimator k holds state λ. The owner of λ is `home[λ]`
-        if that estimator holds it, and otherwise the first that does.
+        if that estimator holds it, and otherwise the first that does. With `partial`, a sensor
+        may read states that its estimator does not hold.
         """
         k, x, _ = entries(holds)
         estimator, state = np.divmod(np.unique(k * plant.n + x), plant.n)
@@ -53,20 +61,20 @@ class Partition:
         owner = np.zeros(len(state), dtype=bool)
         owner[by_claim[np.unique(state[by_claim], return_index=True)[1]]] = True
         partition = cls(plant, names, estimator, state, owner, reader)
-        partition._check_sensors()
+        if not partial:
+            partition._check_sensors()
         return partition
 
     def _check_sensors(self) -> None:
-        sensor, state, _ = entries(self.plant.C)
-        lacking = np.flatnonzero(self.slot(self.reader[sensor], state) < 0)
-        if lacking.size:
+        sensor, state = self.read_outside()
+        if sensor.size:
             faults = (
                 f"sensor {self.plant.sensors[sensor[i]]} reads {self.plant.states[state[i]]}, "
                 f"which its estimator {self.names[self.reader[sensor[i]]]} does not hold"
-                for i in lacking
+                for i in range(sensor.size)
             )
             raise InputError(
-                f"In this partition {listing(faults, lacking.size, most=3)}. Add the state to "
+                f"In this partition {listing(faults, sensor.size, most=3)}. Add the state to "
                 f"that estimator in partition.holds, or move the sensor in partition.sensors."
             )
 
@@ -101,6 +109,11 @@ class Partition:
         owned = np.flatnonzero(self.owner)
         return owned[np.argsort(self.state[owned])]
 
+    @property
+    def home(self) -> Array:
+        """For each state, its owner."""
+        return self.estimator[self.owner_slot]  # type: ignore[no-any-return]
+
     @cached_property
     def S(self) -> Sparse:
         """The matrix that copies states into slots."""
@@ -121,8 +134,24 @@ class Partition:
     def holding(self, estimator: Array, state: Array) -> Partition:
         """This partition with more (estimator, state) pairs held, and the same owners."""
         holds = self.holds + assemble(estimator, state, 1.0, self.holds.shape)
-        home = self.estimator[self.owner_slot]
-        return Partition.from_holdings(self.plant, self.names, holds, self.reader, home)
+        return Partition.from_holdings(self.plant, self.names, holds, self.reader, self.home, True)
+
+    def owned(self) -> Partition:
+        """Only the owners' copies. An estimator that owns nothing hands its sensors on."""
+        if self.owner.all():
+            return self
+        kept, home = np.unique(self.home, return_inverse=True)
+        names = tuple(self.names[k] for k in kept)
+        nearest = Subsystems.from_states(names, home, self.plant.C).of_sensor
+        reader = np.where(np.isin(self.reader, kept), np.searchsorted(kept, self.reader), nearest)
+        holds = assemble(home, np.arange(len(home)), 1.0, (len(kept), len(home)))
+        return Partition.from_holdings(self.plant, names, holds, reader, home, partial=True)
+
+    def read_outside(self) -> tuple[Array, Array]:
+        """The (sensor, state) pairs in which the sensor's estimator does not hold the state."""
+        sensor, state, _ = entries(self.plant.C)
+        outside = self.slot(self.reader[sensor], state) < 0
+        return sensor[outside], state[outside]
 
     def drivers(self) -> tuple[Array, Array]:
         """The (estimator, state) pairs in which the state drives the estimator from outside."""

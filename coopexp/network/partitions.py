@@ -29,6 +29,18 @@ def measured(plant: Plant, estimators: int | None = None, size: int | None = Non
     return _around(plant, plant.subsystems)
 
 
+def own(plant: Plant, estimators: int | None = None, size: int | None = None) -> Partition:
+    """Every state is held once. A sensor may read others' states, through partial links.
+
+    The estimators are the plant's subsystems, or else those of `auto`.
+    """
+    parts = plant.subsystems
+    if parts is None or estimators is not None or size is not None:
+        parts = split(plant, estimators, size)
+    holds = assemble(parts.of_state, np.arange(plant.n), 1.0, (len(parts.names), plant.n))
+    return Partition.from_holdings(plant, parts.names, holds, parts.of_sensor, parts.of_state, True)
+
+
 def auto(plant: Plant, estimators: int | None = None, size: int | None = None) -> Partition:
     """Split the graph of A into `estimators` parts, or into parts of about `size` states."""
     return _around(plant, split(plant, estimators, size))
@@ -50,7 +62,7 @@ def overlap(
 
 def widened(partition: Partition, depth: int, whole: bool) -> Partition:
     """Let each estimator hold the states that drive it, or all that their owners own."""
-    home = partition.estimator[partition.owner_slot]
+    home = partition.home
     owned = assemble(home, np.arange(len(home)), 1.0, partition.holds.shape)
     for _ in range(depth):
         k, x = partition.drivers()

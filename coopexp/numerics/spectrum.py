@@ -1,4 +1,4 @@
-"""The rightmost eigenvalue of a sparse matrix."""
+"""The slowest mode of a sparse matrix."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from scipy.sparse.linalg import splu
 
 from coopexp.numerics.arrays import Array, Groups, Sparse, alike, blocks
 from coopexp.numerics.krylov import ritz
+from coopexp.numerics.time import CONTINUOUS, Time
 
 
 def components(A: Sparse) -> list[Array]:
@@ -18,42 +19,47 @@ def components(A: Sparse) -> list[Array]:
     return [groups.table(members) for members in alike(groups.sizes)]
 
 
-def rightmost(A: Sparse, max_dense: int, slow: float) -> tuple[complex, bool]:
-    """The eigenvalue with the largest real part, and whether it is exact.
+def rightmost(
+    A: Sparse, max_dense: int, slow: float, time: Time = CONTINUOUS
+) -> tuple[complex, bool]:
+    """The exponent s of the mode e^{st} with the largest real part, and whether it is exact.
 
     It is exact if no irreducible block has more than `max_dense` rows, as in a platoon of any
     length. `slow` is a rate below that of the eigenvalues sought.
     """
-    found, exact = [], True
+    A, found, exact = time.drift(A), [], True
     for table in components(A):
         if table.shape[1] <= max_dense:
-            found.append(np.linalg.eigvals(blocks(A, table, table)).ravel())
+            found.append(time.exponent(np.linalg.eigvals(blocks(A, table, table)).ravel()))
         else:
-            found += [_estimates(A[rows][:, rows], slow) for rows in table]
+            found += [_estimates(A[rows][:, rows], slow, time) for rows in table]
             exact = False
     poles = np.concatenate(found)
     return complex(poles[poles.real.argmax()]), exact
 
 
-def rates(A: Sparse, slow: float, per_decade: float) -> Array:
-    """Rates on a log scale, from `slow` to about the spectral radius of A."""
-    start = np.random.default_rng(0).standard_normal(A.shape[0])
-    fast = max(abs(ritz(A.dot, start, 12)[0]).max(), 10 * slow)
+def rates(drift: Sparse, slow: float, per_decade: float, time: Time = CONTINUOUS) -> Array:
+    """Rates on a log scale, from `slow` to about that of the fastest mode."""
+    start = np.random.default_rng(0).standard_normal(drift.shape[0])
+    fast = max(time.fastest(abs(ritz(drift.dot, start, 12)[0]).max()), 10 * slow)
     return np.geomspace(slow, fast, int(per_decade * np.log10(fast / slow)) + 2)
 
 
-def _estimates(A: Sparse, slow: float) -> Array:
-    """Shift-and-invert Arnoldi along the imaginary axis, then once more at the best find."""
+def _estimates(A: Sparse, slow: float, time: Time) -> Array:
+    """Shift-and-invert Arnoldi along the border of stability, then once more at the best find."""
     start = np.random.default_rng(0).standard_normal(A.shape[0]) + 0j
     I = sp.eye_array(A.shape[0])
 
-    def near(shift: complex, steps: int) -> Array:
+    def near(s: complex, steps: int) -> Array:
+        shift = time.point(s)
         lu = splu(sp.csc_array(A - shift * I), panel_size=1, relax=1)
         values, residuals, _ = ritz(lu.solve, start, steps)
         doubt = residuals / abs(values)
-        return shift + 1 / values[doubt <= max(0.02, doubt.min())]
+        return time.exponent(shift + 1 / values[doubt <= max(0.02, doubt.min())])  # type: ignore[no-any-return]
 
-    poles = np.concatenate([near(slow + 1j * f, 16) for f in np.r_[0, rates(A, 10 * slow, 1.5)]])
+    poles = np.concatenate(
+        [near(slow + 1j * f, 16) for f in np.r_[0, rates(A, 10 * slow, 1.5, time)]]
+    )
     best = poles[poles.real.argmax()]
     for closeness in (0.3, 0.03):
         poles = near(best + closeness * abs(best.real) + slow / 100, 20)

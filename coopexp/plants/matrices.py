@@ -33,6 +33,22 @@ def fitted(A: Any, B: Any, C: Any) -> tuple[Sparse, Sparse | None, Sparse | None
     return A, B, C
 
 
+def fitted_inputs(Bu: Any, D: Any, n: int, p: int) -> tuple[Sparse, Sparse]:
+    """The matrices of the known inputs, for n states and p sensors. Either may be None."""
+    Bu = None if Bu is None else as_matrix(Bu, "Bu", vector="column")
+    D = None if D is None else as_matrix(D, "D", vector="row" if p == 1 else "column")
+    if D is not None and not D.nnz and (Bu is not None or D.shape[0] != p):
+        D = None  # A plain 0 stands for a D of any shape.
+    m = Bu.shape[1] if Bu is not None else 0 if D is None else D.shape[1]
+    for name, M, rows, what in (("Bu", Bu, n, "state"), ("D", D, p, "sensor")):
+        if M is not None and M.shape != (rows, m):
+            raise InputError(
+                f"{name} is {M.shape[0]} × {M.shape[1]}, but it needs a row for each {what} and a "
+                f"column for each known input: {rows} × {m}. Check the matrix."
+            )
+    return sp.csr_array((n, m)) if Bu is None else Bu, sp.csr_array((p, m)) if D is None else D
+
+
 def as_matrix(value: Any, name: str, vector: str = "row") -> Sparse:
     """`value` as a real, finite, sparse matrix of floats. `name` is what an error calls it."""
     if not sp.issparse(value):

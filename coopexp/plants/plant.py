@@ -1,18 +1,22 @@
-"""The plant: ẋ = A x + B v, y = C x + diag(r) η."""
+"""The plant, in continuous or discrete time."""
 
 from __future__ import annotations
 
 import logging
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
+import scipy.sparse as sp
 
+from coopexp.errors import InputError, is_number, require_positive, suggestion
 from coopexp.names import named
-from coopexp.numerics.arrays import Array, Sparse, diagonal
+from coopexp.numerics.arrays import Array, Sparse, diagonal, tidy
+from coopexp.numerics.time import CONTINUOUS, Discrete, Time
+from coopexp.plants.convert.hold import held
 from coopexp.plants.convert.model import Settings, from_statespace
-from coopexp.plants.matrices import as_matrix, channel_sizes, fitted
+from coopexp.plants.matrices import as_matrix, channel_sizes, fitted, fitted_inputs
 from coopexp.plants.subsystems import Subsystems, listed_subsystems
 
 log = logging.getLogger(__name__)
@@ -20,9 +24,12 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plant:
-    """A continuous-time linear plant, held sparse. Make one with `Plant.from_matrices`.
+    """A linear plant, held sparse. Make one with `Plant.from_matrices`.
 
-        ẋ = A x + B v        y = C x + diag(noise) η
+        ẋ = A x + Bu u + B v        y = C x + D u + diag(noise) η
+
+    u is known, and v and η are not. With a `period`, x⁺ takes the place of ẋ; `per_step` says
+    that the period is unknown and counts as 1. x, u and y are deviations from `operating_point`.
 
     >>> Plant.from_matrices([[0, 1], [0, 0]], B=[0, 1], C=[1, 0])
     Plant(states=2, disturbances=1, sensors=1)
@@ -35,6 +42,18 @@ class Plant:
     states: tuple[str, ...]
     sensors: tuple[str, ...]
     subsystems: Subsystems | None = None
+    Bu: Sparse = None
+    D: Sparse = None
+    inputs: tuple[str, ...] = ()
+    period: float | None = None
+    per_step: bool = False
+    operating_point: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name, rows in (("Bu", self.n), ("D", self.C.shape[0])):
+            M = getattr(self, name)
+            if M is None or (not M.nnz and M.shape != (rows, len(self.inputs))):
+                object.__setattr__(self, name, sp.csr_array((rows, len(self.inputs))))
 
     @classmethod
     def from_matrices(
@@ -47,12 +66,19 @@ class Plant:
         states: Iterable[object] | None = None,
         sensors: Iterable[object] | None = None,
         subsystems: Mapping[Any, Any] | Subsystems | None = None,
+        Bu: Any = None,
+        D: Any = None,
+        inputs: Iterable[object] | None = None,
+        period: float | None = None,
+        per_step: bool = False,
+        operating_point: Mapping[str, float] | None = None,
     ) -> Plant:
         """Check and convert arrays, nested lists or SciPy sparse matrices.
 
         A 1-D `B` is a column and a 1-D `C` a row; `B=None` puts a disturbance on every state.
         `noise` is one size, a list, or sizes by sensor name. `subsystems` maps each subsystem's
-        name to its states, or to `{"states": ..., "sensors": ...}`.
+        name to its states, or to `{"states": ..., "sensors": ...}`. With a `period` the matrices
+        are those of a discrete model; `sampled` makes one from a continuous plant.
         """
         A, B, C = fitted(A, B, as_matrix(C, "C"))
         n = A.shape[0]
@@ -64,7 +90,15 @@ class Plant:
         if subsystems is not None and not isinstance(subsystems, Subsystems):
             subsystems = listed_subsystems(subsystems, state_names, sensor_names, C)
         r = channel_sizes(noise, sensor_names, "sensor", "plant.noise")
-        return cls(A, B, C, r, state_names, sensor_names, subsystems)
+        Bu, D = fitted_inputs(Bu, D, n, C.shape[0])
+        input_names = named(inputs, Bu.shape[1], "u", "input")
+        if (period := 1.0 if per_step else period) is not None:
+            require_positive("plant.period", period)
+        point = _operating_point(operating_point, (*state_names, *input_names, *sensor_names))
+        timing = (None if period is None else float(period), per_step)
+        return cls(
+            A, B, C, r, state_names, sensor_names, subsystems, Bu, D, input_names, *timing, point
+        )
 
     @classmethod
     def from_statespace(
@@ -96,6 +130,51 @@ class Plant:
         """The number of states."""
         return int(self.A.shape[0])
 
+    @property
+    def time(self) -> Time:
+        """Continuous or discrete time."""
+        return CONTINUOUS if self.period is None else Discrete(self.period)
+
+    @property
+    def offsets(self) -> tuple[Array, Array, Array]:
+        """The operating point, as the vectors (x, u, y)."""
+        point = self.operating_point
+        x, u, y = (
+            np.array([point.get(name, 0.0) for name in names]) if point else np.zeros(len(names))
+            for names in (self.states, self.inputs, self.sensors)
+        )
+        return x, u, y
+
+    def sampled(self, period: float) -> Plant:
+        """This plant at every `period`, exactly, with u and v held in between."""
+        if self.period is not None:
+            raise InputError(
+                "The plant is discrete already, so it cannot be sampled. Use plant.period=model."
+            )
+        A, hold = held(self.A, period)
+        B, Bu = tidy(hold @ self.B), tidy(hold @ self.Bu)
+        return replace(self, A=A, B=B, Bu=Bu, period=float(period))
+
     def __repr__(self) -> str:
         m, p = self.B.shape[1], self.C.shape[0]
-        return f"Plant(states={self.n}, disturbances={m}, sensors={p})"
+        more = f", inputs={len(self.inputs)}" * bool(self.inputs)
+        more += "" if self.period is None else f", period={self.period:g}"
+        return f"Plant(states={self.n}, disturbances={m}, sensors={p}{more})"
+
+
+def _operating_point(values: Any, names: tuple[str, ...]) -> dict[str, float]:
+    """The values that are not 0. A state and a sensor of one name share theirs."""
+    key = "plant.operating_point"
+    if values is None:
+        return {}
+    if not isinstance(values, Mapping):
+        raise InputError(f"{key} must give values by name, as in {{{names[0]}: 20.5}}.")
+    given, known = {str(name): value for name, value in values.items()}, set(names)
+    for name, value in given.items():
+        if name not in known:
+            raise InputError(
+                f"{key}: '{name}' is no state, input or sensor. {suggestion(name, names)}"
+            )
+        if not is_number(value):
+            raise InputError(f"{key}.{name} must be a number, not {value!r}.")
+    return {name: float(given[name]) for name in names if given.get(name)}

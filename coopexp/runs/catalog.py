@@ -93,9 +93,13 @@ class Catalog:
 
     @_store.register
     def _(self, plant: Plant) -> str:
-        self.summary.digests["plant"] = digest(plant.A, plant.B, plant.C, plant.noise)
+        period = [] if plant.period is None else [plant.period]
+        self.summary.digests["plant"] = digest(plant.A, plant.B, plant.C, plant.noise, *period)
         sizes = {"state": plant.n, "disturbance": plant.B.shape[1], "sensor": len(plant.sensors)}
-        return ", ".join(counted(count, noun) for noun, count in sizes.items())
+        words = [counted(count, noun) for noun, count in sizes.items()]
+        words += [counted(len(plant.inputs), "known input")] * bool(plant.inputs)
+        words += ["discrete, per step" if plant.per_step else f"period {T:g}" for T in period]
+        return ", ".join(words)
 
     @_store.register
     def _(self, partition: Partition) -> str:
@@ -106,13 +110,14 @@ class Catalog:
     @_store.register
     def _(self, network: Network) -> str:
         self.network = network
-        write_network(network, self.folder.path)
+        write_network(network, self.folder)
         part, edges, links = network.partition, len(network.edges), len(network.links)
         self.summary.metrics.update(
             estimators=part.count, max_order=int(part.orders.max()), edges=edges, links=links
         )
-        fusion = int(network.links.fusion.sum())
-        kinds = f"{links - fusion:,} coupling, {fusion:,} fusion"
+        counts = network.links.counts()
+        shown = [kind for kind, count in counts.items() if count or kind in ("coupling", "fusion")]
+        kinds = ", ".join(f"{counts[kind]:,} {kind}" for kind in shown)
         return f"{counted(edges, 'edge')}, {counted(links, 'link')} ({kinds})"
 
     @_store.register
@@ -137,14 +142,14 @@ class Catalog:
         self.design_digest = digest(design.L, design.K, design.W, design.certificate, design.alpha)
         if earlier not in ("", self.design_digest) and withdraw_findings(self.folder):
             log.warning("The design has changed, so what was found about the last one is removed.")
-        if design.network is not self.network:  # A method may bring its own.
-            self._store(design.network)
+        # A method may bring its own network.
+        links = "" if design.network is self.network else f"; {self._store(design.network)}"
         write_design(design, self.folder)
         # Levels are comparable only if the same errors are weighed against the same disturbances.
         S = design.network.partition.S
         self.summary.digests["weight"] = digest(S.T @ design.W @ S, design.error_system.c)
         level = f"level {design.level:.4g}, " if design.certificate else ""
-        return f"{level}largest gain {design.max_gain:.3g}"
+        return f"{level}largest gain {design.max_gain:.3g}{links}"
 
     @_store.register
     def _(self, verdict: Verdict) -> str:

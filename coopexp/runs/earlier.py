@@ -22,7 +22,7 @@ SCENARIO_SECTIONS = ("simulation", "disturbance", "noise", "seed")
 
 def network_records(folder: RunFolder) -> dict[str, Any]:
     """The records of the stages up to the graph."""
-    network = read_network(folder.path)
+    network = read_network(folder)
     return {"plant": network.plant, "partition": network.partition, "network": network}
 
 

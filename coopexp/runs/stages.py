@@ -92,12 +92,15 @@ def design(config: Settings, folder: RunFolder, network: Network) -> Design:
         start = time.perf_counter()
         return _synthesised(config, network), time.perf_counter() - start
 
-    def write(result: tuple[Design, float], path: Path) -> None:
+    def write(result: tuple[Design, float], path: Path) -> bool:
+        if "stopped_early" in result[0].tuning:  # Another attempt may get further.
+            return False
         kept = RunFolder(path, Summary(metrics={"seconds": result[1]}))
         if result[0].network is not network:
-            write_network(result[0].network, path)
+            write_network(result[0].network, kept)
         write_design(result[0], kept)
         kept.save()
+        return True
 
     def read(path: Path) -> tuple[Design, float]:
         kept = RunFolder.open(path)

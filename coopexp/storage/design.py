@@ -18,7 +18,7 @@ from coopexp.storage.network import read_network
 from coopexp.tables import Table
 
 EVIDENCE = ["plant", "states", "disturbances", "sensors", "estimators", "partition", "edges"]
-EVIDENCE += ["links", "gains", "certificate"]
+EVIDENCE += ["inputs", "links", "gains", "certificate"]
 FOUND = ("trajectories.*", "error_norm.*", "energy.*", "deployed.*", "fig3_*", "error_map.*")
 
 
@@ -61,14 +61,14 @@ def write_design(design: Design, folder: RunFolder) -> None:
 def read_design(folder: RunFolder, network: Network | None = None) -> Design:
     """The stored design, not yet checked. Raises `Failed` if a gain uses what it cannot see."""
     summary, gains = folder.summary, Table(folder.path, "gains")
-    network = network or read_network(folder.path)
+    network = network or read_network(folder)
     part, n, p = network.partition, network.plant.n, len(network.plant.sensors)
     square = (part.size, part.size)
 
     is_K, estimator = gains.choice("matrix", ["L", "K"]) == 1, gains.index("estimator", part.count)
     col, value = gains.index("col", np.where(is_K, n, p)), gains.column("value", float)
     row, fused = part.slot(estimator, gains.index("row", n)), part.slot(estimator[is_K], col[is_K])
-    if (row < 0).any() or (fused < 0).any() or (part.reader[col[~is_K]] != estimator[~is_K]).any():
+    if (row < 0).any() or (fused < 0).any() or not network.hears(estimator, col)[~is_K].all():
         raise Failed("A stored gain uses a state or a sensor that its estimator does not have.")
     L = assemble(row[~is_K], col[~is_K], value[~is_K], (part.size, p))
     K = assemble(row[is_K], fused, value[is_K], square)

@@ -15,7 +15,7 @@ from coopexp import __version__
 from coopexp.errors import InputError
 from coopexp.files import write_json, write_text
 
-FORMAT_VERSION = 1
+FORMATS = (1, 2)  # A run is written in the first that can express it.
 UNFINISHED = "The run has not finished: it is still going, or its process was killed."
 PACKAGES = ("numpy", "scipy", "cvxpy", "clarabel", "scs", "pyarrow", "hydra-core", "mlflow")
 
@@ -24,7 +24,7 @@ PACKAGES = ("numpy", "scipy", "cvxpy", "clarabel", "scs", "pyarrow", "hydra-core
 class Summary:
     """The content of summary.json; docs/run-folder.md describes each key."""
 
-    format_version: int = FORMAT_VERSION
+    format_version: int = 1
     status: str = "interrupted"
     reason: str | None = UNFINISHED
     alpha: float | None = None
@@ -44,6 +44,8 @@ class Summary:
     reused: list[str] = field(default_factory=list)
     fault: str | None = None
     versions: dict[str, str] = field(default_factory=dict)
+    period: float | None = None
+    per_step: bool = False
 
 
 class RunFolder:
@@ -87,9 +89,9 @@ class RunFolder:
             version = content["format_version"]
         except (ValueError, KeyError, TypeError) as error:
             raise InputError(f"{file} is damaged ({error!r}). Restore it, or run again.") from None
-        if version != FORMAT_VERSION:
+        if version not in FORMATS:
             raise InputError(
-                f"{path} has format {version!r}, and this coopexp reads format {FORMAT_VERSION}. "
+                f"{path} has format {version!r}, and this coopexp reads up to {FORMATS[-1]}. "
                 f"Upgrade coopexp."
             )
         summary = Summary()
@@ -102,7 +104,11 @@ class RunFolder:
 
     def save(self) -> None:
         """Write the summary."""
-        write_json(self.path / "summary.json", asdict(self.summary))
+        content = asdict(self.summary)
+        for key in ("period", "per_step"):
+            if not content[key]:
+                del content[key]
+        write_json(self.path / "summary.json", content)
 
     def save_config(self, config: dict[str, Any]) -> None:
         """Write the resolved config."""

@@ -2,27 +2,28 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
 import numpy as np
 
 from coopexp import tables
 from coopexp.errors import Failed, InputError
-from coopexp.network.network import KINDS, Network
+from coopexp.network.links import INNOVATION, KINDS, PARTIAL, Links, lacks_edge
+from coopexp.network.network import Network
 from coopexp.network.partition import Partition
-from coopexp.numerics.arrays import Array, assemble
+from coopexp.numerics.arrays import assemble
 from coopexp.plants.files.parquet import read_plant, write_plant
+from coopexp.storage.folder import RunFolder
 from coopexp.tables import Table
 
 
-def write_network(network: Network, path: Path) -> None:
+def write_network(network: Network, folder: RunFolder) -> None:
     """Write the plant, the partition, the edges and the links."""
     plant, part, links = network.plant, network.partition, network.links
-    write_plant(plant, path)
-    outputs, names = np.arange(len(plant.sensors)), tables.text(plant.sensors)
-    tables.write(
-        path, "sensors", output=outputs, name=names, estimator=part.reader, noise=plant.noise
-    )
+    path, summary, about_sensor = folder.path, folder.summary, links.kind >= PARTIAL
+    beyond_first = plant.period or plant.inputs or plant.operating_point or about_sensor.any()
+    summary.format_version = 2 if beyond_first or part.read_outside()[0].size else 1
+    summary.period, summary.per_step = plant.period, plant.per_step
+    folder.save()  # First, so that no reader takes these tables for what they are not.
+    write_plant(plant, part.reader, path)
     tables.write(path, "estimators", estimator=np.arange(part.count), name=tables.text(part.names))
     slot = np.arange(part.size)
     tables.write(
@@ -30,15 +31,18 @@ def write_network(network: Network, path: Path) -> None:
     )
     tables.write(path, "out_degrees", slot=slot, out_degree=network.out_degrees().astype(np.int64))
     tables.write(path, "edges", source=network.edges[:, 0], target=network.edges[:, 1])
-    kind = tables.labels(KINDS, links.fusion)
-    tables.write(
-        path, "links", source=links.source, target=links.target, state=links.state, kind=kind
-    )
+    columns = {"source": links.source, "target": links.target}
+    columns |= {"state": tables.optional(links.state), "kind": tables.labels(KINDS, links.kind)}
+    if summary.format_version > 1:
+        columns["output"] = tables.optional(links.output)
+    tables.write(path, "links", **columns)
 
 
-def read_network(path: Path) -> Network:
+def read_network(folder: RunFolder) -> Network:
     """The stored network. Raises `Failed` if its links are not those that its edges carry."""
-    plant, slots = read_plant(path), Table(path, "partition").sorted_by("slot")
+    path, summary = folder.path, folder.summary
+    plant = read_plant(path, summary.period, summary.per_step)
+    slots = Table(path, "partition").sorted_by("slot")
     parts = plant.subsystems
     assert parts is not None
     count = len(parts.names)
@@ -46,12 +50,25 @@ def read_network(path: Path) -> Network:
     if (np.diff(estimator * plant.n + state) <= 0).any():
         raise slots.damaged("slots must be sorted by estimator and then by state")
     holds = assemble(estimator, state, 1.0, (count, plant.n))
-    partition = Partition.from_holdings(plant, parts.names, holds, parts.of_sensor, parts.of_state)
+    partition = Partition.from_holdings(
+        plant,
+        parts.names,
+        holds,
+        parts.of_sensor,
+        parts.of_state,
+        partial=summary.format_version > 1,
+    )
 
     table = Table(path, "links")
     ends = ("source", "target")
-    stored = [*(table.index(end, count) for end in ends), table.index("state", plant.n)]
-    stored.append(table.choice("kind", KINDS))
+    kind = table.choice("kind", KINDS)
+    stored = Links(
+        table.index("source", count),
+        table.index("target", count),
+        table.index("state", plant.n, where=kind < PARTIAL),
+        kind,
+        table.index("output", len(plant.sensors), where=kind >= PARTIAL),
+    )
     edges = Table(path, "edges") if (path / "edges.parquet").is_file() else table
     if not len(table) and not len(edges):
         return Network.isolated(partition)
@@ -61,12 +78,11 @@ def read_network(path: Path) -> Network:
         )
     except InputError as error:
         raise Failed(f"The stored links do not fit the plant. {error}") from None
-    links = network.links
-    carried = [links.source, links.target, links.state, links.fusion]
-    if not np.array_equal(_in_order(stored), _in_order(carried)):
+    if len(sent := stored[kind == INNOVATION]):
+        links = network.with_innovations(sent.target, sent.output).links
+        if lacks_edge(sent.source, sent.target, network.edges, count).any():
+            raise Failed("An innovation link of links.parquet runs where there is no edge.")
+        network = Network(partition, network.edges, links)
+    if not np.array_equal(Links.joined(stored).columns, network.links.columns):
         raise Failed("links.parquet does not list exactly the links that the stored edges carry.")
     return network
-
-
-def _in_order(columns: list[Array]) -> Array:
-    return np.array(columns)[:, np.lexsort(columns)]

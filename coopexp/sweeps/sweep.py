@@ -19,7 +19,7 @@ from coopexp.files import write_json, write_text
 from coopexp.reports.text import brief
 from coopexp.runs import outcome
 from coopexp.runs.single import untracked
-from coopexp.storage.folder import FORMAT_VERSION, RunFolder
+from coopexp.storage.folder import RunFolder
 from coopexp.sweeps import ranking
 from coopexp.tracking import tracker as tracking
 from coopexp.tracking.tracker import Tracker, TrackerError
@@ -30,7 +30,7 @@ class Sweep:
     """The content of sweep.json. `points` names the folders of the last finished attempt."""
 
     path: Path
-    format_version: int = FORMAT_VERSION
+    format_version: int = 1
     key: str = field(default_factory=lambda: uuid.uuid4().hex)
     started: float = field(default_factory=time.time)
     varied: list[str] = field(default_factory=list)

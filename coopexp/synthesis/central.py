@@ -11,4 +11,4 @@ from coopexp.synthesis.spec import Spec
 
 def central(network: Network, spec: Spec) -> Design:
     """The centralised H∞ filter, as one estimator that holds every state and reads every sensor."""
-    return filters.central(posed(network, spec))
+    return filters.central(posed(network, spec, partial=True))

@@ -11,7 +11,6 @@ import numpy as np
 
 from coopexp.analysis.design import Design
 from coopexp.errors import InputError, NoDesign, listing
-from coopexp.network.graphs import with_required
 from coopexp.network.network import Network
 from coopexp.notices import silenced
 from coopexp.numerics.arrays import Array, entries
@@ -36,7 +35,9 @@ class Move:
     def applied(self, network: Network) -> Network:
         """The network after this move, with any edge that it makes required."""
         part = network.partition.holding(np.array(self.estimator), np.array(self.states, int))
-        return with_required(part, np.r_[network.edges, np.array(self.edges, int).reshape(-1, 2)])
+        return Network.with_required(
+            part, np.r_[network.edges, np.array(self.edges, int).reshape(-1, 2)]
+        )
 
     def describe(self, network: Network) -> str:
         """The move in words."""
@@ -76,7 +77,7 @@ def best_move(
 def _moves(network: Network) -> Iterator[Move]:
     """The cheapest first, so that they win a tie."""
     part, present = network.partition, set(map(tuple, network.edges.tolist()))
-    home = part.estimator[part.owner_slot]
+    home = part.home
 
     def new(*edges: tuple[int, int]) -> tuple[tuple[int, int], ...]:
         return tuple(edge for edge in edges if edge not in present)

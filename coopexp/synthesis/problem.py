@@ -74,6 +74,15 @@ class Problem:
         network = graphs.required(partitions.single(self.network.plant))
         return Problem(network, self.spec, tidy(self.W[owners][:, owners]), Wiring.of(network))
 
+    def owned(self) -> Problem:
+        """The same problem for the owners' copies alone, which keep their weights."""
+        owners, network = np.flatnonzero(self.network.partition.owner), self.network.owned()
+        return Problem(network, self.spec, tidy(self.W[owners][:, owners]), Wiring.of(network))
+
+    def on(self, network: Network) -> Problem:
+        """The same problem with other links between the same estimators."""
+        return Problem(network, self.spec, self.W, Wiring.of(network))
+
     def design(self, L: Sparse, K: Sparse, certificate: Certificate | None) -> Design:
         """These gains as an answer to this problem, not yet checked."""
         reference = (self.spec.gamma, self.spec.omega)

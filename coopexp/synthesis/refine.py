@@ -15,8 +15,8 @@ from coopexp.analysis.design import Design
 from coopexp.errors import Failed, InputError, NoDesign, require_positive
 from coopexp.network.network import Network
 from coopexp.notices import silenced
-from coopexp.numerics.arrays import Array
-from coopexp.synthesis.diagnosis.obstacles import require_detectable
+from coopexp.numerics.arrays import Array, entries
+from coopexp.synthesis.diagnosis.obstacles import require_continuous, require_detectable
 from coopexp.synthesis.nonsmooth.descent import Descent
 from coopexp.synthesis.nonsmooth.landscape import Landscape
 from coopexp.synthesis.problem import Problem
@@ -42,7 +42,7 @@ def refine(
     require_refinable(network, seconds)
     require_detectable(network.plant, spec.alpha)
     problem, slots = Problem.of(network, spec), network.partition.size
-    if problem.wiring.unheard.nnz:
+    if problem.wiring.unheard.nnz or problem.wiring.unread.nnz:
         raise InputError("Without links there is nothing to certify. Set synthesis.refine=false.")
     seconds = float(np.clip(2 * slots, 20, 240)) if seconds == "auto" else seconds
     deadline = time.monotonic() + seconds
@@ -83,12 +83,13 @@ def refine(
 
 
 def require_refinable(network: Network, seconds: float | Literal["auto"]) -> None:
-    """Refuse a wrong budget, and a network too large for dense steps."""
+    """Refuse a wrong budget, discrete time, and a network too large for dense steps."""
     if seconds != "auto":
         require_positive("synthesis.refine_seconds", seconds)
+    require_continuous(network.plant, "synthesis.refine")
     part = network.partition
     fused = part.estimator[np.unique(network.target_slot[network.links.fusion])]
-    gains = int(part.orders[np.r_[part.reader, fused]].sum())
+    gains = int(part.orders[np.r_[entries(network.heard)[0], fused]].sum())
     if part.size > MAX_SLOTS or gains > MAX_GAINS:
         raise InputError(
             f"synthesis.refine is dense, and limited to {MAX_SLOTS} held states and {MAX_GAINS:,} "

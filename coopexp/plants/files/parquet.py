@@ -2,34 +2,55 @@
 
 from __future__ import annotations
 
+import json
 from pathlib import Path
 
 import numpy as np
 
 from coopexp import tables
-from coopexp.numerics.arrays import assemble, entries
+from coopexp.errors import InputError
+from coopexp.numerics.arrays import Array, assemble, entries
 from coopexp.plants.matrices import MAX_STATES
 from coopexp.plants.plant import Plant
 from coopexp.plants.subsystems import Subsystems
 from coopexp.tables import Table
 
-MATRICES = ["A", "B", "C"]
+MATRICES = ["A", "B", "C", "Bu", "D"]
+POINT = "operating_point"
 
 
-def write_plant(plant: Plant, folder: Path) -> None:
-    """Write all but the sensors, whose table also says who reads them."""
-    parts = [entries(M) for M in (plant.A, plant.B, plant.C)]
-    which = np.repeat(np.arange(3), [len(part[0]) for part in parts])
+def write_plant(plant: Plant, reader: Array, folder: Path) -> None:
+    """Write all but the period, which is in the summary. `reader` is each sensor's estimator."""
+    parts = [entries(getattr(plant, name)) for name in MATRICES]
+    which = np.repeat(np.arange(len(parts)), [len(part[0]) for part in parts])
     row, col, value = (np.concatenate(column) for column in zip(*parts, strict=True))
     tables.write(
         folder, "plant", matrix=tables.labels(MATRICES, which), row=row, col=col, value=value
     )
-    tables.write(folder, "states", state=np.arange(plant.n), name=tables.text(plant.states))
+    x, u, y = ({POINT: values} if plant.operating_point else {} for values in plant.offsets)
+    tables.write(folder, "states", state=np.arange(plant.n), name=tables.text(plant.states), **x)
+    about = {"name": tables.text(plant.sensors), "estimator": reader, "noise": plant.noise}
+    tables.write(folder, "sensors", output=np.arange(len(reader)), **about, **y)
+    if m := len(plant.inputs):
+        tables.write(folder, "inputs", input=np.arange(m), name=tables.text(plant.inputs), **u)
+    else:
+        (folder / "inputs.parquet").unlink(missing_ok=True)
     # A disturbance that enters nowhere has no entry in B, but it does draw random numbers.
     tables.write(folder, "disturbances", disturbance=np.arange(plant.B.shape[1]))
 
 
-def read_plant(folder: Path) -> Plant:
+def stored_timing(folder: Path) -> tuple[float | None, bool]:
+    """The `period` and `per_step` of a run's plant."""
+    if not (file := folder / "summary.json").is_file():
+        return None, False
+    try:
+        summary = json.loads(file.read_bytes())
+        return summary.get("period"), bool(summary.get("per_step"))
+    except (ValueError, AttributeError):
+        raise InputError(f"{file} is damaged. Restore it, or run again.") from None
+
+
+def read_plant(folder: Path, period: float | None = None, per_step: bool = False) -> Plant:
     """The plant of a run. Its subsystems are that run's estimators, with the states they own."""
     table = Table(folder, "plant")
     states = Table(folder, "states").sorted_by("state")
@@ -38,12 +59,15 @@ def read_plant(folder: Path) -> Plant:
     m = int(table.index("col", MAX_STATES)[which == 1].max(initial=-1)) + 1
     if (folder / "disturbances.parquet").is_file():
         m = max(m, len(Table(folder, "disturbances")))
-    shapes = np.array([(n, n), (n, m), (p, n)])
+    listed_inputs = (which > 2).any() or (folder / "inputs.parquet").is_file()
+    inputs = [Table(folder, "inputs").sorted_by("input")] if listed_inputs else []
+    known = [name for table in inputs for name in table.column("name", str)]
+    shapes = np.array([(n, n), (n, m), (p, n), (n, len(known)), (p, len(known))])
     row, col = table.index("row", shapes[which, 0]), table.index("col", shapes[which, 1])
     value = table.column("value", float)
-    A, B, C = (
+    A, B, C, Bu, D = (
         assemble(row[which == k], col[which == k], value[which == k], tuple(shapes[k]))
-        for k in range(3)
+        for k in range(len(MATRICES))
     )
 
     slots = Table(folder, "partition")
@@ -65,4 +89,17 @@ def read_plant(folder: Path) -> Plant:
         states=states.column("name", str),
         sensors=sensors.column("name", str),
         subsystems=Subsystems(tuple(names), home, reader),
+        Bu=Bu,
+        D=D,
+        inputs=known,
+        period=period,
+        per_step=per_step,
+        operating_point={
+            name: value
+            for named in (states, *inputs, sensors)
+            if POINT in named.table.column_names
+            for name, value in zip(
+                named.column("name", str), named.column(POINT, float), strict=True
+            )
+        },
     )

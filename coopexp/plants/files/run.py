@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from coopexp.errors import InputError
-from coopexp.plants.files.parquet import read_plant
+from coopexp.plants.files.parquet import read_plant, stored_timing
 from coopexp.plants.files.variables import Variable, Variables
 
 FILE = "plant.parquet"
@@ -15,13 +15,13 @@ def read(path: Path, mark: str | None) -> Variables:
     """Its matrices, with the names, noise sizes and estimators from the tables beside them."""
     if path.name != FILE:
         raise InputError(f"The only Parquet file that holds a plant is a run's {FILE}. Name that.")
-    plant = read_plant(path.parent)
+    plant = read_plant(path.parent, *stored_timing(path.parent))
     settings = {
         "states": plant.states,
         "sensors": plant.sensors,
         "noise": dict(zip(plant.sensors, plant.noise, strict=True)),
         "subsystems": plant.subsystems,
-        "sample_time": 0,
+        "sample_time": plant.period or 0,
     }
     return {name: Variable.of(getattr(plant, name)) for name in "ABC"} | {
         key: Variable.of(value, setting=True) for key, value in settings.items()

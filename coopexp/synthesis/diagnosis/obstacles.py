@@ -12,6 +12,7 @@ from coopexp.analysis.evaluation import MAX_CENTRAL
 from coopexp.analysis.unseen import Mode, locally_undetectable, unseen_modes
 from coopexp.errors import (
     Infeasible,
+    InputError,
     listing,
 )
 from coopexp.network.network import Network
@@ -47,12 +48,32 @@ def diagnose(network: Network, spec: Spec) -> Diagnosis:
     return Diagnosis(locally_undetectable(network.partition), Cost.of(network, spec))
 
 
+def require_continuous(plant: Plant, setting: str) -> None:
+    """Refuse a discrete plant for something that has no discrete form."""
+    if plant.period is not None:
+        raise InputError(
+            f"{setting} has no discrete form, and this plant is discrete. Use synthesis=sparse, "
+            f"central, multipliers or patches, or the continuous model with plant.period=null."
+        )
+
+
+def localised(network: Network) -> Network:
+    """The network for a method in which a sensor corrects only its own estimator."""
+    local = network.local()
+    if copies := local.partition.size - network.partition.size:
+        log.warning(
+            f"This method has no partial links, so estimators also hold the states that their "
+            f"sensors read ({copies:,} more in all). synthesis=sparse needs no such copies."
+        )
+    return local
+
+
 def require_detectable(plant: Plant, alpha: float) -> None:
     """Raise `Infeasible` if a mode that no sensor sees is too slow for this α."""
-    if not (modes := unseen_modes(plant.A, plant.C, alpha / 2)):
+    if not (modes := unseen_modes(plant.A, plant.C, alpha / 2, plant.time)):
         return
     pole = modes[0].pole
-    where = f"the mode at {_pole(pole)}, in {_states(plant, modes)}"
+    where = f"the mode at {_pole(plant.time.eigenvalue(pole))}, in {_states(plant, modes)}"
     if pole.real >= 0:
         raise Infeasible(
             f"The plant is undetectable: no sensor sees {where}, and that mode does not decay. "
@@ -67,7 +88,7 @@ def require_detectable(plant: Plant, alpha: float) -> None:
 def note_slow_modes(problem: Problem) -> None:
     """Say so if speeding up stable modes to α/2 is what makes the level high."""
     plant, spec = problem.network.plant, problem.spec
-    if plant.n > MAX_CENTRAL:
+    if plant.n > MAX_CENTRAL or plant.period:
         return
     poles = np.linalg.eigvals(plant.A.toarray())
     slow = poles[(poles.real > -spec.alpha / 2) & (poles.real < -1e-6 * spec.alpha)]
@@ -108,8 +129,18 @@ def _states(plant: Plant, modes: list[Mode]) -> str:
     return listing((plant.states[x] for x in np.sort(states)), len(states))
 
 
-def posed(network: Network, spec: Spec) -> Problem:
-    """The problem, unless an unseen mode rules out every design."""
+def posed(
+    network: Network, spec: Spec, *, continuous_only: str = "", partial: bool = False
+) -> Problem:
+    """The problem, unless an unseen mode rules out every design.
+
+    `continuous_only` names a method that has no discrete form. Unless the method can use
+    `partial` links, each estimator gets copies of the states that its sensors read.
+    """
+    if continuous_only:
+        require_continuous(network.plant, f"synthesis={continuous_only}")
+    if not partial:
+        network = localised(network)
     problem = Problem.of(network, spec)
     require_detectable(network.plant, spec.alpha)
     note_slow_modes(problem)

@@ -35,9 +35,8 @@ class Landscape:
         self.fused = np.unique(network.target_slot[network.links.fusion])
         self.C = np.vstack([w.C.toarray(), w.N[self.fused].toarray()])
         self.W, self.r, self.kappa = problem.W.toarray(), w.r / gamma, kappa
-        self.rows, self.cols = np.nonzero(
-            part.estimator[:, None] == np.r_[part.reader, part.estimator[self.fused]]
-        )
+        own_fused = part.estimator[:, None] == part.estimator[self.fused]
+        self.rows, self.cols = np.nonzero(np.c_[network.heard[part.estimator].toarray(), own_fused])
         # The entries of one estimator are consecutive, row by row.
         counts = np.bincount(part.estimator[self.rows], minlength=part.count)
         starts = np.cumsum(counts) - counts

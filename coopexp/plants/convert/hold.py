@@ -1,0 +1,42 @@
+"""From continuous to discrete time, exactly, for inputs that are held between samples."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg as la
+from scipy.sparse.csgraph import connected_components, shortest_path
+
+from coopexp.errors import InputError, require_positive
+from coopexp.numerics.arrays import Array, Groups, Sparse, alike, balancing, blocks, from_blocks
+
+MAX_COUPLED = 2000  # The exponential is dense among states that are coupled at all.
+
+
+def held(A: Sparse, period: float) -> tuple[Sparse, Sparse]:
+    """e^{AT} and ∫₀ᵀ e^{At} dt. An input matrix B becomes the second times B."""
+    require_positive("plant.period", period)
+    count, label = connected_components(A, directed=False)
+    coupled = Groups(label, count)
+    if (largest := coupled.sizes.max()) > MAX_COUPLED:
+        raise InputError(
+            f"plant.period: exact sampling makes A dense among coupled states, and is limited to "
+            f"{MAX_COUPLED:,} of them; this plant has {largest:,}. Design in continuous time, or "
+            f"give a sparse discrete model with plant.period=model."
+        )
+    flows, integrals = [], []
+    for table in map(coupled.table, alike(coupled.sizes)):
+        both = np.array([_exponential(block, period) for block in blocks(A, table, table)])
+        if not np.isfinite(both).all():
+            raise InputError(f"The plant overflows within plant.period={period:g}. Shorten it.")
+        flows.append((table, table, both[:, 0]))
+        integrals.append((table, table, both[:, 1]))
+    return from_blocks(flows, A.shape), from_blocks(integrals, A.shape)
+
+
+def _exponential(A: Array, T: float) -> Array:
+    n, d = len(A), balancing(A)
+    with np.errstate(all="ignore"):
+        top = la.expm(np.block([[A * T * d / d[:, None], np.eye(n)], [np.zeros((n, 2 * n))]]))[:n]
+        both = np.array([top[:, :n], top[:, n:] * T]) * d[:, None] / d
+    # Where no path leads from one state to another, rounding must not invent a coupling.
+    return np.where(np.isfinite(shortest_path(A != 0, "D", unweighted=True)), both, 0.0)
