@@ -9,6 +9,7 @@ defaults:
   - solver: clarabel
   - disturbance: white
   - noise: white
+  - input: none
   - pipeline: full
   - experiment: null
   - override hydra/job_logging: none

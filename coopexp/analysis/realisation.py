@@ -31,6 +31,7 @@ from coopexp.numerics.arrays import (
     from_blocks,
     tidy,
 )
+from coopexp.plants.plant import Plant
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,12 +134,16 @@ class Realisation:
 
 def running_period(design: Design, period: float | None, key: str = "period") -> float | None:
     """The period at which the estimators step: a discrete design's own, or else the one given."""
-    own = design.network.plant.period
     if period is not None:
         require_positive(key, period)
-        if own is not None and not np.isclose(period, own, rtol=1e-9, atol=0):
-            raise InputError(
-                f"{key} is {period:g}, but this design is discrete and runs at its own period of "
-                f"{own:g}. Leave {key} out, or design again with plant.period={period:g}."
-            )
-    return own or period
+        require_own_period(design.network.plant, period, key)
+    return design.network.plant.period or period
+
+
+def require_own_period(plant: Plant, period: float, key: str) -> None:
+    """Refuse to run a discrete design at any period but its own."""
+    if plant.period and not np.isclose(period, plant.period, rtol=1e-9, atol=0):
+        raise InputError(
+            f"{key} is {period:g}, but this design is discrete and runs at its own period of "
+            f"{plant.period:g}. Leave {key} out, or design again with plant.period={period:g}."
+        )

@@ -12,7 +12,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from coopexp.config.settings import Config, Settings
+from coopexp.config.schema import NO_INPUT
+from coopexp.config.settings import SIGNALS, Config, Settings
 from coopexp.errors import InputError, is_number, require_positive
 from coopexp.reports.text import text_table
 from coopexp.runs.earlier import network_records, require_shipped
@@ -70,12 +71,16 @@ def _fetched(run: str, uri: str | None, target: Path) -> RunFolder:
 
 def _runnable(stored: Config, old: RunFolder, *, trust: bool, figures: bool) -> Config:
     """The stored config, computing everything anew and reaching nothing outside the folder."""
-    config: Config = copy.deepcopy(stored) | {"cache": {"enabled": False}, "from_run": None}
+    config: Config = (
+        {"input": NO_INPUT}
+        | copy.deepcopy(stored)
+        | {"cache": {"enabled": False}, "from_run": None}
+    )
     config |= {"plant": {}, "partition": {}, "graph": {}}  # The stored tables take their place.
     if not figures:
         config["pipeline"]["stages"].pop("figures", None)
     if not trust:
-        require_shipped(config, ["synthesis", "disturbance", "noise", "pipeline"], old)
+        require_shipped(config, ["synthesis", *SIGNALS, "pipeline"], old)
         options = config["solver"]["options"]
         config["solver"]["options"] = {k: v for k, v in options.items() if "file" not in k.lower()}
     if config["synthesis"]["_target_"] == "coopexp.synthesis.distributed":

@@ -36,6 +36,7 @@ GROUPS = (
     "solver",
     "disturbance",
     "noise",
+    "input",
     "pipeline",
     "experiment",
 )

@@ -14,6 +14,7 @@ from typing import Any
 from hydra.core.config_store import ConfigStore
 from omegaconf import MISSING, OmegaConf
 
+NO_INPUT = {"_target_": "coopexp.simulation.signals.none"}  # For configs that lack the group.
 OTHER_SOLVERS = ("mosek", "copt", "cvxopt", "sdpa", "cosmo", "cuclarabel")
 
 
@@ -25,8 +26,8 @@ class SolverConfig:
 
 @dataclass
 class SimulationConfig:
-    horizon: float = MISSING
-    step: float = MISSING
+    horizon: Any = MISSING
+    step: Any = MISSING
     x0: Any = MISSING
 
 
@@ -76,6 +77,7 @@ class Config:
     simulation: SimulationConfig = field(default_factory=SimulationConfig)
     disturbance: Any = MISSING
     noise: Any = MISSING
+    input: Any = field(default_factory=lambda: dict(NO_INPUT))
     deployment: DeploymentConfig = field(default_factory=DeploymentConfig)
     evaluation: EvaluationConfig = field(default_factory=EvaluationConfig)
     pipeline: Any = MISSING

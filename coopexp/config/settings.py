@@ -11,6 +11,7 @@ from typing import Any, ClassVar, TypeAlias
 
 from coopexp.config.functions import bound, locate
 from coopexp.config.pipeline import stages
+from coopexp.config.schema import NO_INPUT
 from coopexp.errors import InputError, require_count, require_positive
 from coopexp.network.network import Network
 from coopexp.notices import recorded
@@ -21,10 +22,12 @@ from coopexp.synthesis import Solver, Spec
 log = logging.getLogger(__name__)
 Config: TypeAlias = dict[str, Any]
 
+SIGNALS = ("disturbance", "noise", "input")
 # For each group that names a function: what the pipeline passes to it.
 GROUPS = {"plant": [], "partition": ["plant"], "graph": ["partition"]}
-GROUPS |= {"synthesis": ["network", "spec"], "disturbance": ["channels"], "noise": ["channels"]}
+GROUPS |= {"synthesis": ["network", "spec"]} | {group: ["channels"] for group in SIGNALS}
 SPEC_KEYS = [f.name for f in fields(Spec) if f.name != "solver"]
+LINK_METHODS = ("coopexp.synthesis.sparse", "coopexp.synthesis.auto")
 SHARED = {"synthesis": [*SPEC_KEYS, "refine", "refine_seconds"]}
 
 
@@ -49,8 +52,9 @@ class Settings:
         if self.refine_seconds != "auto":
             require_positive("synthesis.refine_seconds", self.refine_seconds)
 
-        sources: Config = {group: self.function(group) for group in ("disturbance", "noise")}
-        self.scenario = Scenario(**config["simulation"], **sources, seed=config["seed"])
+        sources: Config = {group: self.function(group) for group in SIGNALS}
+        times = {key: _as_float(config["simulation"][key]) for key in ("horizon", "step")}
+        self.scenario = Scenario(**config["simulation"] | times, **sources, seed=config["seed"])
         failures = tuple(config["deployment"]["failures"])
         self.deployment = Deployment(**config["deployment"] | {"failures": failures})
         for key in ("growth.steps", "evaluation.max_dense", "evaluation.max_central"):
@@ -75,8 +79,8 @@ class Settings:
     def function(self, group: str) -> Callable[..., Any]:
         """The function of a group, with that section's keys."""
         if group not in self._functions:
-            shared = self._shared(group)
-            self._functions[group] = bound(self.config[group], group, GROUPS[group], shared)
+            section = self.config.get(group, NO_INPUT) if group == "input" else self.config[group]
+            self._functions[group] = bound(section, group, GROUPS[group], self._shared(group))
         return self._functions[group]
 
     @functools.cached_property
@@ -90,12 +94,16 @@ class Settings:
 
     def _shared(self, group: str) -> list[str]:
         """The keys of a section that are not for its function. Any plant can be sampled."""
-        section = self.config[group]
-        if group == "plant" and isinstance(section, dict):
+        if group == "plant" and isinstance(section := self.config[group], dict):
             takes = inspect.signature(locate(section.get("_target_"), group)).parameters
             anything = any(p.kind is p.VAR_KEYWORD for p in takes.values())
             return [] if "period" in takes or anything else ["period"]
         return SHARED.get(group, [])
+
+    @property
+    def lays_links(self) -> bool:
+        """Whether the method chooses innovation links itself, and so comes close to the bound."""
+        return self.config["synthesis"]["_target_"] in LINK_METHODS
 
     def look_ahead(self, network: Network) -> None:
         """Raise now what the later stages would raise after minutes of solving."""
@@ -128,6 +136,14 @@ def stage(
         return run
 
     return declare
+
+
+def _as_float(value: Any) -> Any:
+    """A number given as text, as from an environment variable, as that number."""
+    try:
+        return float(value) if isinstance(value, str) else value
+    except ValueError:
+        return value
 
 
 def _copied(data: Any) -> Any:

@@ -34,8 +34,8 @@ def draw_simulation(partition: Partition, simulation: Simulation, folder: Path) 
 
 
 def draw_deployed(ideal: Simulation, times: Array, norm: Array, folder: Path) -> None:
-    """Save the error norm of the deployed estimators beside that of the continuous ones."""
-    norms = [(ideal.times, ideal.error_norm, BLACK, "-", "continuous")]
+    """Save the error norm of the deployed estimators beside that with perfect links."""
+    norms = [(ideal.times, ideal.error_norm, BLACK, "-", "as certified")]
     with styled():
         save(
             _norms([*norms, (times, norm, RED, "-", "deployed, not certified")]), folder, "deployed"

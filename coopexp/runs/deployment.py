@@ -8,25 +8,29 @@ import numpy as np
 
 from coopexp.analysis import sampled_stability
 from coopexp.analysis.design import Design
-from coopexp.config import settings as settings
 from coopexp.config.settings import Settings, stage
 from coopexp.errors import InputError
+from coopexp.network.network import Network
 from coopexp.simulation import Simulation, deploy
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.metrics import Metrics
-from coopexp.storage.simulation import (
-    write_trajectories,
-)
+from coopexp.storage.simulation import write_trajectories
 
 log = logging.getLogger(__name__)
 
 
-@stage("deployment", lambda config, network: config.deployment.validate(network, config.scenario))
+def _validate(config: Settings, network: Network) -> None:
+    final = not config.lays_links
+    config.deployment.fitted(network.plant).validate(network, config.scenario, final)
+
+
+@stage("deployment", _validate)
 def deployed(config: Settings, folder: RunFolder, design: Design, ideal: Simulation) -> Metrics:
-    """Simulate the sampled estimators on the signals of the continuous simulation."""
+    """Simulate the sampled estimators on the signals of the ideal simulation."""
     from coopexp.reports.trajectories import draw_deployed
 
-    log.warning("The certificate does not cover sampling, delay, loss, quantisation or failures.")
+    sampling = "" if design.network.plant.period else "sampling, "
+    log.warning(f"The certificate does not cover {sampling}delay, loss, quantisation or failures.")
     result = deploy(design, config.deployment, config.scenario)
     write_trajectories(result, design.network.partition, folder.path, "deployed")
     draw_deployed(ideal, result.times, result.error_norm, folder.path / "figures")
@@ -43,7 +47,8 @@ def deployed(config: Settings, folder: RunFolder, design: Design, ideal: Simulat
 @stage("deployment")
 def stability(config: Settings, folder: RunFolder, design: Design) -> Metrics:
     """Whether the sampled network is stable, and the longest period and delay at which it is."""
-    deployment, horizon = config.deployment, config.scenario.horizon
+    deployment = config.deployment.fitted(design.network.plant)
+    horizon = config.scenario.fitted(design).horizon
     rate, exact = sampled_stability.growth_rate(design, deployment.period, deployment.lag)
     if rate >= 0:
         log.warning("At this period and delay the network of estimators is unstable.")

@@ -6,7 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from coopexp.config.pipeline import stages
-from coopexp.config.schema import shipped_targets
+from coopexp.config.schema import NO_INPUT, shipped_targets
+from coopexp.config.settings import SIGNALS
 from coopexp.errors import InputError, listing
 from coopexp.runs.runner import Job
 from coopexp.storage.design import read_design
@@ -17,7 +18,7 @@ from coopexp.storage.simulation import (
 )
 
 DESIGN_SECTIONS = ("plant", "partition", "graph", "growth", "synthesis", "solver")
-SCENARIO_SECTIONS = ("simulation", "disturbance", "noise", "seed")
+SCENARIO_SECTIONS = ("simulation", "disturbance", "noise", "input", "seed")
 
 
 def network_records(folder: RunFolder) -> dict[str, Any]:
@@ -34,7 +35,7 @@ def continued(job: Job, defaults: dict[str, Any]) -> Job:
     earlier = RunFolder.open(job.config["from_run"])
     if not earlier.has("gains"):
         raise InputError(f"from_run: {earlier.path} holds no design. Name a run that does.")
-    stored, config = earlier.config(), dict(job.config)
+    stored, config = {"input": NO_INPUT} | earlier.config(), dict(job.config)
     keys = [override.lstrip("+~").partition("=")[0] for override in job.overrides]
     changed = set()
     for section in (*DESIGN_SECTIONS, *SCENARIO_SECTIONS):
@@ -55,7 +56,7 @@ def continued(job: Job, defaults: dict[str, Any]) -> Job:
     if "error_energy" in earlier.summary.metrics and not changed and last != "simulation":
         records["simulation"] = read_simulation(earlier, records["partition"])
     else:
-        require_shipped(config, [s for s in ("disturbance", "noise") if s not in changed], earlier)
+        require_shipped(config, [s for s in SIGNALS if s not in changed], earlier)
     kept = [s for s in (*DESIGN_SECTIONS, *SCENARIO_SECTIONS) if s not in changed]
     choices = job.choices | {k: v for k, v in earlier.summary.choices.items() if k in kept}
     metrics = {k: v for k, v in earlier.summary.metrics.items() if k == "synthesis_seconds"}

@@ -35,7 +35,7 @@ def table(folder: RunFolder, published: Any = None) -> str:
         ("decay rate", "decay_rate", {}),
         ("error energy", "error_energy", {"energy_bound": "bound"}),
         ("deployed", "deployed_energy", {"energy_growth": "error energy, up by a factor of"}),
-        ("error left", "remaining_error", {"remaining_error_ideal": "deployed; continuous"}),
+        ("error left", "remaining_error", {"remaining_error_ideal": "deployed; ideal"}),
         ("stable period", "longest_period", {}),
         ("stable delay", "longest_delay", {}),
     ):

@@ -1,7 +1,7 @@
 """The estimators as they would run: sampled, with imperfect links. No certificate covers this.
 
-At each sample an estimator reads its sensors and sends its estimates. It then advances one
-period with those readings and the latest messages held.
+At each sample an estimator reads its sensors and sends its messages, the innovations last. It
+then advances one period with those readings and the latest messages held.
 """
 
 from __future__ import annotations
@@ -10,18 +10,21 @@ import logging
 import math
 from collections import deque
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from coopexp.analysis.design import Design
-from coopexp.analysis.realisation import Realisation
+from coopexp.analysis.realisation import Realisation, require_own_period
 from coopexp.errors import InputError, is_number, require_positive
 from coopexp.names import Lookup
+from coopexp.network.links import INNOVATION
 from coopexp.network.network import Network
-from coopexp.numerics.arrays import Array
-from coopexp.simulation.continuous import Simulation
+from coopexp.numerics.arrays import Array, Sparse
+from coopexp.plants.plant import Plant
+from coopexp.simulation.ideal import Simulation
 from coopexp.simulation.scenario import MAX_SAMPLES, Scenario, Timeline
 from coopexp.simulation.signals import MAX_PIECES
 from coopexp.simulation.stepping import stepper
@@ -37,7 +40,8 @@ class Deployment:
 
     A message is rounded to a multiple of `quantum`, is lost with probability `loss`, and else is
     used from the first sample after `delay`. Each of `failures` is `{"link": [source, target],
-    "at": time}` or `{"sensor": name, "at": time}`. A receiver keeps the last value that it got.
+    "at": time}` or `{"sensor": name, "at": time}`. A receiver keeps the last value that it got,
+    but takes a missing innovation as 0. A discrete design runs at its own period.
     """
 
     period: float = 0.01
@@ -58,10 +62,19 @@ class Deployment:
         """The delay in whole periods."""
         return math.ceil(self.delay / self.period - 1e-9)
 
-    def validate(self, network: Network, scenario: Scenario) -> None:
-        """Raise now what would be wrong with this simulation later."""
-        self.lifetimes(network)
-        if not 1 - 1e-9 <= (samples := scenario.horizon / self.period) <= MAX_PIECES:
+    def fitted(self, plant: Plant) -> Deployment:
+        """At the period of a discrete plant."""
+        if self.period != Deployment.period:
+            require_own_period(plant, self.period, "deployment.period")
+        return replace(self, period=plant.period or self.period)
+
+    def validate(self, network: Network, scenario: Scenario, final: bool = True) -> None:
+        """Raise now what would be wrong later. Unless they are `final`, links may yet be added."""
+        self.lifetimes(network, final)
+        if scenario.horizon == "auto":
+            return
+        least = 0 if network.plant.period else 1 - 1e-9
+        if not least <= (samples := scenario.horizon / self.period) <= MAX_PIECES:
             raise InputError(
                 f"simulation.horizon over deployment.period is {samples:.3g} samples, and must be "
                 f"from 1 to {MAX_PIECES:,}. Change either."
@@ -72,7 +85,7 @@ class Deployment:
                 "Shorten it, or raise deployment.period."
             )
 
-    def lifetimes(self, network: Network) -> tuple[Array, Array]:
+    def lifetimes(self, network: Network, final: bool = True) -> tuple[Array, Array]:
         """The time at which each link and each sensor fails."""
         links, plant = network.links, network.plant
         ends = {"link": np.full(len(links), np.inf), "sensor": np.full(len(plant.sensors), np.inf)}
@@ -93,7 +106,7 @@ class Deployment:
                         (links.source == pair[:1].sum()) & (links.target == pair[1:].sum())
                     ),
                 )
-                if len(pair) != 2 or not hit.size:
+                if len(pair) != 2 or (final and not hit.size):
                     raise InputError(
                         f"{key}: no link runs along {failure['link']}. Give [source, target] of "
                         f"an edge that pipeline=graph draws."
@@ -103,38 +116,43 @@ class Deployment:
 
 
 def deploy(design: Design, deployment: Deployment, scenario: Scenario | None = None) -> Simulation:
-    """Simulate the deployed estimators on the continuous plant.
+    """Simulate the deployed estimators on the plant.
 
     The error is that at the samples: it is kept about every `scenario.step`, and integrated over
-    all samples by the trapezoidal rule. A sample sees the value that the noise has at its instant.
+    all samples by the trapezoidal rule, or summed in discrete time. A sample sees the values that
+    the noise and the known input have at its instant.
     """
-    scenario, h = scenario or Scenario(), deployment.period
     network, plant, part = design.network, design.network.plant, design.network.partition
+    scenario, deployment = (scenario or Scenario()).fitted(design), deployment.fitted(plant)
+    h = deployment.period
     scenario.validate(part)
     deployment.validate(network, scenario)
     samples = h * np.arange(int(scenario.horizon / h + 1e-9) + 1)
     kept = {*range(0, len(samples), math.ceil(scenario.step / h - 1e-9)), len(samples) - 1}
     timeline = Timeline(samples, scenario.inputs(design))
-    steps, pieces = stepper(plant.A, plant.B, None, len(set(timeline.lengths))), iter(timeline)
-    estimators, channel = Realisation.of(design, h), _Channel(deployment, network, scenario)
+    drive, pieces = sp.hstack([plant.B, plant.Bu], "csr"), iter(timeline)
+    steps = stepper(plant.A, drive, None, len(set(timeline.lengths)), plant.period)
+    e, channel = Realisation.of(design, h), _Channel(deployment, network, scenario)
 
     x, estimate = scenario.initial_state(plant), np.zeros(part.size)
     states, errors, energy = [], [], np.zeros(part.size)
     with np.errstate(over="ignore", invalid="ignore"):
         for k, count in enumerate([*np.diff(timeline.index(samples)), 0]):
             error = x[part.state] - estimate
-            energy += (h if k and count else h / 2) * error * (design.W @ error)
+            weight = bool(count) if plant.period else h if k and count else h / 2
+            energy += weight * error * (design.W @ error)
             if k in kept:
                 states.append(x)
                 errors.append(error)
                 log.info("t = %g of %g", samples[k], samples[-1])
             for piece in range(count):
-                length, (v, eta) = next(pieces)
+                length, (v, eta, u) = next(pieces)
                 if piece == 0:
-                    y = channel.read(plant.C @ x + plant.noise * eta, samples[k])
-                    messages = channel.carry(estimators.send @ estimate, samples[k])
-                    estimate = estimators.F @ estimate + estimators.L @ y + estimators.M @ messages
-                x = steps.advance(x, v, length)
+                    y = channel.read(plant.C @ x + plant.D @ u + plant.noise * eta, samples[k])
+                    own = e.send @ estimate + e.read @ y + e.feed @ u
+                    messages = channel.carry(own, e.relay, samples[k])
+                    estimate = e.F @ estimate + e.L @ y + e.G @ u + e.M @ messages
+                x = steps.advance(x, np.concatenate([v, u]), length)
     times = np.array([float(f"{samples[k]:.14g}") for k in sorted(kept)])
     energies = np.bincount(part.estimator, energy, part.count)
     return Simulation(times, np.array(states), np.array(errors), energies)
@@ -149,16 +167,24 @@ class _Channel:
         self.link_ends, self.sensor_ends = (end - 1e-9 * deployment.period for end in ends)
         self.messages, self.readings = (np.zeros(len(end)) for end in ends)
         self.under_way = deque([self.messages] * deployment.lag)
+        self.lasting = network.links.kind != INNOVATION
 
     def read(self, y: Array, time: float) -> Array:
         self.readings = np.where(time < self.sensor_ends, y, self.readings)
         return self.readings
 
-    def carry(self, sent: Array, time: float) -> Array:
-        quantum, loss = self.deployment.quantum, self.deployment.loss
-        self.under_way.append(quantum * np.round(sent / quantum) if quantum else sent)
-        arrives = time < self.link_ends
-        if loss:
-            arrives &= self.rng.random(len(sent)) >= loss
-        self.messages = np.where(arrives, self.under_way.popleft(), self.messages)
+    def carry(self, own: Array, relay: Sparse, time: float) -> Array:
+        """What the links deliver. Each sends `own`, and `relay` times what has just arrived."""
+        arrives, stale = time < self.link_ends, np.where(self.lasting, self.messages, 0.0)
+        if self.deployment.loss:
+            arrives &= self.rng.random(len(own)) >= self.deployment.loss
+        if relay.nnz:
+            first = self.under_way[0] if self.under_way else self._rounded(own)
+            own = own + relay @ np.where(arrives, first, stale)
+        self.under_way.append(self._rounded(own))
+        self.messages = np.where(arrives, self.under_way.popleft(), stale)
         return self.messages
+
+    def _rounded(self, values: Array) -> Array:
+        quantum = self.deployment.quantum
+        return quantum * np.round(values / quantum) if quantum else values

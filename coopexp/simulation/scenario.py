@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import functools
+import logging
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,14 @@ from coopexp.network.partition import Partition
 from coopexp.numerics.arrays import Array
 from coopexp.plants.plant import Plant
 from coopexp.simulation import signals
+from coopexp.simulation.horizon import natural_horizon
 from coopexp.simulation.signals import Channels, Signal, Source
+from coopexp.simulation.stepping import MAX_DENSE
+
+log = logging.getLogger(__name__)
 
 MAX_SAMPLES = 200_000_000
+OUTPUTS = 200  # Steps in the horizon, for `step=auto`.
 
 
 @dataclass(frozen=True)
@@ -28,24 +34,42 @@ class Scenario:
 
     `x0` is `random` (standard normal), `zero`, a list, or values by state name (others are 0).
     The estimates start at 0. `step` is the spacing of the output and does not affect accuracy.
+    `horizon` and `step` may be `auto`, to suit the design. `input` is the known input u.
     """
 
-    horizon: float = 20.0
-    step: float = 0.1
+    horizon: Any = 20.0
+    step: Any = 0.1
     x0: Any = "random"
     disturbance: Source = signals.none
     noise: Source = signals.none
     seed: int = 0
+    input: Source = signals.none
 
     def __post_init__(self) -> None:
-        require_positive("simulation.horizon", self.horizon)
-        require_positive("simulation.step", self.step)
+        given = {key: getattr(self, key) for key in ("horizon", "step")}
+        for key in (key for key, value in given.items() if value != "auto"):
+            require_positive(f"simulation.{key}", given[key])
         require_count("seed", self.seed, least=0)
-        if self.horizon / self.step > signals.MAX_PIECES:
+        if "auto" not in given.values() and self.horizon / self.step > signals.MAX_PIECES:
             raise InputError(
                 f"simulation.horizon over simulation.step is {self.horizon / self.step:.3g} "
                 f"samples; the limit is {signals.MAX_PIECES:,}. Raise the step."
             )
+
+    def fitted(self, design: Design) -> Scenario:
+        """With a number for each `auto`, and in discrete time with whole periods."""
+        automatic, period = self.horizon == "auto", design.network.plant.period
+        if period and not automatic and self.horizon < 2 * period:
+            log.warning("simulation.horizon is under two periods, so 100 periods are simulated.")
+        return self._spanning(natural_horizon(design) if automatic else self.horizon, period)
+
+    def _spanning(self, horizon: float, period: float | None) -> Scenario:
+        if period:
+            horizon = period * (int(horizon / period + 1e-9) if horizon >= 2 * period else 100)
+        step = horizon / OUTPUTS if self.step == "auto" else self.step
+        if period:
+            step = period * max(round(step / period), 1)
+        return replace(self, horizon=horizon, step=step)
 
     @property
     def times(self) -> Array:
@@ -61,8 +85,21 @@ class Scenario:
         """Raise now what would be wrong with simulating these estimators later."""
         plant = partition.plant
         self.initial_state(plant)
-        self._signals(plant, lambda: (0.0, np.zeros(plant.B.shape[1] + len(plant.sensors))))
-        if (samples := len(self.times) * partition.size) > MAX_SAMPLES:
+        # An automatic horizon is not known yet, and what depends on it is checked when it is.
+        trial = self._spanning(1e-9 if self.horizon == "auto" else self.horizon, plant.period)
+        trial._signals(plant, lambda: (0.0, np.zeros(plant.B.shape[1] + len(plant.sensors))))
+        if getattr(self.input, "func", self.input) is not signals.none and not plant.inputs:
+            raise InputError(
+                "The group input needs known inputs, and this plant has none. Give plant.Bu, or "
+                "for a file plant.variables.Bu; or use the group disturbance."
+            )
+        steps = trial.horizon / plant.period if plant.period else 0
+        if partition.size > MAX_DENSE / 2 and steps * partition.size > 50 * MAX_SAMPLES:
+            raise InputError(
+                f"simulation.horizon is {steps:.3g} periods, too many for a plant this large. "
+                f"Shorten it."
+            )
+        if (samples := len(trial.times) * partition.size) > MAX_SAMPLES:
             raise InputError(
                 f"The trajectories would have {samples:,} rows; the limit is {MAX_SAMPLES:,}. "
                 f"Raise simulation.step or shorten simulation.horizon."
@@ -87,22 +124,26 @@ class Scenario:
         x[where] = x0
         return x
 
-    def inputs(self, design: Design) -> tuple[Signal, Signal]:
-        """The disturbance v and the noise η."""
+    def inputs(self, design: Design) -> tuple[Signal, ...]:
+        """The disturbance v, the noise η and the known input u."""
         return self._signals(design.network.plant, functools.cache(lambda: _worst_input(design)))
 
-    def _signals(self, plant: Plant, worst: Any) -> tuple[Signal, Signal]:
+    def _signals(self, plant: Plant, worst: Any) -> tuple[Signal, ...]:
         m, p = plant.B.shape[1], len(plant.sensors)
 
         def channels(group: str, stream: int, start: int, count: int) -> Channels:
             part = slice(start, start + count)
-            return Channels(
-                group, count, self.horizon, self.rng(stream), lambda: (worst()[0], worst()[1][part])
-            )
+            own = (group, count, self.horizon, self.rng(stream))
+            return Channels(*own, lambda: (worst()[0], worst()[1][part]), self.step)
 
-        return self.disturbance(channels("disturbance", 1, 0, m)), self.noise(
-            channels("noise", 2, m, p)
+        found = (
+            self.disturbance(channels("disturbance", 1, 0, m)),
+            self.noise(channels("noise", 2, m, p)),
+            self.input(channels("input", 4, m + p, len(plant.inputs))),
         )
+        if T := plant.period:  # A change takes effect at the next sample.
+            return tuple(Signal(T * np.ceil(s.times / T - 1e-6), s.values) for s in found)
+        return found
 
 
 class Timeline:

@@ -1,4 +1,4 @@
-"""Disturbances and noise. Each function is an option of both config groups.
+"""Disturbances, noise and known inputs. Each signal is an option of their config groups.
 
 A signal is piecewise constant, on its own time grid. So it can be stepped exactly, and it is
 the same signal whatever the output step. Every `size` is one number, or one for each channel.
@@ -9,7 +9,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -26,7 +26,8 @@ Size: TypeAlias = float | list[float]
 class Channels:
     """What a signal is for: the config group, the number of channels and the horizon.
 
-    `worst()` gives the frequency and complex amplitudes that excite the error most.
+    `worst()` gives the frequency and complex amplitudes that excite the error most. `step`
+    is the spacing of the simulation's output.
     """
 
     group: str
@@ -34,6 +35,7 @@ class Channels:
     horizon: float
     rng: np.random.Generator
     worst: Callable[[], tuple[float, Array]]
+    step: float = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +54,12 @@ def none(channels: Channels) -> Signal:
     return Signal(np.zeros(1), iter([np.zeros(channels.count)]))
 
 
-def white(channels: Channels, size: Size = 1.0, hold: float = 0.1) -> Signal:
-    """Independent normal values with standard deviation `size`, each held for `hold`."""
+def white(channels: Channels, size: Size = 1.0, hold: float | Literal["auto"] = 0.1) -> Signal:
+    """Independent normal values with standard deviation `size`, each held for `hold`.
+
+    `auto` is one output step.
+    """
+    hold = channels.step if hold == "auto" else hold
     require_positive(f"{channels.group}.hold", hold)
     sizes = _sizes(channels, size)
     values = (sizes * channels.rng.standard_normal(channels.count) for _ in itertools.count())
@@ -88,12 +94,20 @@ def worst(channels: Channels, size: float = 1.0) -> Signal:
     return _harmonic(channels, frequency, _sizes(channels, size) * amplitudes)
 
 
+def round_down(time: float) -> float:
+    """The largest of …, 0.5, 1, 2, 5, 10, … that is not above `time`.
+
+    >>> round_down(0.47), round_down(1000)
+    (0.2, 1000.0)
+    """
+    power = int(np.floor(np.log10(time * (1 + 1e-9))))
+    return max(x for m in (1, 2, 5) if (x := float(f"{m}e{power}")) <= time * (1 + 1e-9))
+
+
 def _harmonic(channels: Channels, frequency: float, amplitudes: Array) -> Signal:
     """Re(amplitudes · e^{j frequency t}), as fine steps that take its value at their middles."""
     longest = 2 * np.pi / max(frequency, 1 / channels.horizon) / PIECES_PER_PERIOD
-    # A round step shares its instants with the usual output steps, which saves work.
-    decade = 10 ** np.floor(np.log10(longest))
-    hold = decade * max(m for m in (1, 2, 5) if m * decade <= longest * (1 + 1e-9))
+    hold = round_down(longest)  # It then shares instants with the output, which saves work.
     times = _grid(channels, hold, f"The frequency {frequency:.3g} is high: lower it")
     values = ((amplitudes * np.exp(1j * frequency * (t + hold / 2))).real for t in times)
     return Signal(times, values)

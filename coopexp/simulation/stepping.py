@@ -1,6 +1,7 @@
 """Exact steps of ż = A z + B u with u held, and the integral of z_i (W z)_i along the way.
 
-Neither depends on how the step compares with the system's time constants.
+Neither depends on how the step compares with the system's time constants. In discrete time a step
+is a whole number of samples, and the integral is a sum.
 """
 
 from __future__ import annotations
@@ -32,10 +33,14 @@ class Stepper(Protocol):
         """∫ z_i (W z)_i over all steps so far, for each i."""
 
 
-def stepper(A: Sparse, B: Sparse, W: Sparse | None, lengths: int = 1) -> Stepper:
+def stepper(
+    A: Sparse, B: Sparse, W: Sparse | None, lengths: int = 1, period: float | None = None
+) -> Stepper:
     """The quicker stepper for this many distinct step lengths. Without W, no energy is kept."""
     size = sum(B.shape)
     dense = size <= MAX_DENSE and lengths * size**3 <= MAX_DENSE_WORK
+    if period:
+        return (PowerStepper if size <= MAX_DENSE else SampleStepper)(A, B, W, period)
     return DenseStepper(A, B, W) if dense else KrylovStepper(A, B, W)
 
 
@@ -53,7 +58,7 @@ class DenseStepper:
 
     def advance(self, z: Array, u: Array, h: float) -> Array:
         if h not in self.flows:
-            self.flows[h], self.starts[h] = la.expm(self.F * h)[: self.n], np.zeros_like(self.F)
+            self.flows[h], self.starts[h] = self._flow(h)[: self.n], np.zeros_like(self.F)
         start = np.concatenate([z, u]) / self.scale
         if self.W is not None:
             self.starts[h] += np.outer(start, start)
@@ -62,9 +67,53 @@ class DenseStepper:
     def energy(self) -> Array:
         assert self.W is not None
         # The integral is linear in z zᵀ, so all steps of one length are integrated at once.
-        Y = sum((moment(self.F, X, h) for h, X in self.starts.items()), np.zeros_like(self.F))
+        Y = sum((self._moment(X, h) for h, X in self.starts.items()), np.zeros_like(self.F))
         Y = (Y * np.outer(self.scale, self.scale))[: self.n, : self.n]
         return (self.W.toarray() * Y).sum(axis=1)
+
+    def _flow(self, h: float) -> Array:
+        return la.expm(self.F * h)  # type: ignore[no-any-return]
+
+    def _moment(self, X: Array, h: float) -> Array:
+        return moment(self.F, X, h)
+
+
+class PowerStepper(DenseStepper):
+    """One matrix power for each step length, so that a million samples cost twenty products."""
+
+    def __init__(self, A: Sparse, B: Sparse, W: Sparse | None, period: float) -> None:
+        super().__init__(A, B, W)
+        self.period, self.F[self.n :, self.n :] = period, np.eye(B.shape[1])
+
+    def _flow(self, h: float) -> Array:
+        return np.linalg.matrix_power(self.F, round(h / self.period))
+
+    def _moment(self, X: Array, h: float) -> Array:
+        Y, flow = np.zeros_like(X), np.eye(len(X))
+        for bit in f"{round(h / self.period):b}":
+            Y, flow = Y + flow @ Y @ flow.T, flow @ flow
+            if bit == "1":
+                Y, flow = Y + flow @ X @ flow.T, self.F @ flow
+        return Y
+
+
+class SampleStepper:
+    """One sparse product for each sample."""
+
+    def __init__(self, A: Sparse, B: Sparse, W: Sparse | None, period: float) -> None:
+        self.A, self.B, self.W, self.period = A, B, W, period
+        self.total = np.zeros(A.shape[0])
+
+    def advance(self, z: Array, u: Array, h: float) -> Array:
+        push = self.B @ u
+        for _ in range(round(h / self.period)):
+            if self.W is not None:
+                self.total += z * (self.W @ z)
+            z = self.A @ z + push
+        return z
+
+    def energy(self) -> Array:
+        return self.total
 
 
 class KrylovStepper:

@@ -1,4 +1,4 @@
-"""The plant and the error system in continuous time, with perfect links.
+"""The plant and the error system as they are certified, with perfect links.
 
 The error ε is simulated, not the estimate: if the plant is unstable, x − x̂ loses all its digits.
 """
@@ -10,15 +10,20 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import splu
 
 from coopexp.analysis.design import Design
 from coopexp.errors import Failed
 from coopexp.numerics.arrays import Array, Sparse, blocks
+from coopexp.numerics.definiteness import first_bad_pivot
+from coopexp.numerics.krylov import ritz
 from coopexp.numerics.spectrum import components
 from coopexp.simulation.scenario import Scenario, Timeline
 from coopexp.simulation.stepping import stepper
 
 log = logging.getLogger(__name__)
+
+MAX_INVERTED = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +31,8 @@ class Simulation:
     """Trajectories, with a row for each of `times`: the state `x` and the error `error`.
 
     `energies` is ∫ ε_kᵀ W_k ε_k for each estimator. With a certificate, `energy_bound` bounds
-    their sum and `envelope` bounds ‖ε‖ at each time.
+    their sum and `envelope` bounds ‖ε‖ at each time. In discrete time the integrals are sums over
+    the samples. The states are deviations from the operating point.
     """
 
     times: Array
@@ -49,27 +55,31 @@ class Simulation:
 
 def simulate(design: Design, scenario: Scenario | None = None) -> Simulation:
     """Simulate a design, and check the error energy against its certified bound."""
-    scenario = scenario or Scenario()
+    scenario = (scenario or Scenario()).fitted(design)
     plant, part, system = design.network.plant, design.network.partition, design.error_system
     scenario.validate(part)
     times, x = scenario.times, scenario.initial_state(plant)
     timeline = Timeline(times, scenario.inputs(design))
-    lengths = len(set(timeline.lengths))
+    timing = len(set(timeline.lengths)), plant.period
 
+    drive = sp.hstack([plant.B, plant.Bu], "csr")
     A, B, W, z = system.A, sp.hstack([system.B_v, system.B_eta], "csr"), design.W, part.S @ x
     if system.B_x.nnz:  # Without its links the error is driven by x, which must come along.
         A = sp.block_array([[A, system.B_x], [None, plant.A]], format="csr")
-        B = sp.block_array([[system.B_v, system.B_eta], [plant.B, None]], format="csr")
+        B = sp.block_array(
+            [[system.B_v, system.B_eta, None], [plant.B, None, plant.Bu]], format="csr"
+        )
         W, z = sp.block_diag([W, sp.csr_array(plant.A.shape)], "csr"), np.r_[z, x]
-    plant_steps, error_steps = stepper(plant.A, plant.B, None, lengths), stepper(A, B, W, lengths)
+    plant_steps, error_steps = stepper(plant.A, drive, None, *timing), stepper(A, B, W, *timing)
 
     states, errors = np.empty((len(times), plant.n)), np.empty((len(times), part.size))
     states[0], errors[0] = x, z[: part.size]
     row = dict(zip(timeline.index(times).tolist(), range(len(times)), strict=True))
     powers = np.empty((len(timeline.lengths), 2))
     with np.errstate(over="ignore", invalid="ignore"):
-        for k, (h, (v, eta)) in enumerate(timeline):
-            x, z = plant_steps.advance(x, v, h), error_steps.advance(z, np.concatenate([v, eta]), h)
+        for k, (h, (v, eta, u)) in enumerate(timeline):
+            x = plant_steps.advance(x, np.concatenate([v, u]), h)
+            z = error_steps.advance(z, np.concatenate([v, eta, u])[: B.shape[1]], h)
             powers[k] = system.c @ v**2, eta @ eta
             if k + 1 in row:
                 states[row[k + 1]], errors[row[k + 1]] = x, z[: part.size]
@@ -81,23 +91,30 @@ def simulate(design: Design, scenario: Scenario | None = None) -> Simulation:
         return Simulation(times, states, errors, energies)
 
     P, supply = design.certificate.P, powers @ [design.omega**2, design.gamma**2]
-    V = _storage_bound(errors[0] @ P @ errors[0], supply, timeline.lengths, design.alpha)
-    bound = float(V[0] + supply @ timeline.lengths)
+    V = _storage_bound(errors[0] @ P @ errors[0], supply, timeline.lengths, design)
+    bound = float(V[0] + supply @ timeline.lengths / (plant.period or 1))
     if not energies.sum() <= bound * (1 + 1e-6):
         raise Failed(f"The error energy {energies.sum():.6g} exceeds its bound {bound:.6g}.")
     envelope = np.sqrt(V[timeline.index(times)] * _inverse_norm(P))
     return Simulation(times, states, errors, energies, bound, envelope)
 
 
-def _storage_bound(start: float, supply: Array, lengths: Array, alpha: float) -> Array:
-    """The solution of V̇ = −αV + supply, which (★) places above εᵀPε."""
-    V = [start]
+def _storage_bound(start: float, supply: Array, lengths: Array, design: Design) -> Array:
+    """The solution of V̇ = −αV + supply, or of V⁺ = ρV + supply, which lies above εᵀPε."""
+    V, alpha, decay = [start], design.alpha, design.network.plant.time.decay(design.alpha)
     for power, h in zip(supply, lengths, strict=True):
-        V.append(V[-1] * np.exp(-alpha * h) - power * np.expm1(-alpha * h) / alpha)
+        V.append(V[-1] * np.exp(-alpha * h) - power * np.expm1(-alpha * h) / decay)
     return np.array(V)
 
 
 def _inverse_norm(P: Sparse) -> float:
     """‖P⁻¹‖₂, which keeps its digits where the least eigenvalue of a graded P would not."""
-    inverses = (np.linalg.inv(blocks(P, table, table)) for table in components(P))
-    return max(float(abs(np.linalg.eigvalsh(inverse)).max()) for inverse in inverses)
+    if max((tables := components(P)), key=lambda table: table.shape[1]).shape[1] <= MAX_INVERTED:
+        inverses = (np.linalg.inv(blocks(P, table, table)) for table in tables)
+        return max(float(abs(np.linalg.eigvalsh(inverse)).max()) for inverse in inverses)
+    # Lanczos steps come from below, so their estimate is raised until a factorisation proves it.
+    start = np.random.default_rng(0).standard_normal(P.shape[0])
+    norm = 1.02 * float(abs(ritz(splu(sp.csc_array(P)).solve, start, 30)[0]).max())
+    while first_bad_pivot(P - sp.eye_array(P.shape[0]) / norm) is not None:
+        norm *= 2
+    return norm

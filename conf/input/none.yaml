@@ -1,0 +1,2 @@
+# Zero.
+_target_: coopexp.simulation.signals.none

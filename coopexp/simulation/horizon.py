@@ -1,0 +1,22 @@
+"""A horizon that suits a design's own time scale."""
+
+from __future__ import annotations
+
+from coopexp.analysis.design import Design
+from coopexp.numerics.spectrum import rates, rightmost
+from coopexp.simulation.signals import round_down
+from coopexp.simulation.stepping import MAX_DENSE
+
+
+def natural_horizon(design: Design) -> float:
+    """Five time constants of the slowest error, or less where an unstable plant would run away."""
+    plant, system, alpha = design.network.plant, design.error_system, design.alpha
+    slowest = -rightmost(system.A, MAX_DENSE, alpha, plant.time)[0].real
+    horizon = 5 / max(slowest, alpha / 2)
+    if sum(system.B_v.shape) + system.B_eta.shape[1] > MAX_DENSE:
+        # The sparse steps have to follow the fast modes.
+        horizon = min(horizon, 5000 / rates(system.drift, alpha, 1, plant.time)[-1])
+    if plant.n <= 10 * MAX_DENSE:
+        growth = rightmost(plant.A, MAX_DENSE, alpha, plant.time)[0].real
+        horizon = min(horizon, 5 / growth) if growth > 0 else horizon
+    return max(round_down(1.5 * horizon), 20 * (plant.period or 0))
