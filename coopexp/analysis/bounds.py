@@ -42,7 +42,7 @@ class Central:
         """The filter that is judged as this network is: with the weight SᵀWS and the counts c."""
         plant, S = network.plant, network.partition.S
         A, B, C = plant.A.toarray(), plant.B.toarray() / np.sqrt(c), plant.C.toarray()
-        return cls(A, B, C, plant.noise, (S.T @ W @ S).toarray(), getattr(plant, "period", None))
+        return cls(A, B, C, plant.noise, (S.T @ W @ S).toarray(), plant.period)
 
     @property
     def time(self) -> Equations:
@@ -125,7 +125,7 @@ def rms_error(design: Design) -> float | None:
 
     The counts c and the reference (γ₀, ω₀) belong to the level, and have no part in it.
     """
-    system, time = design.error_system, equations(getattr(design.network.plant, "period", None))
+    system, time = design.error_system, equations(design.network.plant.period)
     if system.B_x.nnz:
         return None
     Q = system.B_v @ system.B_v.T + system.B_eta @ system.B_eta.T

@@ -10,6 +10,7 @@ from coopexp.synthesis.joint import joint
 from coopexp.synthesis.multipliers import multipliers
 from coopexp.synthesis.paper import paper
 from coopexp.synthesis.refine import refine
+from coopexp.synthesis.sparse import sparse
 from coopexp.synthesis.spec import Solver, Spec
 
 __all__ = [
@@ -22,4 +23,5 @@ __all__ = [
     "multipliers",
     "paper",
     "refine",
+    "sparse",
 ]

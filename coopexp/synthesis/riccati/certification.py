@@ -2,61 +2,104 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.linalg as la
 
 from coopexp.analysis.certificate import check
 from coopexp.analysis.design import Certificate, Design
+from coopexp.analysis.least import Filtering
 from coopexp.numerics.arrays import Array, Sparse, tidy
 from coopexp.numerics.bisection import bisect
+from coopexp.numerics.equations import Equations, equations
 from coopexp.numerics.norms import peak
-from coopexp.numerics.riccati import riccati
+from coopexp.numerics.riccati import inverse, units
 from coopexp.synthesis.problem import Problem
+from coopexp.synthesis.riccati.equation import Equation
+from coopexp.synthesis.spec import Spec
 
 STRETCHES = (1.0004, 1.003, 1.02, 1.2)  # Of the least objective, to leave room for rounding.
+LEAST = 1e-6  # Of the objective, where 0 is approached but cannot be certified.
 
 
-def certified(problem: Problem, L: Sparse, K: Sparse) -> Design | None:
-    """These gains with about the least objective that passes the check; None if none does."""
+def certified(problem: Problem, L: Sparse, K: Sparse, near: float | None = None) -> Design | None:
+    """These gains with about the least objective that passes the check; None if none does.
+
+    `near` is a guess at that objective.
+    """
     spec, bare = problem.spec, problem.design(L, K, None)
-    system, W = bare.error_system, problem.W.toarray()
-    A = system.A.toarray() + spec.alpha / 2 * np.eye(len(W))
-
-    def inputs(t: float) -> Array:
-        return system.inputs(*spec.attenuation(t)).toarray()
-
-    def norm(t: float) -> float:
-        return peak(A, inputs(t), W, tolerance=1e-5).gain
-
-    if not np.isfinite(least := norm(1.0)):
+    loop = _Loop.of(bare, spec, near or 1.0)
+    if spec.objective == "feasible":
+        least, levels = 0.999, [1.0]
+    elif not np.isfinite(least := loop.least(near)):
         return None
-    if spec.objective in ("gamma", "omega"):
-        if (bracket := bisect(lambda t: norm(t) < 0.9998, 1.0, factor=2)) is None:
-            return None
-        least = bracket[1]
-    for stretch in STRETCHES[: 1 if spec.objective == "feasible" else None]:
-        t = 1.0 if spec.objective == "feasible" else max(least, 1e-6) * stretch
-        if (room := 1 - norm(t) ** 2) <= 0:
-            continue
-        for P in _candidates(A, inputs(t), W, min(room, 0.5)):
+    else:
+        promised = [near * 1.001] if near and near > least else []
+        levels = sorted([least * stretch for stretch in STRETCHES] + promised)
+    for t in levels:
+        for P in loop.candidates(t, min(1 - (least / t) ** 2, 0.5)):
             design = replace(bare, certificate=Certificate(tidy(P), *spec.attenuation(t)))
             if check(design):
                 return design
     return None
 
 
-def _candidates(A: Array, B: Array, W: Array, room: float) -> list[Array]:
-    """Solutions of AᵀP + PA + P B Bᵀ P + W + margin = 0, with the margin that `room` allows.
+@dataclass(frozen=True, eq=False)
+class _Loop:
+    """The error system, shifted by α, for the states ε / d."""
 
-    The margin is diagonal and follows the size of each state's own terms, whatever its unit.
-    """
-    gram = B @ B.T * (1 + room / 4)
-    if (P := riccati(A.T, W * (1 + room / 4), -gram)) is None:
-        return []
-    size = abs(np.diag(P)) * (abs(la.eigvals(A)).min() + abs(np.diag(A))) + np.diag(W)
-    margin = np.diag(np.maximum(size, 1e-9 * size.max()))
-    margin *= room / 8 / max(peak(A, B, margin, tolerance=1e-2).gain ** 2, room / 8)
-    strict = riccati(A.T, W * (1 + room / 4) + margin, -gram)
-    return [P] if strict is None else [strict, P]
+    design: Design
+    spec: Spec
+    time: Equations
+    A: Array
+    W: Array
+    d: Array
+    pace: float
+
+    @classmethod
+    def of(cls, design: Design, spec: Spec, t: float) -> _Loop:
+        system, time = design.error_system, equations(design.network.plant.period)
+        B = system.inputs(*spec.attenuation(t))
+        A, _, W = time.shift(system.A.toarray(), np.zeros(0), design.W.toarray(), spec.alpha)
+        d = units(A, (B @ B.T).toarray(), W)
+        A = A * d / d[:, None]
+        return cls(design, spec, time, A, W * np.outer(d, d), d, time.pace(A))
+
+    def inputs(self, t: float) -> Array:
+        B = self.design.error_system.inputs(*self.spec.attenuation(t)).toarray()
+        return B / self.d[:, None]
+
+    def least(self, near: float | None) -> float:
+        """The least objective that these gains attain, from above."""
+        if near is None and self.spec.objective == "level":
+            time = self.design.error_system.time
+            return max(peak(self.A, self.inputs(1), self.W, 1e-5, time=time).gain, LEAST)
+        bracket = bisect(self.attains, near or 1.0, 2e-4, 1.002 if near else 2)
+        return np.inf if bracket is None else bracket[1] if bracket[0] else LEAST
+
+    def attains(self, t: float) -> bool:
+        B = self.inputs(t)
+        return self.time.fixed(self.A, B @ B.T, self.W, 1.0, self.pace) is not None
+
+    def candidates(self, t: float, room: float) -> Iterator[Array]:
+        """Solutions of the bounded-real equation, made strict with the margin that `room` allows.
+
+        The least P and the greatest, X⁻¹, have their margins in different directions.
+        """
+        n, more = len(self.A), 1 + room / 4
+        problem = Filtering(
+            self.time, self.A, self.inputs(t) * more**0.5, np.zeros((0, n)), self.W * more
+        )
+        L, paddings = np.zeros((n, 0)), (room / 4, room / 100, room / 1e4)
+        if not (
+            (padded := Equation.around(problem, L, 1.0, paddings))
+            and (found := padded.solve(L, 1.0))
+        ):
+            return
+        X, P = found
+        yield P / np.outer(self.d, self.d)
+        if (greatest := inverse(X)) is not None:
+            for share in (1e-4, 0.5):
+                mixed = P + share * ((greatest + greatest.T) / 2 - P)
+                yield mixed / np.outer(self.d, self.d)

@@ -13,13 +13,12 @@ from coopexp.errors import Failed, Infeasible, InputError
 from coopexp.numerics.arrays import Array, tidy
 from coopexp.numerics.bisection import bisect
 from coopexp.synthesis.problem import Problem
-from coopexp.synthesis.riccati.certification import certified
+from coopexp.synthesis.riccati.certification import LEAST, certified
 from coopexp.synthesis.spec import AUTO_SLACK, Spec
 
 log = logging.getLogger(__name__)
 
 MAX_STATES = 2000
-LEAST = 1e-6  # Of the objective, where 0 is approached but cannot be certified.
 
 
 def central(problem: Problem) -> Design:

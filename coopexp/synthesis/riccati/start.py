@@ -1,0 +1,102 @@
+"""Where a search for links begins: the central filter, in balanced units."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from coopexp.analysis.bounds import Central
+from coopexp.analysis.least import Filtering
+from coopexp.errors import Failed
+from coopexp.numerics.arrays import Array, Groups
+from coopexp.numerics.riccati import units
+from coopexp.synthesis.problem import Problem
+from coopexp.synthesis.riccati.costs import Cost, Entropy, Point, Variance
+from coopexp.synthesis.riccati.equation import Equation
+from coopexp.synthesis.riccati.limit import GainLimit
+from coopexp.synthesis.riccati.model import Layout
+
+PRESSURE = 10.0
+BARRIER = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """The cost, and the central gain. A scaled gain L is diag(left) L diag(right) to the user."""
+
+    cost: Cost
+    point: Point
+    left: Array
+    right: Array
+
+    @classmethod
+    def for_level(cls, problem: Problem, attenuation: tuple[float, float], t: float) -> Start:
+        """For the H∞ level, in multiples of `attenuation`: at t, or as near as can be solved."""
+        central, alpha = (
+            Central.of(problem.network, problem.W, problem.wiring.c),
+            problem.spec.alpha,
+        )
+        d = _units(central.scaled(alpha, *attenuation), t)
+        shifted = central.scaled(alpha, *attenuation).in_units(d)
+        for level in (t * (1 - 1e-3), t, 1.1 * t, 3 * t, 1e3 * t):
+            for rate in (
+                alpha,
+                1.001 * alpha,
+            ):  # The first may put an undisturbed mode on the axis.
+                L = _gain(central.scaled(rate, *attenuation).in_units(d), level)
+                if L is not None and (equation := Equation.around(shifted, L, max(level, t))):
+                    right = attenuation[0] / central.r
+                    cost = Entropy(*_parts(problem, d, right), equation, 1.0)
+                    if start := cls._at(cost, L, max(level, t), d, right):
+                        return start
+        raise unsolved(problem)
+
+    @classmethod
+    def for_variance(cls, problem: Problem) -> Start:
+        """For the RMS error: Kalman's gain, unless that decays more slowly than α."""
+        central, alpha = Central.of(problem.network, problem.W), problem.spec.alpha
+        d, right = _units(central.scaled(alpha), np.inf), 1 / central.r
+        plain, shifted = central.scaled().in_units(d), central.scaled(alpha).in_units(d)
+        for rate in (0, alpha, 1.001 * alpha):
+            if (L := _gain(central.scaled(rate).in_units(d), np.inf)) is None:
+                continue
+            own, edge = (Equation.around(f, L, np.inf) for f in (plain, shifted))
+            if own and edge and (a := own.value(L, np.inf)) and (b := edge.value(L, np.inf)):
+                barrier = BARRIER * a.cost / (b.cost or 1.0)
+                cost = Variance(*_parts(problem, d, right), edge, 1.0, own, barrier)
+                if start := cls._at(cost, L, np.inf, d, right):
+                    return start
+        raise unsolved(problem)
+
+    @classmethod
+    def _at(cls, cost: Cost, L: Array, t: float, left: Array, right: Array) -> Start | None:
+        if (value := cost.value(L, t)) is None:
+            return None
+        cost = replace(cost, size=value.cost)
+        point = cost.at(L, np.ones_like(cost.layout.local), t, PRESSURE)
+        return cls(cost, point, left, right) if point else None
+
+
+def _units(problem: Filtering, t: float) -> Array:
+    return units(problem.A, problem.B @ problem.B.T, problem.C.T @ problem.C + problem.W / t**2)
+
+
+def _gain(problem: Filtering, t: float) -> Array | None:
+    return problem.gain(problem.solve(t**-2), t**-2)
+
+
+def _parts(problem: Problem, left: Array, right: Array) -> tuple[Layout, GainLimit | None]:
+    part, kappa = problem.network.partition, problem.spec.kappa
+    rows = [Groups(part.home, part.count).of(k) for k in range(part.count)] if kappa else []
+    return Layout.of(part.home, part.reader), GainLimit(
+        rows, left / kappa, right
+    ) if kappa else None
+
+
+def unsolved(problem: Problem) -> Failed:
+    """The answer when not even the central filter can be had."""
+    return Failed(
+        f"The central filter's Riccati equation could not be solved at α = {problem.spec.alpha:g}: "
+        f"a slow or unstable mode is all but unseen. Try synthesis.alpha=auto, or add a sensor."
+    )

@@ -1,0 +1,95 @@
+"""`synthesis=sparse`: near the central filter's level, with as few innovation links as it finds."""
+
+from __future__ import annotations
+
+import logging
+import time
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+import scipy.sparse as sp
+
+from coopexp.analysis.design import Design
+from coopexp.errors import Failed
+from coopexp.network.network import Network
+from coopexp.numerics.arrays import tidy
+from coopexp.synthesis.diagnosis.obstacles import posed
+from coopexp.synthesis.problem import Problem
+from coopexp.synthesis.riccati.aim import Aim, Wishes
+from coopexp.synthesis.riccati.certification import certified
+from coopexp.synthesis.riccati.descent import Descent
+from coopexp.synthesis.riccati.ledger import Entry, Ledger, Spent
+from coopexp.synthesis.riccati.selection import Selection
+from coopexp.synthesis.riccati.start import Start
+from coopexp.synthesis.spec import Spec
+
+log = logging.getLogger(__name__)
+
+
+def sparse(
+    network: Network,
+    spec: Spec,
+    within: float = 1.1,
+    reach: Literal["any", "graph"] = "any",
+    norm: Literal["hinf", "h2"] = "hinf",
+    seconds: float = 60.0,
+    links: int | None = None,
+    share: float | None = None,
+) -> Design:
+    """The owners' copies alone, with few links that carry a sensor's innovation to others.
+
+    The level is at most `within` times `least_level`; with `norm="h2"`, the RMS error is at most
+    `within` times the Kalman filter's. `reach="graph"` allows links only along the network's
+    edges. Given a number of `links`, or a `share` of all possible, it finds the best level for
+    those. If the target is out of reach, a notice says why, and the best design is returned. So
+    it is after `seconds` or Ctrl-C, and then `tuning` has the key `stopped_early`.
+    """
+    began, wishes = time.monotonic(), Wishes(within, reach, norm, seconds, links, share)
+    wishes.require_fit(network, spec)
+    problem = posed(network, spec, partial=True).owned()
+    aim = Aim.of(problem, wishes)
+    start = aim.start()
+    ledger = Ledger(
+        aim.possible, aim.most, aim.target, aim.least, aim.evaluations(), began + seconds
+    )
+    stopped = _search(aim, start, ledger)
+    designs = ((entry, _certified(problem, start, entry, aim)) for entry in ledger.entries[::-1])
+    entry, design = next((pair for pair in designs if pair[1]), (None, None))
+    if entry is None or design is None:
+        raise Failed(aim.failure(bool(ledger.entries), stopped))
+    if stopped:
+        log.warning(f"The search for links {stopped}. This is its best design so far.")
+    if notice := aim.shortfall(design, entry.level, bool(stopped) or ledger.evaluations < 0):
+        log.warning(notice)
+    return replace(design, tuning={"stopped_early": [1.0]} if stopped else {})
+
+
+def _search(aim: Aim, start: Start, ledger: Ledger) -> str:
+    """Fill the ledger, and say what cut that short, if anything did."""
+    selection = Selection(Descent(start.cost, ledger.spend, ledger.keep), aim.possible)
+    ledger.keep(start.point)
+    try:
+        if aim.wishes.counted:
+            selection.lowest(start.point, aim.most, aim.floor)
+        else:
+            selection.fewest(start.point, aim.target, aim.floor)
+    except KeyboardInterrupt:
+        if not ledger.entries:
+            raise
+        return "was interrupted"
+    except Spent:
+        if ledger.late:
+            return f"ran out of time (synthesis.seconds is {aim.wishes.seconds:g})"
+        log.info(
+            "the search has done what fits in synthesis.seconds; more may find a better design"
+        )
+    return ""
+
+
+def _certified(problem: Problem, start: Start, entry: Entry, aim: Aim) -> Design | None:
+    part = problem.network.partition
+    L = start.left[:, None] * entry.L * start.right * entry.heard[part.home]
+    linked = problem.on(problem.network.with_innovations(*np.nonzero(entry.heard)))
+    K = sp.csr_array((part.size, part.size))
+    return certified(linked, tidy(L[part.state]), K, aim.objective(entry.level))
