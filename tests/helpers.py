@@ -60,7 +60,7 @@ def definite(M):
     return bool((d > 0).all() and np.linalg.eigvalsh(M / np.sqrt(np.outer(d, d))).min() > 0)
 
 
-def random_network(seed):
+def random_network(seed, period=None):
     """A small sparse plant, partition and graph; some estimators lack sensors or disturbances."""
     rng = np.random.default_rng(seed)
     n, count = rng.integers(2, 8), rng.integers(1, 4)
@@ -73,6 +73,7 @@ def random_network(seed):
     plant = cx.Plant.from_matrices(
         A, sparse(n, rng.integers(1, 4), 0.4), C, noise=rng.uniform(0.3, 3, len(C))
     )
+    plant = plant.sampled(period) if period else plant
     holds = rng.random((count, n)) < 0.25
     holds[rng.integers(count, size=n), np.arange(n)] = True
     holds[np.arange(count), rng.integers(n, size=count)] = True

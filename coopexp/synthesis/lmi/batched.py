@@ -73,9 +73,18 @@ def times(X: Expr, M: Array) -> Expr:
 
 def beside(parts: list[Expr]) -> Expr:
     """The parts joined along their last axis. Empty ones are left out."""
+    return _joined(parts, parts[0].ndim - 1)
+
+
+def below(parts: list[Expr]) -> Expr:
+    """Stacks of matrices, each below the one before."""
+    return _joined(parts, 1)
+
+
+def _joined(parts: list[Expr], axis: int) -> Expr:
     kept = [part for part in parts if part.size] or parts[:1]
     join = cp if any(isinstance(part, cp.Expression) for part in kept) else np
-    return join.concatenate(kept, axis=kept[0].ndim - 1) if len(kept) > 1 else kept[0]
+    return join.concatenate(kept, axis=axis) if len(kept) > 1 else kept[0]
 
 
 def semidefinite(Q: Expr, Y: Expr | None, d: Expr | None, size: Array) -> Any:
@@ -83,7 +92,7 @@ def semidefinite(Q: Expr, Y: Expr | None, d: Expr | None, size: Array) -> Any:
     if Y is not None and d is not None and d.size:
         # CVXPY constrains the symmetric part, so the border need only be written once.
         lower = beside([np.zeros((*d.shape, Q.shape[2])), diag(d)])
-        Q = cp.concatenate([beside([Q, 2 * Y]), lower], axis=1)
+        Q = below([beside([Q, 2 * Y]), lower])
     return cp.PSD(cp.multiply(outer(size**-0.5, size**-0.5), Q))
 
 

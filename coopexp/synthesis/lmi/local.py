@@ -9,19 +9,25 @@ With G = P L, F = P K and X = P A − G C − F N:
 
 μ holds a multiplier for each incoming link, and Π, on the diagonal, the sum of those that leave
 each state. Added over all estimators, the link terms cancel and (★) remains.
+
+In discrete time, A − I stands for A and 1 − e^(−αT) for α, and one more block row
+[X, −G r, P B, P a, F e, −P] bounds the square of the error's step. Written in steps like this,
+no digits cancel however fast the plant is sampled.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from coopexp.numerics.arrays import Array, blocks
+from coopexp.numerics.time import Time
 from coopexp.synthesis.lmi.batched import (
     Expr,
+    below,
     beside,
     diag,
     each,
@@ -57,11 +63,13 @@ class Local:
     """The unknowns P, G and F of a stack, with its share of the problem, margin included.
 
     Without a gain limit the best G is γ² Cᵀ r⁻², and the best F has one entry in each column.
-    The `lean` form takes them so, which shrinks the LMI and loses nothing.
+    The `lean` form takes them so, which shrinks the LMI and loses nothing. That holds in
+    continuous time only.
     """
 
     stack: Stack
     lean: bool
+    time: Time
     alpha: float
     W: Expr
     gamma2: Expr
@@ -86,7 +94,8 @@ class Local:
         full_fusion: bool = False,
     ) -> Local:
         """New unknowns. `t2` is the objective's square: one for all, or one for each member."""
-        s, more = stack, 1 + margin.relative
+        s, more, time = stack, 1 + margin.relative, share.time
+        lean, alpha = lean and not time.period, time.decay(more * spec.alpha)
         gamma2, omega2 = (x / more for x in spec.attenuation(t2, power=2))
         gamma_size, omega_size = spec.attenuation(share.t2, power=2)
         fusion_size = (s.e * share.mu[:, None, s.a.shape[2] :]).sum(axis=2)
@@ -99,33 +108,32 @@ class Local:
             most = (spec.kappa or np.inf) * np.sqrt(share.P * share.P.min(1, keepdims=True))
             G, F = (unknown(np.minimum(size, most[:, :, None])) for size in (G_size, F_size))
         W = more * share.W + margin.absolute * share.row[:, :, None] * np.eye(s.A.shape[1])
-        noise = np.full((len(s), 0 if lean else s.r.shape[1]), gamma_size)
+        noise = np.full(s.r.shape, gamma_size)
         border = np.hstack([noise, np.full((len(s), s.B.shape[2]), omega_size), share.mu])
         P = symmetric(share.P)
-        return cls(
-            s, lean, more * spec.alpha, W, gamma2, omega2, P, G, F, share.P, share.row, border
-        )
+        return cls(s, lean, time, alpha, W, gamma2, omega2, P, G, F, share.P, share.row, border)
 
     def lmi(self, mu: Expr, Pi: Expr) -> Any:
         """The inequality at the top of this file."""
         s, P, G, F = self.stack, self.P, self.G, self.F
+        A, I = self.time.drift(s.A), np.eye(s.A.shape[1])
         # 2X stands for X + Xᵀ, as only the symmetric part is constrained.
-        Q = (
-            P @ (2 * s.A + self.alpha * np.eye(s.A.shape[1]))
-            - times(F, 2 * s.N)
-            + self.W
-            + diag(Pi)
-        )
+        Q = P @ (2 * A + self.alpha * I) - times(F, 2 * s.N) + self.W + diag(Pi)
         border = [times(P, np.dstack([s.B, s.a])), times(F, s.e)]
         corner = [each(self.omega2, np.ones((len(s), s.B.shape[2]))), mu]
+        border_size = self.border_size[:, s.r.shape[1] * self.lean :]
         if self.lean:
             Q -= times(G, s.C)  # −2 G C + G r² Gᵀ / γ², at the best G
         else:
             Q -= times(G, 2 * s.C)
             border.insert(0, times(G, -s.r[:, :, None] * np.eye(s.r.shape[1])))
             corner.insert(0, each(self.gamma2, np.ones(s.r.shape)))
-        size = np.hstack([self.row_size, self.border_size])
-        return semidefinite(-Q, beside(border), beside(corner), size)
+        S, size = beside(border), self.row_size
+        if self.time.period:
+            X = times(P, A) - times(G, s.C) - times(F, s.N)
+            Q = below([beside([Q, np.zeros(A.shape)]), beside([2 * X, -P])])
+            S, size = below([S, S]), np.hstack([size, self.P_size])
+        return semidefinite(-Q, S, beside(corner), np.hstack([size, border_size]))
 
     @property
     def has_gains(self) -> bool:
@@ -151,7 +159,7 @@ class Local:
         cost = cp.sum(cp.inv_pos(p))
         if self.F.size:
             F = cp.multiply(self.F, 1 / self.row_size[:, :, None])
-            cost += cp.norm1(flat(F if full_fusion else cp.sum(F, axis=1)))
+            cost += cp.norm1(flat(cp.sum(F, axis=1) if self.lean and not full_fusion else F))
         return cost, [self.floor(p), p <= 1]
 
     def gain_limit(self, kappa: float) -> list[Any]:
@@ -173,6 +181,11 @@ class Local:
         I = np.broadcast_to(np.eye(self.P.shape[1]), self.P.shape)
         return semidefinite(self.P - each(p, I), None, None, self.P_size)
 
+    def known(self, gains: Gains) -> Local:
+        """These values in place of the unknowns, to put into `lmi`."""
+        G, F = gains.P @ gains.L, gains.P @ gains.K
+        return replace(self, lean=False, P=gains.P, G=G, F=F)
+
     def solution(self) -> Gains:
         """P, L = P⁻¹G and K = P⁻¹F, after a solve."""
         P = value(self.P)
@@ -184,16 +197,18 @@ class Local:
 
 @dataclass(frozen=True, eq=False)
 class Share:
-    """A stack's blocks of the weight and of the sizes."""
+    """A stack's blocks of the weight and of the sizes, and the kind of time."""
 
     W: Array
     P: Array
     row: Array
     mu: Array
     t2: float
+    time: Time
 
     @classmethod
     def of(cls, stack: Stack, problem: Problem, sizes: Sizes) -> Share:
         """Cut them out."""
         W = blocks(problem.W, stack.slots, stack.slots)
-        return cls(W, sizes.P[stack.slots], sizes.row[stack.slots], sizes.mu[stack.links], sizes.t2)
+        P, row, mu = sizes.P[stack.slots], sizes.row[stack.slots], sizes.mu[stack.links]
+        return cls(W, P, row, mu, sizes.t2, problem.network.plant.time)

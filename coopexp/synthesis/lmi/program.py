@@ -71,6 +71,7 @@ class Program:
         """Minimise the objective, under the gain limit if it is a number."""
         spec, network = self.problem.spec, self.problem.network
         lossless = not (self.full_fusion and network.links.fusion.any())
+        lossless &= network.plant.period is None
         if spec.kappa and lossless and network.partition.orders.max() >= LEAN_ORDER:
             answer, loss = self._least_lean(spec.kappa)
             if answer.status is Status.SOLVED and loss <= LEAN_LOSS:

@@ -33,7 +33,10 @@ class Sizes:
         b = plant.B.power(2).sum(axis=1) / spec.omega**2
         c = (spec.gamma / plant.noise) ** 2 @ plant.C.power(2)
         start = np.where(w > 0, w, w.max())[part.owner_slot]
-        P, rate = (x[part.state] for x in balance(plant.A, b, c, spec.alpha, start))
+        A, slow = plant.time.drift(plant.A), plant.time.decay(spec.alpha)
+        P, rate = (x[part.state] for x in balance(A, b, c, slow, start))
+        if plant.period is not None:  # Rates are by the step, and no error settles in less.
+            P, rate = P / np.maximum(rate, 1), np.minimum(rate, 1)
         # The LMI is homogeneous but for W, which therefore sets the common factor.
         t2 = float(np.max(w / (P * rate)))
         return cls.of_diagonals(problem, t2 * P, t2 * P * rate, t2)
