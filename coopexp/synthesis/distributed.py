@@ -7,6 +7,7 @@ from coopexp.errors import InputError, require_count, require_positive
 from coopexp.network.network import Network
 from coopexp.synthesis.diagnosis.cost import oversized
 from coopexp.synthesis.diagnosis.obstacles import posed
+from coopexp.synthesis.parallel.pools import Workers
 from coopexp.synthesis.spec import Spec
 
 
@@ -30,12 +31,9 @@ def distributed(
     from coopexp.synthesis.consensus import admm
 
     require_count("synthesis.rounds", rounds)
-    require_count("synthesis.workers", workers, least=0, most=256)
     require_positive("synthesis.tolerance", tolerance, or_zero=True)
-    require_positive("synthesis.timeout", timeout)
-    if workers and scheduler is not None:
-        raise InputError("Give synthesis.workers or synthesis.scheduler, not both.")
+    where = Workers(workers, scheduler, timeout)
     problem = posed(network, spec)
-    if fault := oversized(network, spec):
+    if fault := oversized(problem.network, spec):
         raise InputError(fault)
-    return admm.solve(problem, rounds, tolerance, workers, scheduler, timeout, checkpoint)
+    return admm.solve(problem, rounds, tolerance, where, checkpoint)

@@ -15,12 +15,13 @@ import numpy as np
 from coopexp.analysis.design import Certificate, Design
 from coopexp.errors import Failed, Infeasible, listing
 from coopexp.numerics.arrays import Array
-from coopexp.synthesis.consensus.agreement import Agreement, checkpoint_file
+from coopexp.synthesis.consensus.agreement import Agreement
 from coopexp.synthesis.consensus.block import Block
-from coopexp.synthesis.consensus.pools import Lost, Pool, pool
 from coopexp.synthesis.lmi.scaling import Sizes
 from coopexp.synthesis.lmi.search import MARGINS, accept
 from coopexp.synthesis.lmi.solvers import Status
+from coopexp.synthesis.parallel import checkpoints
+from coopexp.synthesis.parallel.pools import Held, Lost, Workers
 from coopexp.synthesis.problem import Problem
 from coopexp.synthesis.spec import AUTO_SLACK
 
@@ -37,23 +38,22 @@ def solve(
     problem: Problem,
     rounds: int,
     tolerance: float,
-    workers: int,
-    scheduler: str | None,
-    timeout: float,
+    workers: Workers,
     checkpoint: str | None,
 ) -> Design:
     """Go on until the agreement has settled, or for `rounds` rounds, and finish from its best."""
     asked = problem.spec
     if asked.objective == "feasible":
         problem = replace(problem, spec=replace(asked, objective="level"))
-    sizes, file = Sizes.guess(problem), checkpoint_file(checkpoint, problem)
+    sizes, file = Sizes.guess(problem), checkpoints.place(checkpoint, problem)
     blocks, typical = Block.cut(problem, sizes, MARGINS[1]), np.r_[sizes.t2, sizes.mu]
     state = Agreement.start(typical, sum(len(block.shared) for block in blocks), file)
     if len(state.history):
         log.warning("Resuming after round %d.", len(state.history))
     enough = AUTO_SLACK**-2 if asked.objective == "feasible" else 0.0
     try:
-        with pool(blocks, workers, scheduler, timeout) as call:
+        with workers.pool() as pool:
+            call = pool.hold(blocks)
             while not (settled := state.best[0] < enough or _settled(state, tolerance)):
                 if (done := len(state.history)) >= rounds:
                     break
@@ -83,7 +83,7 @@ def solve(
 def _round(
     state: Agreement,
     blocks: list[Block],
-    call: Pool,
+    call: Held,
     problem: Problem,
     typical: Array,
     probing: bool,
@@ -144,7 +144,7 @@ def _require_proposals(
             raise Failed(f"The solver gave no solution for {who}.")
 
 
-def _finish(best: Array, blocks: list[Block], call: Pool, problem: Problem, modest: bool) -> Design:
+def _finish(best: Array, blocks: list[Block], call: Held, problem: Problem, modest: bool) -> Design:
     """Fix the multipliers, let each estimator solve its own LMI, and check the whole."""
     reason = "an estimator has no solution"
     for small_gains in (True, False) if modest else (False,):

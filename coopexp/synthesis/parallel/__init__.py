@@ -1,0 +1,1 @@
+"""What the methods that run on workers share: the pools, and the names of checkpoints."""
