@@ -9,6 +9,7 @@ from coopexp.synthesis.distributed import distributed
 from coopexp.synthesis.joint import joint
 from coopexp.synthesis.multipliers import multipliers
 from coopexp.synthesis.paper import paper
+from coopexp.synthesis.patches import patches
 from coopexp.synthesis.refine import refine
 from coopexp.synthesis.sparse import sparse
 from coopexp.synthesis.spec import Solver, Spec
@@ -22,6 +23,7 @@ __all__ = [
     "joint",
     "multipliers",
     "paper",
+    "patches",
     "refine",
     "sparse",
 ]

@@ -1,0 +1,45 @@
+"""`synthesis=patches`: the local LMIs, one patch of the network at a time."""
+
+from __future__ import annotations
+
+from coopexp.analysis.design import Design
+from coopexp.errors import InputError, require_count
+from coopexp.network.network import Network
+from coopexp.synthesis.diagnosis.cost import oversized
+from coopexp.synthesis.diagnosis.obstacles import posed
+from coopexp.synthesis.multipliers import multipliers
+from coopexp.synthesis.parallel.pools import Workers
+from coopexp.synthesis.spec import Spec
+
+
+def patches(
+    network: Network,
+    spec: Spec,
+    size: int = 1000,
+    halo: int = 3,
+    workers: int = 0,
+    scheduler: str | None = None,
+    timeout: float = 600.0,
+    checkpoint: str | None = None,
+) -> Design:
+    """The LMIs of `multipliers`, solved for about `size` estimators at a time.
+
+    Each patch looks `halo` links past its border before it fixes the multipliers there. It runs
+    in this process, on a local Dask cluster of `workers`, or at a `scheduler`'s address, and gives
+    up if no worker answers for `timeout` seconds. With a `checkpoint` folder, a design that was
+    cut off resumes. A network of one patch is solved by `multipliers`, in this process.
+    """
+    from coopexp.synthesis.patchwork import quilt
+
+    require_count("synthesis.size", size)
+    require_count("synthesis.halo", halo, most=100)
+    where = Workers(workers, scheduler, timeout)
+    if network.partition.count <= size:
+        if scheduler is not None:
+            with where.pool():  # A wrong address should not wait for a larger plant to show.
+                pass
+        return multipliers(network, spec)
+    problem = posed(network, spec)
+    if fault := oversized(problem.network, spec):
+        raise InputError(fault)
+    return quilt.solve(problem, size, halo, where, checkpoint)

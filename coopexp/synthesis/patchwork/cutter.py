@@ -1,0 +1,47 @@
+"""The whole problem, arranged so that a patch is cut from it in a time of its own size."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from coopexp.numerics.arrays import Array, Groups, alike
+from coopexp.synthesis.lmi.local import Share
+from coopexp.synthesis.lmi.scaling import Sizes
+from coopexp.synthesis.patchwork.patch import Patch, rows
+from coopexp.synthesis.problem import Problem
+
+
+class Cutter:
+    """Every estimator's matrices, and where each one stands among the stacks."""
+
+    def __init__(self, problem: Problem) -> None:
+        count = problem.network.partition.count
+        self.problem, self.sizes, self.stacks = problem, Sizes.guess(problem), problem.stacks()
+        self.sent = Groups(problem.network.links.source, count)
+        self.stack, self.row = np.zeros((2, count), dtype=int)
+        for k, stack in enumerate(self.stacks):
+            self.stack[stack.members], self.row[stack.members] = k, np.arange(len(stack))
+
+    def patch(self, members: Array, own: Array, fixed: Array) -> Patch:
+        """The patch of the estimators `own` among `members`. `fixed` has a value for each link."""
+        problem, network = self.problem, self.problem.network
+        stacks = [
+            rows(self.stacks[self.stack[members[same[0]]]], self.row[members[same]])
+            for same in alike(self.stack[members])
+        ]
+        received = np.concatenate([stack.links.ravel() for stack in stacks])
+        links = np.union1d(received, self.sent.pairs(members)[1])
+        ends = np.stack([network.links.source[links], network.links.target[links]])
+        inner = np.isin(ends, members).all(axis=0)
+        return Patch(
+            problem.spec,
+            stacks,
+            [Share.of(stack, problem, self.sizes) for stack in stacks],
+            own=[np.isin(stack.members, own) for stack in stacks],
+            links=links,
+            sources=network.source_slot[links],
+            size=self.sizes.mu[links],
+            inner=inner,
+            decided=inner & np.isin(ends, own).any(axis=0),
+            fixed=np.where(inner, np.nan, fixed[links]),
+        )

@@ -1,0 +1,86 @@
+"""Which estimators form a patch, which lie in its halo, and which patches may run together."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pymetis
+import scipy.sparse as sp
+
+from coopexp.network.network import Network
+from coopexp.numerics.arrays import Array, Sparse, assemble, diagonal
+
+WIDEST = 3  # A halo stops growing before its region is this many times the size of a patch.
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """`patch` labels each estimator. A row of `regions` marks a patch with its halo.
+
+    Regions of one `colour` do not overlap. Patches are numbered in the order of their colours.
+    """
+
+    patch: Array
+    regions: Sparse
+    colour: Array
+
+    @classmethod
+    def of(cls, network: Network, size: int, halo: int) -> Layout:
+        """Patches of about `size` estimators, with halos that are `halo` links deep."""
+        n, links = network.partition.count, network.links
+        graph = assemble(links.source, links.target, 1.0, (n, n))
+        graph = sp.csr_array(graph + graph.T)
+        patch = np.unique(_cut(graph, -(-n // size)), return_inverse=True)[1]
+        regions = assemble(patch, np.arange(n), 1.0, (patch.max() + 1, n))
+        for depth in range(min(halo, WIDEST * size)):
+            wider = regions + regions @ graph
+            # The first ring shares multipliers with the patch, so it cannot be left out.
+            grows = (np.diff(wider.indptr) <= WIDEST * size) | (depth == 0)
+            regions = sp.csr_array(regions + diagonal(grows) @ wider).sign()
+        colour = _colours(sp.csr_array(regions @ regions.T))
+        order = np.argsort(colour, kind="stable")
+        return cls(np.argsort(order)[patch], regions[order].sorted_indices(), colour[order])
+
+    def __len__(self) -> int:
+        return len(self.colour)
+
+    def members(self, p: int) -> Array:
+        """The estimators of a patch, and those of its halo that an earlier colour did not solve."""
+        region = _row(self.regions, p).astype(np.int64)
+        return region[self.colour[self.patch[region]] >= self.colour[p]]
+
+    def waves(self) -> list[range]:
+        """The patches in batches of one colour, each at most as large as all before it.
+
+        A wave starts from the level that the earlier ones needed. The waves do not depend on the
+        workers, so neither does the design.
+        """
+        waves, start = [], 0
+        for end in np.cumsum(np.bincount(self.colour)).tolist():
+            while start < end:
+                waves.append(range(start, min(end, start + max(start, 2))))
+                start = waves[-1].stop
+        return waves
+
+
+def _cut(graph: Sparse, count: int) -> Array:
+    if count == 1:
+        return np.zeros(graph.shape[0], dtype=int)
+    index = pymetis.zero_copy_dtype()
+    adjacency = pymetis.CSRAdjacency(graph.indptr.astype(index), graph.indices.astype(index))
+    parts = pymetis.part_graph(count, adjacency, recursive=True, options=pymetis.Options(seed=0))
+    return np.asarray(parts.vertex_part)
+
+
+def _colours(overlaps: Sparse) -> Array:
+    """For each patch in turn, the first colour that none of those it overlaps has."""
+    colour = np.full(overlaps.shape[0], -1)
+    for p in range(len(colour)):
+        taken = set(colour[_row(overlaps, p)].tolist())
+        colour[p] = next(c for c in range(len(colour)) if c not in taken)
+    return colour
+
+
+def _row(M: Sparse, i: int) -> Array:
+    return M.indices[M.indptr[i] : M.indptr[i + 1]]

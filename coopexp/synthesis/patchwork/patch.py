@@ -1,0 +1,187 @@
+"""A worker's share: the local LMIs of a patch and its halo.
+
+A link that leaves them has a fixed multiplier if its other end is solved, and else is left out.
+With every such link left out, the least t² is a lower bound for the whole network.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, TypeVar
+
+import cvxpy as cp
+import numpy as np
+
+from coopexp.numerics.arrays import Array, assemble
+from coopexp.synthesis.lmi.batched import Expr, each, pick, unknown, value
+from coopexp.synthesis.lmi.local import Local, Margin, Share
+from coopexp.synthesis.lmi.solvers import Compiled, Status
+from coopexp.synthesis.problem import Gains, Stack
+from coopexp.synthesis.spec import Spec
+
+Stacked = TypeVar("Stacked", Stack, Gains)
+
+SPARE = Margin(2e-5, 2e-10)
+# Clarabel's settings. A point counts only if it `holds`, so they need not be tight.
+FAIR = {"tol_feas": 1e-7, "tol_gap_abs": 1e-4, "tol_gap_rel": 1e-4}
+ROUGH = {"tol_feas": 1e-3, "tol_gap_abs": 0.2, "tol_gap_rel": 0.2, "max_iter": 25}
+ROUGH |= {"iterative_refinement_enable": False}
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """What one solve gave: gains by stack and multipliers by link, if the solver had any."""
+
+    status: Status
+    t2: float = np.nan
+    gains: Sequence[Gains] = ()
+    mu: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """Stacks of estimators, and `links`, the sorted indices of all that they send or receive.
+
+    `own` marks the members of each stack that are not of the halo. For each link, `sources` has
+    the slot that it leaves, `size` its typical multiplier, `inner` whether both its ends are here,
+    and `decided` whether this patch fixes it. `fixed` has its multiplier over `unit`, or NaN.
+    """
+
+    spec: Spec
+    stacks: list[Stack]
+    shares: list[Share]
+    own: list[Array]
+    links: Array
+    sources: Array
+    size: Array
+    inner: Array
+    decided: Array
+    fixed: Array
+
+    def __len__(self) -> int:
+        return sum(map(len, self.stacks))
+
+    def relaxed(self) -> Patch:
+        """This patch with every outer link left out."""
+        return replace(self, fixed=np.full(len(self.links), np.nan))
+
+    def at(self, t2: float) -> Patch:
+        """This patch, scaled for another t²."""
+        f = unit(self.spec, t2 / self.shares[0].t2)
+        shares = [replace(s, P=f * s.P, row=f * s.row, mu=f * s.mu, t2=t2) for s in self.shares]
+        return replace(self, shares=shares, size=f * self.size)
+
+    def resized(self, point: Point) -> Patch:
+        """This patch, scaled after a point."""
+        if not point.gains:
+            return self
+        near = self.at(float(np.clip(point.t2 / self.shares[0].t2, 1e-6, 1e9)) * self.shares[0].t2)
+        size = np.clip(point.mu, 1e-3 * near.size, 1e3 * near.size)
+        shares = []
+        for stack, share, gains in zip(self.stacks, near.shares, point.gains, strict=True):
+            P = np.clip(gains.P.diagonal(0, 1, 2), 1e-3 * share.P, 1e9 * share.P)
+            row = np.maximum(share.row * P / share.P, share.W.diagonal(0, 1, 2))
+            shares.append(replace(share, P=P, row=row, mu=size[self._where(stack.links)]))
+        return replace(self, shares=shares, size=size)
+
+    def holds(self, point: Point) -> bool:
+        """Whether a point meets the gain limit, and the LMIs with room for rounding."""
+        if not point.gains:
+            return False
+        known = []
+        for u, g in zip(self._unknowns(point.t2, SPARE), point.gains, strict=True):
+            if not _definite(g.P) or not np.isfinite(gains := np.dstack([g.L, g.K])).all():
+                return False
+            if self.spec.kappa and gains.size and _norm(gains) > self.spec.kappa:
+                return False
+            known.append(u.known(g))
+        return all(_definite(value(lmi.expr)) for lmi in self._lmis(known, point.mu))
+
+    def least(self, margin: Margin) -> Point:
+        """Minimise the objective."""
+        t2, bounds = self._objective()
+        unknowns = self._unknowns(t2, margin)
+        limits = bounds + self._limits(unknowns, margin)
+        return self._solve(t2 / self.shares[0].t2, unknowns, limits, t2, FAIR)
+
+    def fit(self, t2: float, margin: Margin, *, rough: bool) -> Point:
+        """Any solution at this t², or one with modest gains if the specification asks.
+
+        An interior-point solver that is stopped early ends well inside the feasible set. That
+        leaves room on both sides of each border.
+        """
+        unknowns = self._unknowns(t2, margin)
+        cost, limits = 0, self._limits(unknowns, margin)
+        if self.spec.gain_limit == "auto":
+            costs, several = zip(*(u.modesty(margin) for u in unknowns), strict=True)
+            cost, limits = sum(costs) / len(self), [c for some in several for c in some]
+        return self._solve(cost, unknowns, limits, t2, ROUGH if rough else FAIR)
+
+    def _objective(self) -> tuple[Expr, list[Any]]:
+        if self.spec.objective == "feasible":
+            return 1.0, []
+        scaled = cp.Variable()
+        return self.shares[0].t2 * scaled, [scaled >= 1e-6]
+
+    def _limits(self, unknowns: list[Local], margin: Margin) -> list[Any]:
+        return [c for u in unknowns for c in u.limits(self.spec.kappa, margin)]
+
+    def _where(self, links: Array) -> Array:
+        return np.searchsorted(self.links, links)
+
+    def _unknowns(self, t2: Expr, margin: Margin) -> list[Local]:
+        """A link that is left out keeps its place in the LMI, with a column of zeros."""
+        heard, unknowns = self.inner | np.isfinite(self.fixed), []
+        for s, share in zip(self.stacks, self.shares, strict=True):
+            coupling, fusion = np.split(heard[self._where(s.links)][:, None], [s.a.shape[2]], 2)
+            stack = replace(s, a=s.a * coupling, e=s.e * fusion)
+            unknowns.append(Local.of(stack, share, self.spec, margin, t2, lean=not self.spec.kappa))
+        return unknowns
+
+    def _lmis(self, unknowns: list[Local], mu: Expr) -> list[Any]:
+        slots = np.sort(np.concatenate([s.slots.ravel() for s in self.stacks]))
+        sent = np.flatnonzero((self.inner | np.isfinite(self.fixed)) & np.isin(self.sources, slots))
+        total = assemble(np.searchsorted(slots, self.sources[sent]), sent, 1, (len(slots), mu.size))
+        Pi = total @ mu
+        return [
+            u.lmi(pick(mu, self._where(s.links)), pick(Pi, np.searchsorted(slots, s.slots)))
+            for u, s in zip(unknowns, self.stacks, strict=True)
+        ]
+
+    def _solve(
+        self, cost: Expr, unknowns: list[Local], limits: list[Any], t2: Expr, accuracy: Any
+    ) -> Point:
+        given, solver = np.isfinite(self.fixed), self.spec.solver
+        mu = unknown(self.size * self.inner) + self.size * ~(self.inner | given)
+        if given.any():
+            mu = mu + each(unit(self.spec, t2), np.where(given, self.fixed, 0.0))
+        if solver.name.upper() == "CLARABEL":
+            solver = replace(solver, options={**solver.options, **accuracy})
+        status = Compiled(cost, self._lmis(unknowns, mu) + limits, solver).solve()
+        if not (status.has_values and value(t2) > 0):
+            return Point(status)
+        with np.errstate(all="ignore"):
+            return Point(status, float(value(t2)), [u.solution() for u in unknowns], value(mu))
+
+
+def unit(spec: Spec, t2: Expr) -> Expr:
+    """What P and μ grow with. If γ and ω both grow with t, a solution can be scaled up to any t."""
+    return t2 if spec.objective == "level" else 1.0
+
+
+def rows(stacked: Stacked, index: Array) -> Stacked:
+    """Some members of a stack, or their gains."""
+    return replace(stacked, **{f.name: getattr(stacked, f.name)[index] for f in fields(stacked)})
+
+
+def _norm(M: Array) -> float:
+    return float(np.linalg.norm(M, 2, axis=(1, 2)).max())
+
+
+def _definite(M: Array) -> bool:
+    """Whether the symmetric part of each matrix in a stack is positive definite."""
+    try:
+        return bool(np.isfinite(np.linalg.cholesky(M + M.mT)).all())
+    except np.linalg.LinAlgError:
+        return False

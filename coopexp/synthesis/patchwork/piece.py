@@ -1,0 +1,114 @@
+"""From a patch to its finished piece of the design.
+
+The network's level is the largest of the patches', so a patch need not be at its best. It need
+only fit under a target, which takes a third of the solver's steps. One that does not fit finds
+its own least level, and raises the target.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+
+from coopexp.numerics.arrays import Array
+from coopexp.synthesis.lmi.search import MARGINS
+from coopexp.synthesis.lmi.solvers import Status
+from coopexp.synthesis.parallel import checkpoints
+from coopexp.synthesis.patchwork.patch import Patch, Point, rows, unit
+from coopexp.synthesis.problem import Gains
+from coopexp.synthesis.spec import AUTO_SLACK, Spec
+
+ROOM = 1.01  # Of a target over the least level. With less, the solver takes more steps.
+TIGHT = 1.003  # The same, for a patch that its borders hold above the target.
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """A patch's own gains at `t2`, and the multipliers, over `unit`, of the links it decided.
+
+    No design of the whole network has a t² below `bound`.
+    """
+
+    t2: float
+    bound: float
+    links: Array
+    mu: Array
+    gains: list[Gains]
+
+    @classmethod
+    def of(cls, patch: Patch, point: Point, bound: float) -> Piece:
+        """What is kept of a point: nothing of the halo."""
+        gains = [rows(g, own) for g, own in zip(point.gains, patch.own, strict=True) if own.any()]
+        mu = point.mu[patch.decided] / unit(patch.spec, point.t2)
+        return cls(point.t2, bound, patch.links[patch.decided], mu, gains)
+
+    @classmethod
+    def load(cls, file: Path | None) -> Piece | None:
+        """The piece in a file, if there is one."""
+        kept = checkpoints.load(file)
+        try:
+            t2, bound, count = kept["head"].tolist()
+            stacks = range(int(count))
+            gains = [Gains(*(kept[f"{f.name}{k}"] for f in fields(Gains))) for k in stacks]
+            return cls(t2, bound, kept["links"], kept["mu"], gains)
+        except (KeyError, ValueError):
+            return None
+
+    def save(self, file: Path | None) -> None:
+        """Keep it, if that is possible."""
+        arrays = {f"{name}{k}": x for k, g in enumerate(self.gains) for name, x in vars(g).items()}
+        head = [self.t2, self.bound, len(self.gains)]
+        checkpoints.save(file, {"head": head, "links": self.links, "mu": self.mu, **arrays})
+
+
+def slack(spec: Spec) -> float:
+    """The factor on the least t at which patches are solved."""
+    return (
+        1.0 if spec.objective == "feasible" else AUTO_SLACK if spec.gain_limit == "auto" else ROOM
+    )
+
+
+def settle(patch: Patch, target: float) -> Piece | Status:
+    """The piece at the t² `target` if it fits, or else at about the least t² that it needs.
+
+    `INFEASIBLE` means that the patch has no solution even with its outer links left out.
+    """
+    if target and (point := _fitted(patch.at(target), target)):
+        return Piece.of(patch, point, 0.0)
+    relaxed = _least(patch.relaxed())
+    if not relaxed.gains:
+        return relaxed.status
+    bound = relaxed.t2 if relaxed.status.converged else 0.0
+    target = max(target, slack(patch.spec) ** 2 * relaxed.t2)
+    scaled = patch.resized(relaxed)
+    if point := _fitted(scaled.at(target), target, insist=True):
+        return Piece.of(patch, point, bound)
+
+    least = _least(scaled)
+    if least.gains and patch.spec.objective != "feasible":
+        for room in (AUTO_SLACK if patch.spec.gain_limit == "auto" else TIGHT, 1.1):
+            t2 = max(target, room**2 * least.t2)
+            if point := _fitted(scaled.resized(least).at(t2), t2, insist=True):
+                return Piece.of(patch, point, bound)
+    return Status.EMPTY
+
+
+def _fitted(patch: Patch, t2: float, *, insist: bool = False) -> Point | None:
+    for rough, margin in [(True, MARGINS[2]), (False, MARGINS[1])] + insist * [(False, MARGINS[2])]:
+        point = patch.fit(t2, margin, rough=rough)
+        if patch.holds(point):
+            return point
+        if not point.status.converged and not (insist and rough):
+            break
+    return None
+
+
+def _least(patch: Patch) -> Point:
+    """The least t², solved again with a better scaling while the solver is in doubt."""
+    for margin in MARGINS[:3]:
+        point = patch.least(margin)
+        # Far below its guessed size, the objective is solved to too few digits.
+        if not point.gains or (point.status.converged and point.t2 > 1e-3 * patch.shares[0].t2):
+            break
+        patch = patch.resized(point)
+    return point
