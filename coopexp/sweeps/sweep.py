@@ -21,7 +21,7 @@ from coopexp.runs import outcome
 from coopexp.runs.single import untracked
 from coopexp.storage.folder import RunFolder
 from coopexp.sweeps import ranking
-from coopexp.tracking import tracker as tracking
+from coopexp.tracking.content import write
 from coopexp.tracking.tracker import Tracker, TrackerError
 
 
@@ -164,7 +164,7 @@ class Sweep:
                 "varied": ", ".join(self.varied),
                 "folder": self.path.absolute(),
             }
-            tracking.write(client, parent, {}, tags, points, time.time())
+            write(client, parent, {}, tags, points, time.time())
             for file in self.path.glob("*.parquet"):
                 client.log_artifact(parent, str(file))
             if (self.path / "figures").is_dir():
