@@ -7,14 +7,26 @@ variables: # a name such as model.Af, or false to go without
   C: null
   D: null
   E: null
+  Bu: null
+  G: null # these five are a Kalman filter's
+  Q: null
+  R: null
+  N: null
+  H: null
+covariances: false # true takes the file's G, Q and R as the model of the noise
 decimal: null # point or comma, for text that could have either
 states: null # names
 sensors: null # names of the rows of C
+Bu: null # the matrix of the known inputs, or B
+inputs: null # names of the columns of Bu
+operating_point: null # values by the name of a state, input or sensor
+biases: null # sensors and inputs with a drifting offset: [y1], or {y1: 0.01} with its drift
 subsystems: null # {left: [x1, x2], right: [x3]}
 measured: null # in place of C: all, [x1, x3] or {gap: {x1: 1, x3: -1}}
 also_measured: null # the same, in addition to C
 noise: null # one size, a list, or sizes by sensor; 1 by default
 disturbance: null # the same for the columns of B
-sample_time: null # 0 for a continuous model
+sample_time: null # of a discrete model, -1 if unknown; 0 for a continuous one
+period: null # model keeps a discrete model discrete; a time samples a continuous one
 descriptor: null # exact or lump, for an E that makes A dense
-known_input: null # true if D belongs to a known input
+known_input: null # true to leave out a D that has no Bu

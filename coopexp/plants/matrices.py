@@ -37,6 +37,8 @@ def fitted_inputs(Bu: Any, D: Any, n: int, p: int) -> tuple[Sparse, Sparse]:
     """The matrices of the known inputs, for n states and p sensors. Either may be None."""
     Bu = None if Bu is None else as_matrix(Bu, "Bu", vector="column")
     D = None if D is None else as_matrix(D, "D", vector="row" if p == 1 else "column")
+    if D is not None and Bu is not None and D.shape == (1, p) and Bu.shape[1] == 1:
+        D = tidy(D.T)  # A flat list, for one input.
     if D is not None and not D.nnz and (Bu is not None or D.shape[0] != p):
         D = None  # A plain 0 stands for a D of any shape.
     m = Bu.shape[1] if Bu is not None else 0 if D is None else D.shape[1]

@@ -10,12 +10,14 @@ from typing import Any, Literal
 import numpy as np
 import scipy.sparse as sp
 
-from coopexp.errors import InputError, is_number, require_positive, suggestion
+from coopexp.errors import InputError, is_number, listing, require_positive, suggestion
 from coopexp.names import named
 from coopexp.numerics.arrays import Array, Sparse, diagonal, tidy
 from coopexp.numerics.time import CONTINUOUS, Discrete, Time
+from coopexp.plants.convert import biases as offsets
+from coopexp.plants.convert import statespace
 from coopexp.plants.convert.hold import held
-from coopexp.plants.convert.model import Settings, from_statespace
+from coopexp.plants.convert.model import Settings, converted
 from coopexp.plants.matrices import as_matrix, channel_sizes, fitted, fitted_inputs
 from coopexp.plants.subsystems import Subsystems, listed_subsystems
 
@@ -115,15 +117,20 @@ class Plant:
         states: Any = None,
         sensors: Any = None,
         descriptor: Literal["exact", "lump"] | None = None,
+        Bu: Any = None,
+        inputs: Any = None,
+        operating_point: Mapping[str, float] | None = None,
+        biases: Any = None,
+        period: float | Literal["model"] | None = None,
     ) -> Plant:
         """The plant of a python-control or SciPy `StateSpace`, whose inputs are the disturbances.
 
-        It keeps the names of states and outputs, and a discrete system is converted. The
-        keywords are those of `coopexp.plants.inline`.
+        Without `Bu`, `inputs` picks those of the system's inputs that are known, by name or
+        index. If it picks all, they are the disturbances too. The names of states and outputs
+        are kept. The other keywords are those of `coopexp.plants.inline`.
         """
-
         settings = Settings.among(locals())
-        return cls.from_matrices(**from_statespace(system, settings))
+        return from_model(*statespace.model(system, Bu, settings), kind=cls)
 
     @property
     def n(self) -> int:
@@ -160,6 +167,29 @@ class Plant:
         more = f", inputs={len(self.inputs)}" * bool(self.inputs)
         more += "" if self.period is None else f", period={self.period:g}"
         return f"Plant(states={self.n}, disturbances={m}, sensors={p}{more})"
+
+
+def from_model(matrices: Mapping[str, Any], settings: Settings, kind: type[Plant] = Plant) -> Plant:
+    """The plant of a model as people keep it: converted, with its biases, and sampled."""
+    plant = kind.from_matrices(**converted(matrices, settings))
+    _notice_sensors_at_zero(plant, settings.operating_point)
+    period = plant.period if settings.period in (None, "model") else settings.period
+    if settings.biases is not None:
+        plant = replace(plant, **offsets.added(plant, settings.biases, period))
+    return plant.sampled(period) if period and not plant.period else plant
+
+
+def _notice_sensors_at_zero(plant: Plant, given: Any) -> None:
+    """A sensor that reads a state at 20 °C is seldom meant to read 0 there."""
+    x, u, _ = plant.offsets
+    readings, listed = plant.C @ x + plant.D @ u, set(map(str, given or ()))
+    missed = [k for k in np.flatnonzero(readings) if plant.sensors[k] not in listed]
+    if missed:
+        log.warning(
+            "plant.operating_point leaves these sensors at 0, though what they read is not: %s. "
+            "If they read absolute values, add those.",
+            listing(f"{plant.sensors[k]} ({readings[k]:g})" for k in missed),
+        )
 
 
 def _operating_point(values: Any, names: tuple[str, ...]) -> dict[str, float]:

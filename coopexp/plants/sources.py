@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any, Literal
 
 from coopexp.errors import InputError
-from coopexp.plants.convert.model import Settings, converted
+from coopexp.plants.convert.model import Settings
 from coopexp.plants.files import contents, formats, roles
 from coopexp.plants.files.decimals import MARKS
 from coopexp.plants.files.documents import array
-from coopexp.plants.plant import Plant
+from coopexp.plants.files.variables import Variable
+from coopexp.plants.plant import Plant, from_model
 
 
 def read(
@@ -31,21 +32,39 @@ def read(
     sample_time: float | None = None,
     descriptor: Literal["exact", "lump"] | None = None,
     known_input: bool | None = None,
+    Bu: Any = None,
+    inputs: Any = None,
+    operating_point: Mapping[str, float] | None = None,
+    biases: Any = None,
+    period: float | Literal["model"] | None = None,
+    covariances: bool = False,
 ) -> Plant:
     """The plant in a file, a folder with one file for each matrix, or an earlier run.
 
     The formats are MATLAB, Octave text, NumPy, Matrix Market, delimited text, Excel, JSON and
     YAML. `variables` names the matrices where the file does not call them A to E, as in
-    `{"A": "model.Af"}`; False goes without one. `decimal` settles text such as 1,234. The other
+    `{"A": "model.Af"}`; False goes without one. `decimal` settles text such as 1,234. With
+    `covariances`, the file's G, Q and R are a Kalman filter's model of the noise. The other
     arguments are those of `inline`, and take the place of what the file says.
     """
     wishes = Settings.among(locals())
     if decimal is not None and decimal not in MARKS:
         raise InputError(f"plant.decimal must be point, comma or null, not {decimal!r}.")
+    if not isinstance(covariances, bool):
+        raise InputError(f"plant.covariances must be true or false, not {covariances!r}.")
+    if not isinstance(variables, Mapping | None):
+        raise InputError("plant.variables must give names by matrix, as in {A: model.Af}.")
+    names: dict[str, Any] = dict(variables or {})
+    if Bu is not None and names.get("Bu") is not None:
+        raise InputError("plant.Bu and plant.variables.Bu are both set. Keep one.")
     with reading(path) as file:
         found = formats.load(file, MARKS.get(decimal or ""))
-        chosen = roles.assign(found, variables or {})
-        return Plant.from_matrices(**converted(*contents.model(found, chosen, wishes)))
+        if Bu is False or _is_name(Bu):
+            names["Bu"] = Bu
+        elif Bu is not None:
+            names["Bu"], found["plant.Bu"] = "plant.Bu", Variable.of(array("Bu", Bu))
+        chosen = roles.assign(found, names, covariances)
+        return from_model(*contents.model(found, chosen, wishes))
 
 
 def inline(
@@ -65,14 +84,26 @@ def inline(
     sample_time: float | None = None,
     descriptor: Literal["exact", "lump"] | None = None,
     known_input: bool | None = None,
+    Bu: Any = None,
+    inputs: Any = None,
+    operating_point: Mapping[str, float] | None = None,
+    biases: Any = None,
+    period: float | Literal["model"] | None = None,
 ) -> Plant:
-    """The plant E ẋ = A x + B v, y = C x + D v, from lists, arrays or sparse matrices.
+    """The plant E ẋ = A x + Bu u + B v, y = C x + D u, from lists, arrays or sparse matrices.
 
     `states` and `sensors` name the columns and rows of C, and `subsystems` is as in
     `Plant.from_matrices`. `measured` replaces the sensors and `also_measured` adds some: a list
     of states, or weights by state for each named sensor. `noise` and `disturbance` size the
-    channels. A positive `sample_time` marks a discrete model, which is converted. `descriptor`
-    says how to fold in an E that makes A dense. `known_input` allows a non-zero D.
+    channels. `descriptor` says how to fold in an E that makes A dense.
+
+    `Bu` may be "B", and `inputs` names its columns. Without it, `known_input` leaves a D out.
+    `operating_point` has values by the name of a state, input or sensor. `biases` lists the
+    sensors and inputs that get a drifting offset as one more state, or maps them to its drift.
+
+    A positive `sample_time` marks a discrete model, and -1 one whose period is unknown. It is
+    converted to continuous time, unless `period` is "model". A number as `period` samples the
+    plant exactly.
 
     >>> inline([[0, 1], [-2, -3]], B=[0, 1], states=["p", "v"], measured=["p"]).sensors
     ('y_p',)
@@ -80,10 +111,12 @@ def inline(
     settings = Settings.among(locals())
     if A is None:
         raise InputError("plant.A has no value. Give its rows, as in 'plant.A=[[0,1],[-2,-3]]'.")
-    matrices = zip(roles.ROLES, (A, B, C, D, E), strict=True)
-    return Plant.from_matrices(
-        **converted({role: array(role, M) for role, M in matrices}, settings)
-    )
+    matrices = {role: array(role, M) for role, M in zip("ABCDE", (A, B, C, D, E), strict=True)}
+    return from_model(matrices | {"Bu": Bu if _is_name(Bu) else array("Bu", Bu)}, settings)
+
+
+def _is_name(value: Any) -> bool:
+    return isinstance(value, str) and value[:1].isalpha()
 
 
 @contextmanager

@@ -1,21 +1,21 @@
-"""From a model as people keep it, E ẋ = A x + B v and y = C x + D v, to a plant's parts."""
+"""From a model as people keep it, E ẋ = A x + Bu u + B v and y = C x + D u, to a plant's parts."""
 
 from __future__ import annotations
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from coopexp.errors import Faults, InputError
-from coopexp.names import named
-from coopexp.numerics.arrays import Sparse, diagonal, entries, tidy
-from coopexp.plants.convert import descriptor, sample_time
+from coopexp.names import Lookup, named
+from coopexp.numerics.arrays import Array, Sparse, diagonal, tidy
+from coopexp.plants.convert import descriptor, feedthrough, sample_time
 from coopexp.plants.convert.sensors import readings
-from coopexp.plants.matrices import as_matrix, channel_sizes, fitted
+from coopexp.plants.matrices import as_matrix, channel_sizes, fitted, fitted_inputs
 from coopexp.plants.subsystems import Subsystems
 
 log = logging.getLogger(__name__)
@@ -35,45 +35,57 @@ class Settings:
     sample_time: Any = None
     descriptor: Any = None
     known_input: Any = None
+    inputs: Any = None
+    operating_point: Any = None
+    biases: Any = None
+    period: Any = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Settings:
         """Those of a function's arguments, which must include them all."""
-        return cls(**{key: arguments[key] for key in SETTINGS})
+        return cls(**{key: arguments[key] for key in (*SETTINGS, "period")})
 
 
-SETTINGS = [field.name for field in fields(Settings)]
+# What a file may say itself. The period is a wish of whoever designs.
+SETTINGS = [field.name for field in fields(Settings) if field.name != "period"]
 
 
 def converted(matrices: Mapping[str, Any], settings: Settings) -> dict[str, Any]:
-    """Fold E in, convert a discrete model, settle D and choose the sensors.
+    """Fold E in, settle the kind of time and D, and choose the sensors.
 
-    `matrices` has A, and any of B, C, D and E. The result is the arguments of `from_matrices`.
+    `matrices` has A, any of B, Bu, C, D and E, and perhaps the noise sizes r of C's rows. The
+    result is the arguments of `from_matrices`. A continuous plant is still to be sampled.
     """
     given = {key: value for key, value in matrices.items() if value is not None}
     A, B, C = fitted(given["A"], given.get("B"), given.get("C"))
+    Bu = _known(given.get("Bu"), B, A.shape[0], settings.inputs)
     states = named(_listed(settings.states, "states"), A.shape[0], "x", "state")
-    faults = Faults()
+    faults, D, timing = Faults(), None, {}
     with faults.gathered():
+        # Both kinds of input go through the same conversions, side by side.
+        both = B if Bu is None else Bu if B is None else sp.hstack([B, Bu], format="csr")
         if "E" in given:
-            A, B = descriptor.fold(as_matrix(given["E"], "E"), A, B, settings.descriptor)
-        if settings.sample_time is None:
-            sample_time.warn_if_discrete(A)
+            A, both = descriptor.fold(as_matrix(given["E"], "E"), A, both, settings.descriptor)
+        A, both, timing = sample_time.settled(A, both, settings.sample_time, settings.period)
+        if Bu is None or both is None:
+            B = both
         else:
-            A, B = sample_time.to_continuous(A, B, settings.sample_time)
+            B, Bu = None if B is None else both[:, : B.shape[1]], both[:, -Bu.shape[1] :]
     if settings.measured is not None:
         C = None
-    elif "D" in given:
+    kept = 0 if C is None else C.shape[0]
+    if "D" in given and settings.measured is None:
         with faults.gathered():
-            _settle_feedthrough(as_matrix(given["D"], "D"), settings.known_input)
+            D = feedthrough.settled(given["D"], Bu, kept, settings.known_input)
     with faults.gathered():
-        kept = 0 if C is None else C.shape[0]
         C, sensors = _sensors(C, states, settings)
     faults.check()
 
     if B is None:
         log.warning("The plant has no B, so a disturbance acts on every state.")
         B = diagonal(np.ones(len(states)))
+    if D is not None:
+        D.resize((len(sensors), D.shape[1]))
     if settings.disturbance is not None:
         channels = named(None, B.shape[1], "v", "disturbance")
         sizes = channel_sizes(settings.disturbance, channels, "disturbance", "plant.disturbance")
@@ -81,16 +93,35 @@ def converted(matrices: Mapping[str, Any], settings: Settings) -> dict[str, Any]
     if isinstance(parts := settings.subsystems, Subsystems):
         of_new = Subsystems.from_states(parts.names, parts.of_state, C).of_sensor[kept:]
         parts = Subsystems(parts.names, parts.of_state, np.r_[parts.of_sensor[:kept], of_new])
-    noise = 1.0 if settings.noise is None else settings.noise
-    return {
+    return timing | {
         "A": A,
         "B": B,
         "C": C,
-        "noise": noise,
+        "noise": _noise(settings.noise, given.get("r"), sensors),
         "states": states,
         "sensors": sensors,
         "subsystems": parts,
+        "Bu": Bu,
+        "D": D,
+        "inputs": _listed(settings.inputs, "inputs"),
+        "operating_point": settings.operating_point,
     }
+
+
+def _known(Bu: Any, B: Sparse | None, n: int, inputs: Any) -> Sparse | None:
+    """The matrix of the known inputs, if there are any. The word B stands for that matrix."""
+    if isinstance(Bu, str):
+        if Bu != "B" or B is None:
+            raise InputError(f"plant.Bu must be a matrix, or B if the plant has one, not {Bu!r}.")
+        return B
+    if Bu is not None and (Bu := fitted_inputs(Bu, None, n, 0)[0]).shape[1]:
+        return Bu
+    if inputs is not None and np.size(inputs):
+        raise InputError(
+            "plant.inputs names the columns of Bu, and there is none. Give that matrix of the "
+            "known inputs, or plant.Bu=B if they enter where the disturbances do."
+        )
+    return None
 
 
 def _listed(names: Any, key: str) -> Any:
@@ -129,36 +160,10 @@ def _sensors(
     return tidy(sp.vstack(rows)), names
 
 
-def _settle_feedthrough(D: Sparse, known_input: Any) -> None:
-    if known_input not in (None, True, False):
-        raise InputError(f"plant.known_input must be true or false, not {known_input!r}.")
-    if D.nnz == 0:
-        return
-    if not known_input:
-        i, j, value = (part[0] for part in entries(D))
-        raise InputError(
-            f"D has {value:g} in row {i + 1}, column {j + 1}, but the method allows no "
-            f"disturbance in y other than the sensors' noise. If D belongs to a known input u, "
-            f"say so: plant.known_input=true."
-        )
-    log.warning(
-        "D is left out, as it belongs to a known input u. Give the estimators y − D u, and add "
-        "the input's effect to their dynamics. B still says where disturbances enter."
-    )
-
-
-def from_statespace(system: Any, settings: Settings) -> dict[str, Any]:
-    """The same for any object with A, B, C, D and dt."""
-    if not all(hasattr(system, name) for name in "ABCD"):
-        raise InputError(
-            f"A {type(system).__name__} has no A, B, C and D. Convert it first, with control.ss."
-        )
-    if settings.sample_time is None:
-        if (dt := getattr(system, "dt", None)) is True:
-            raise InputError(f"The system is discrete, with no sample time. {sample_time.ADVICE}")
-        settings = replace(settings, sample_time=dt)
-    if settings.states is None:
-        settings = replace(settings, states=getattr(system, "state_labels", None))
-    if settings.sensors is None and settings.measured is None:
-        settings = replace(settings, sensors=getattr(system, "output_labels", None))
-    return converted({role: getattr(system, role, None) for role in "ABCDE"}, settings)
+def _noise(wish: Any, stored: Array | None, sensors: list[str]) -> Any:
+    """The sizes that a covariance gives to the rows of C, with the user's in their place."""
+    if stored is None or not (wish is None or isinstance(wish, Mapping)):
+        return 1.0 if wish is None else wish
+    where = Lookup(sensors, "sensor").all(wish or {}, "plant.noise")
+    own = {sensors[k]: size for k, size in zip(where, (wish or {}).values(), strict=True)}
+    return dict(zip(sensors, stored, strict=False)) | own

@@ -1,20 +1,24 @@
-"""Discrete-time models: noticing one, and undoing its zero-order hold."""
+"""Discrete-time models: noticing one, and keeping it or undoing its zero-order hold."""
 
 from __future__ import annotations
 
 import logging
+import math
 import warnings
 from typing import Any
 
 import numpy as np
 
-from coopexp.errors import InputError, require_positive
+from coopexp.errors import InputError, is_number, require_positive
 from coopexp.numerics.arrays import Array, Sparse, tidy
 
 log = logging.getLogger(__name__)
 
 MAX_CONVERTED = 1000  # States and disturbances together; the logarithm is dense.
 MAX_INSPECTED = 500
+UNKNOWN = -1  # As a sample time, as in MATLAB.
+CONTINUOUS_TOO = "The estimators are continuous too; plant.period=model keeps them discrete."
+KEEP = "To keep it discrete: plant.period=model."
 ADVICE = (
     "If it is discrete, give plant.sample_time=<seconds>; if it is continuous, plant.sample_time=0."
 )
@@ -30,17 +34,66 @@ def looks_discrete(A: Sparse) -> bool:
     return bool(stable_only_if_discrete or (radius < 2 and poles.real.min() > 0.01))
 
 
-def warn_if_discrete(A: Sparse) -> None:
-    """Give notice of a model that names no sample time but seems to have one."""
-    if looks_discrete(A):
-        log.warning(
-            "A looks discrete: its eigenvalues lie in or near the unit circle, and in continuous "
-            "time it is unstable. No sample time is given, so it is used as it stands. %s",
-            ADVICE,
+def may_be_discrete(A: Sparse) -> bool:
+    """The same for a model with another sign of being discrete, such as a stored sample time."""
+    if looks_discrete(A) or A.shape[0] > MAX_INSPECTED:
+        return looks_discrete(A)
+    poles = np.linalg.eigvals(A.toarray())
+    return bool(abs(poles).max() < 1.25 and poles.real.max() > 0.01)
+
+
+def unknown(finding: str, period: Any) -> float:
+    """The sample time of a model that is discrete but has none. Only its conversion needs one."""
+    if period is None:
+        raise InputError(
+            f"{finding} no sample time. {ADVICE} To design for each step: plant.period=model."
         )
+    return UNKNOWN
 
 
-def to_continuous(A: Sparse, B: Sparse | None, T: Any) -> tuple[Sparse, Sparse | None]:
+def settled(
+    A: Sparse, B: Sparse | None, T: Any, period: Any
+) -> tuple[Sparse, Sparse | None, dict[str, Any]]:
+    """The model with sample time T as `period` asks, and the fields that say if it is discrete."""
+    if period not in (None, "model") and not (is_number(period) and period > 0):
+        raise InputError(f"plant.period must be null, model or a positive time, not {period!r}.")
+    if T is None:
+        if looks_discrete(A):
+            _doubt(period)
+        return A, B, {}
+    if T == UNKNOWN:
+        unknown("The model is discrete, with", period)
+        if period != "model":
+            log.warning("The model is discrete, and plant.period is taken as its sample time.")
+            return A, B, {"period": period}
+        log.warning(
+            "The model is discrete, with no sample time, so time is counted in steps. "
+            "To count it in seconds: plant.sample_time=<seconds>."
+        )
+        return A, B, {"per_step": True}
+    require_positive("plant.sample_time", T, or_zero=True)
+    if T and (period == "model" or (period and math.isclose(period, T))):
+        return A, B, {"period": T}
+    fate = f"It is then sampled every {period:g}." if T and period else CONTINUOUS_TOO
+    return *to_continuous(A, B, T, fate), {}
+
+
+def _doubt(period: Any) -> None:
+    finding = (
+        "A looks discrete: its eigenvalues lie in or near the unit circle, and in continuous "
+        "time it is unstable."
+    )
+    if period is None:
+        log.warning("%s No sample time is given, so it is used as it stands. %s", finding, ADVICE)
+        return
+    seconds = "<seconds>" if period == "model" else f"{period:g}"
+    raise InputError(
+        f"{finding} If it is discrete, give its period: plant.sample_time={seconds}, or "
+        f"plant.sample_time=-1 to count time in steps. If it is continuous: plant.sample_time=0."
+    )
+
+
+def to_continuous(A: Sparse, B: Sparse | None, T: float, fate: str) -> tuple[Sparse, Sparse | None]:
     """The model whose samples, with v held for T, obey x⁺ = A x + B v. T = 0 changes nothing.
 
     [A_c  B_c]        [A  B]
@@ -48,14 +101,13 @@ def to_continuous(A: Sparse, B: Sparse | None, T: Any) -> tuple[Sparse, Sparse |
     """
     from scipy.linalg import matrix_balance
 
-    require_positive("plant.sample_time", T, or_zero=True)
     if T == 0:
         return A, B
     n, m = A.shape[0], 0 if B is None else B.shape[1]
     if n + m > MAX_CONVERTED:
         raise InputError(
             f"It is discrete, with {n + m:,} states and disturbances. Its conversion is dense, "
-            f"and limited to {MAX_CONVERTED:,}. Give the continuous-time model."
+            f"and limited to {MAX_CONVERTED:,}. {KEEP}"
         )
     # In balanced units one threshold tells round-off from coupling, whatever the user's units.
     balanced, (d, _) = matrix_balance(A.toarray(), permute=False, separate=True)
@@ -67,8 +119,8 @@ def to_continuous(A: Sparse, B: Sparse | None, T: Any) -> tuple[Sparse, Sparse |
     log.warning(
         "The model is discrete, with sample time %g. It is converted exactly to continuous time, "
         "for disturbances held between samples and modes below the Nyquist frequency; A then has "
-        "%d entries, from %d. The estimators are continuous too.",
-        *(T, continuous.nnz, A.nnz),
+        "%d entries, from %d. %s",
+        *(T, continuous.nnz, A.nnz, fate),
     )
     return continuous, None if B is None else tidy(L[:, n:] * sizes)
 
@@ -83,14 +135,11 @@ def _logarithm(M: Array) -> Array:
         raise InputError(
             f"It is discrete, and A has the eigenvalue {lost[0].real:.3g}. One that is negative, "
             f"or zero to working precision, has no continuous-time mode that can be recovered. "
-            f"Give the continuous-time model, or remove delays and modes that die within a sample."
+            f"{KEEP}"
         )
     with warnings.catch_warnings(action="ignore"):  # Its accuracy is checked below.
         L = logm(M).real
     for candidate in (np.where(abs(L) < 1e-13 * max(1, abs(L).max()), 0, L), L):
         if abs(expm(candidate) - M).max() <= 1e-10 * abs(M).max():
             return candidate
-    raise InputError(
-        "It is discrete, and too ill-conditioned to convert accurately. "
-        "Give the continuous-time model."
-    )
+    raise InputError(f"It is discrete, and too ill-conditioned to convert accurately. {KEEP}")

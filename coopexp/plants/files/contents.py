@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,9 +11,11 @@ from typing import Any
 import numpy as np
 
 from coopexp.errors import Faults, InputError, listing
-from coopexp.plants.convert import sample_time
+from coopexp.numerics.arrays import Sparse
+from coopexp.plants.convert import covariances, sample_time
 from coopexp.plants.convert.model import SETTINGS, Settings
-from coopexp.plants.files.roles import Name
+from coopexp.plants.files import labels
+from coopexp.plants.files.candidates import Name
 from coopexp.plants.files.variables import Labelled, Variable, Variables
 from coopexp.plants.matrices import as_matrix
 
@@ -23,6 +26,7 @@ SAMPLE_TIMES = ("ts", "dt", "t_s", "tsam", "sample_time", "sampletime", "lti.ts"
 NAMES = {
     "states": ("states", "statename", "state_names", "stname"),
     "sensors": ("sensors", "outputname", "output_names", "lti.outname"),
+    "inputs": ("inputs", "inputname", "input_names", "lti.inname"),
 }
 
 
@@ -30,36 +34,52 @@ def model(
     variables: Variables, chosen: Mapping[str, str], wishes: Settings
 ) -> tuple[dict[str, Any], Settings]:
     """The chosen matrices, and the user's settings completed by the file's."""
-    tables, faults = {}, Faults()
-    for role, name in sorted(chosen.items()):
-        with faults.gathered():
-            if (table := _table(variables[name].value, role, name)) is not None:
-                tables[role] = table
-    faults.check()
-    tables = _without_row_numbers(_without_counting_headers(tables))
+    tables = _tables(variables, chosen)
     states = tables["A"].columns or tables["A"].rows
-    for role in tables.keys() & {"B", "E"}:  # Without names, their rows go with A's rows.
-        if tables[role].rows is None and tables[role].shape[0] == tables["A"].shape[0]:
-            tables[role] = replace(tables[role], rows=tables["A"].rows)
-    matrices = {role: _in_order(table, role, states) for role, table in tables.items()}
-
-    home, _, tag = Name.of(chosen["A"])
-    beside = {n[len(home) :].lower(): v for n, v in variables.items() if n.startswith(home)}
     sensors = tables["C"].rows if "C" in tables else None
-    stored: dict[str, Any] = {"states": states, "sensors": sensors}
-    for key, role in (("states", "A"), ("sensors", "C")):
-        if role in tables and (names := _names(beside, NAMES[key], tables[role].shape[0])):
-            stored[key] = names
-    stored |= {key: beside[key].value for key in SETTINGS if key in beside and beside[key].setting}
+    inputs = tables["Bu"].columns if "Bu" in tables else None
+    if inputs is None and "B" in tables and "Bu" not in tables and tables.keys() & {"G", "Q"}:
+        inputs = tables["B"].columns
+    lines = {"x": states, "y": sensors, "u": inputs}
+    matrices = {role: labels.in_order(table, role, lines) for role, table in tables.items()}
+
+    home = Name.of(chosen["A"]).home
+    beside = {n[len(home) :].lower(): v for n, v in variables.items() if n.startswith(home)}
+    stored = {key: beside[key].value for key in SETTINGS if key in beside and beside[key].setting}
+    noise = stored.get("noise") if wishes.noise is None else wishes.noise
+    if wishes.measured is not None or not isinstance(noise, Mapping | None):
+        matrices = {role: M for role, M in matrices.items() if role not in ("R", "N", "H")}
+    matrices = covariances.interpreted(matrices, {r: chosen[r] for r in matrices})
+
+    for key, role, axis, names in (
+        ("states", "A", 0, states),
+        ("sensors", "C", 0, sensors),
+        ("inputs", "Bu", 1, inputs),
+    ):
+        if role in matrices and key not in stored:
+            count = matrices[role].shape[axis]
+            stored[key] = _names(beside, NAMES[key], count) or (names and names[:count])
+    if "Bu" not in matrices and stored.pop("inputs", None) and "Bu" not in chosen:
+        log.warning("The file's inputs are not used, as it has no Bu. If B is theirs: plant.Bu=B")
     if wishes.measured is not None:
         stored = _without_sensors(stored)
     given = {key: value for key, value in vars(wishes).items() if value is not None}
     settings = Settings(**stored | given)
     if settings.sample_time is None:
         outside = {name.lower(): variable for name, variable in variables.items()}
-        time = _sample_time(outside | beside, chosen["A"], tag, matrices)
+        time = _sample_time(outside | beside, chosen, matrices["A"], wishes.period)
         settings = replace(settings, sample_time=time)
     return matrices, settings
+
+
+def _tables(variables: Variables, chosen: Mapping[str, str]) -> dict[str, Labelled]:
+    tables, faults = {}, Faults()
+    for role, name in sorted(chosen.items()):
+        with faults.gathered():
+            if (table := _table(variables[name].value, role, name)) is not None:
+                tables[role] = table
+    faults.check()
+    return labels.completed(tables)
 
 
 def _table(value: Any, role: str, name: str) -> Labelled | None:
@@ -68,55 +88,8 @@ def _table(value: Any, role: str, name: str) -> Labelled | None:
     label = role if name == role else f"{role} ({name})"
     if role != "A" and np.shape(table.values) in ((0,), (0, 0)):
         return None
-    matrix = as_matrix(table.values, label, "column" if role == "B" else "row")
+    matrix = as_matrix(table.values, label, "column" if role in ("B", "Bu", "G") else "row")
     return replace(table, values=matrix)
-
-
-def _without_counting_headers(tables: dict[str, Labelled]) -> dict[str, Labelled]:
-    """Drop first rows that read 0, 1, 2, …, if A's shape shows them to be headers."""
-    rows, columns = tables["A"].shape
-    if tables["A"].counting and rows == columns + 1:
-        return {k: Labelled(t.values[1:]) if t.counting else t for k, t in tables.items()}
-    if "C" in tables and tables["C"].counting and columns > 2:
-        raise InputError(
-            "The first row of C reads 0, 1, 2, …, which could be a header or a sensor. "
-            "Remove it, or keep it by putting a header of state names above it."
-        )
-    return tables
-
-
-def _without_row_numbers(tables: dict[str, Labelled]) -> dict[str, Labelled]:
-    """Drop first columns that read 1, 2, …, if the shape of A or C shows them to be no data."""
-    n = tables["A"].shape[0]
-    if any(t.numbered and t.shape[1] == n + 1 for k, t in tables.items() if k in ("A", "C")):
-        return {
-            k: Labelled(t.values[:, 1:], columns=t.numbered) if t.numbered else t
-            for k, t in tables.items()
-        }
-    return tables
-
-
-def _in_order(table: Labelled, role: str, states: tuple[str, ...] | None) -> Any:
-    """The matrix with its states in A's order, where a table names them in another."""
-
-    def order(names: tuple[str, ...] | None) -> list[int] | slice:
-        if states is None or names is None or len(names) != len(states):
-            return slice(None)
-        fold = str.casefold if len({*map(str.casefold, states)}) == len(states) else str
-        position = {fold(name): k for k, name in enumerate(names)}
-        found = [position.get(fold(state), k) for k, state in enumerate(states)]
-        if found == list(range(len(states))):
-            return slice(None)
-        if missing := [state for state in states if fold(state) not in position]:
-            raise InputError(
-                f"{role} lists the states in another order than A, and without "
-                f"{listing(missing)}. Use the same names in both."
-            )
-        log.warning("%s lists the states in another order, so they are matched by name.", role)
-        return found
-
-    rows = order(table.rows if role in "ABE" else None)
-    return table.values[rows][:, order(table.columns if role in "CE" else None)]
 
 
 def _names(beside: Mapping[str, Variable], keys: tuple[str, ...], count: int) -> list[str] | None:
@@ -139,13 +112,22 @@ def _without_sensors(stored: dict[str, Any]) -> dict[str, Any]:
             name: part.get("states", []) if isinstance(part, Mapping) else part
             for name, part in parts.items()
         }
+    others = {str(name) for key in ("states", "inputs") for name in np.ravel(kept.get(key) or ())}
+    for key in kept.keys() & {"operating_point", "biases"}:
+        given = [kept[key]] if isinstance(kept[key], str) else kept[key]
+        if isinstance(given, Mapping | list):
+            stay = [x for x in given if str(x) in others or re.fullmatch(r"[xu]\d+", str(x))]
+            if lost := [x for x in given if x not in stay]:
+                log.warning("%s: plant.measured replaces the sensors %s.", key, listing(lost))
+            kept[key] = {x: given[x] for x in stay} if isinstance(given, Mapping) else stay
     return kept
 
 
 def _sample_time(
-    variables: Mapping[str, Variable], A: str, tag: str, matrices: Mapping[str, Any]
+    variables: Mapping[str, Variable], chosen: Mapping[str, str], A: Sparse, period: Any
 ) -> float | None:
     """The stored sample time, if it is surely this model's. A workspace's dt may be any step."""
+    name, tag = chosen["A"], Name.of(chosen["A"]).tag
     if tag == "c":
         return None
     times = {}
@@ -158,11 +140,17 @@ def _sample_time(
     if len(set(times.values())) > 1:
         raise InputError(f"It has several sample times: {found}. {sample_time.ADVICE}")
     time = next(iter(times.values()), None)
-    if tag == "d" and not time:
-        raise InputError(f"{A} is named as discrete, but has no sample time. {sample_time.ADVICE}")
+    if tag == "d" and not time:  # With a time of 0, the file contradicts itself.
+        return sample_time.unknown(
+            f"{name} is named as discrete, but has", None if times else period
+        )
     if time and not time > 0:
-        raise InputError(f"{found} marks it as discrete, with no sample time. {sample_time.ADVICE}")
-    square = matrices["A"].shape[0] == matrices["A"].shape[1] > 0
-    if time and tag != "d" and square and not sample_time.looks_discrete(matrices["A"]):
-        raise InputError(f"It has {found}, but {A} does not look discrete. {sample_time.ADVICE}")
-    return time
+        return sample_time.unknown(f"{found} marks it as discrete, with", period)
+    # filterpy's F is discrete, but in some books F and H are a continuous model.
+    by_name = time is None and name.endswith("F") and bool(chosen.keys() & {"Q", "R"})
+    plausible = sample_time.may_be_discrete if period else sample_time.looks_discrete
+    if (time or by_name) and tag != "d" and A.shape[0] == A.shape[1] > 0 and not plausible(A):
+        sign = found or "the names of a discrete filter"
+        advice = sample_time.ADVICE.replace("<seconds>", f"{time:g}" if time else "<seconds>")
+        raise InputError(f"It has {sign}, but {name} does not look discrete. {advice}")
+    return sample_time.unknown(f"{name} is discrete, with", period) if by_name else time

@@ -144,6 +144,10 @@ def _flattened(mapping: dict[Any, Any], prefix: str) -> Iterator[tuple[str, Vari
             continue
         if near := difflib.get_close_matches(key.lower(), SETTINGS, n=1, cutoff=0.8):
             log.warning("The key %s is not used. Did you mean '%s'?", prefix + key, near[0])
+        if key == "period":
+            log.warning("The key %speriod is not used. A discrete model has a sample_time.", prefix)
+        if key == "Bu" and isinstance(value, str):  # It may name another matrix, as in Bu: B.
+            value = mapping.get(value, value)
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{key}.")
         else:

@@ -56,6 +56,7 @@ ONE_MATRIX: dict[str, Callable[[Path], Any]] = {
 }
 SUFFIXES = (*BY_SUFFIX, *ONE_MATRIX, *delimited.SUFFIXES)
 MEMBER = re.compile(r"(?P<set>(.*[._ -])?)(?P<role>[a-e])(_?[cd])?", re.IGNORECASE)
+ANY_MEMBER = re.compile(r"(?P<set>(.*?[._ -])??)(?P<role>(?i:[a-e])|B_?u|[GQR]n?)(?i:_?[cd])?")
 # Pictures, prose and programs, which may bear a matrix's name without holding it.
 NO_DATA = re.compile(r".*\.(png|jpe?g|svg|pdf|eps|fig|md|rst|tex|html|log|py|jl|ipynb|[cho])", re.I)
 MATPOWER = r"(.*[\r\n])?[ \t]*(function +)?mpc\b"
@@ -74,7 +75,8 @@ def load(path: Path, mark: str | None = None) -> Variables:
         return _folder(path, mark)
     if not path.exists():
         files = _files(path.parent) if path.parent.is_dir() else []
-        if members := [f for f in files if _set_of(f) in (f"{path.name}.", f"{path.name}_")]:
+        prefixes = {f"{path.name}.", f"{path.name}_"}
+        if members := [f for f in files if {_set_of(f), _set_of(f, ANY_MEMBER)} & prefixes]:
             return _members(members, mark)
         hint = suggestion(path.name, [f.name for f in files]) if files else "Check plant.path."
         raise InputError(f"There is no such file or folder. {hint}")
@@ -141,9 +143,9 @@ def bare(name: str) -> str:
     return name
 
 
-def _set_of(file: Path) -> str | None:
+def _set_of(file: Path, member: re.Pattern[str] = MEMBER) -> str | None:
     """What the names of a set share: 'rail.' for rail.A, '' for A.csv, None for notes.txt."""
-    match = MEMBER.fullmatch(bare(file.name))
+    match = member.fullmatch(bare(file.name))
     return match["set"] if match else None
 
 
@@ -170,7 +172,7 @@ def _members(files: list[Path], mark: str | None) -> Variables:
 
 def _strangers(files: list[Path]) -> Variables:
     """The matrices that a set has only in a format that is not known, such as E.xls."""
-    members = filter(None, (MEMBER.fullmatch(bare(file.name)) for file in files))
+    members = filter(None, (ANY_MEMBER.fullmatch(bare(file.name)) for file in files))
     held = {(member["set"], member["role"].upper()) for member in members}
     found = {}
     for file in sorted(set(files[0].parent.iterdir()) - set(files)):
@@ -178,7 +180,7 @@ def _strangers(files: list[Path]) -> Variables:
             continue
         for prefix in {prefix for prefix, _ in held if file.name.startswith(prefix)}:
             name = prefix + file.name.removeprefix(prefix).partition(".")[0]
-            member = MEMBER.fullmatch(name)
+            member = ANY_MEMBER.fullmatch(name)
             if member and member["set"] == prefix and (prefix, member["role"].upper()) not in held:
                 found[name] = Variable.unreadable(
                     f"{file.name} belongs to the set, but its format is not known. Save it as "

@@ -1,73 +1,78 @@
-"""Which of a file's variables are A, B, C, D and E. Between two, nothing is guessed."""
+"""Which of a file's variables are A, B, Bu, C, D and E. Between two, nothing is guessed."""
 
 from __future__ import annotations
 
 import logging
-import math
-import re
-import shlex
-from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
-import numpy as np
-
-from coopexp.errors import Faults, InputError, listing, suggestion
+from coopexp.errors import Faults, InputError, suggestion
+from coopexp.plants.files import kalman
+from coopexp.plants.files.candidates import (
+    Name,
+    described,
+    override,
+    proposal,
+    shape_of,
+    size_of,
+    undecided,
+)
 from coopexp.plants.files.formats import bare
 from coopexp.plants.files.variables import Variables
 
 log = logging.getLogger(__name__)
 
-ROLES = ("A", "B", "C", "D", "E")
-NAME = re.compile(r"(.*[._ -])??([a-e])(_[a-z0-9]+|[a-z0-9]{0,3})", re.IGNORECASE)
-LAST_LETTER = re.compile(r"(?![A-E]_[CD]$)(.*[._ -])([A-E])()")  # case_a_B is a B, but A_D an A.
+ROLES = ("A", "B", "C", "D", "E", "Bu", *kalman.ROLES)
 PLAIN = ("", "c", "d")  # Ac is A in continuous time, and Ad in discrete time.
 
 
-class Name(NamedTuple):
-    """A variable's name in parts: FOM.Bfw has the home 'FOM.', the role B and the tag 'fw'."""
-
-    home: str
-    role: str
-    tag: str
-
-    @classmethod
-    def of(cls, name: str) -> Name:
-        name = bare(name)
-        match = LAST_LETTER.fullmatch(name) or NAME.fullmatch(name)
-        if match is None:
-            return cls(name[: name.rfind(".") + 1], "", "")
-        return cls(match[1] or "", match[2].upper(), match[3].lower().lstrip("_"))
-
-
-def assign(variables: Variables, wishes: Mapping[str, Any]) -> dict[str, str]:
-    """The variable of each matrix that the file has.
+def assign(
+    variables: Variables, wishes: Mapping[str, Any], covariances: bool = False
+) -> dict[str, str]:
+    """The variable of each matrix that the file has, with G, Q and R if `covariances`.
 
     A wish is a variable's name, None to look for one, or False to go without.
     """
     for role in wishes.keys() - set(ROLES):
         raise InputError(f"There is no key plant.variables.{role}. {suggestion(role, ROLES)}")
-    chosen = {r: _named(variables, r, w) for r, w in wishes.items() if w not in (None, False)}
+    named = {role: wish for role, wish in wishes.items() if wish not in (None, False)}
+    covariances |= not named.keys().isdisjoint(kalman.ROLES)
+    if Bu_is_B := named.get("Bu") == "B" and "B" not in variables:  # Whatever B is called.
+        del named["Bu"]
+    chosen = {role: _named(variables, role, wish) for role, wish in named.items()}
     free = {
         name: Name.of(name)
         for name, variable in variables.items()
-        if not variable.setting and name not in chosen.values()
+        if not variable.setting and name not in (v for r, v in chosen.items() if r != "Bu")
     }
     if "A" not in chosen:
-        chosen["A"] = _dynamics(variables, free)
+        chosen["A"] = _dynamics(variables, free, covariances)
+    home, _, tag = Name.of(chosen["A"])
+    if "Bu" in chosen and free.get(chosen["Bu"]) != (home, "B", tag):  # Else it is B as well.
+        free.pop(chosen["Bu"], None)
+    elif wishes.get("Bu") is False:
+        free = {name: parts for name, parts in free.items() if parts[1:] != ("B", "u")}
+    elif wishes.get("Bu") is None and wishes.get("B") is not False:
+        beside_B = "B" in chosen or (home, "B", tag) in free.values()
+        if beside_B or (covariances and f"{home}G" in free):
+            chosen |= _known_inputs(variables, free, chosen["A"])
+            free.pop(chosen.get("Bu", ""), None)
+
     faults = Faults()
-    for role in ROLES[1:]:
+    for role in (role for role in "BCDE" if wishes.get(role) is None):
         with faults.gathered():
-            if wishes.get(role) is None:
-                likely = {
-                    n: p for n, p in free.items() if not _is_stray(variables, n, role, chosen)
-                }
-                if name := _partner(variables, likely, role, chosen["A"]):
-                    chosen[role] = name
+            if name := _partner(variables, free, role, chosen):
+                chosen[role] = name
     faults.check()
-    home, shape = Name.of(chosen["A"]).home, _shape(variables, chosen["A"])
+    if Bu_is_B:
+        chosen["Bu"] = chosen.get("B") or _named(variables, "Bu", "B")
+    square = shape_of(variables, chosen["A"])
     without_E = wishes.get("E") is None and "E" not in chosen
-    if without_E and (mass := f"{home}M") in free and _shape(variables, mass) == shape:
-        log.warning("%s is not used. If it is a mass matrix: %s", mass, _key("E", mass))
+    if without_E and (mass := f"{home}M") in free and shape_of(variables, mass) == square:
+        log.warning("%s is not used. If it is a mass matrix: %s", mass, override("E", mass))
+    if covariances:
+        return kalman.completed(variables, wishes, chosen)
+    kalman.notice_unused(variables, wishes, chosen)
     return chosen
 
 
@@ -81,64 +86,77 @@ def _named(variables: Variables, role: str, wish: Any) -> str:
     return matches[0]
 
 
-def _dynamics(variables: Variables, free: Mapping[str, Name]) -> str:
+def _dynamics(variables: Variables, free: Mapping[str, Name], covariances: bool) -> str:
     plain = [n for n, parts in free.items() if parts.role == "A" and parts.tag in PLAIN]
+    filters = kalman.transitions(free)
+    if covariances and not any(name.endswith("A") for name in plain):
+        plain += filters
     # In a saved workspace, a number called a is no rival to a matrix called A.
     if len(plain) > 1:
-        plain = [name for name in plain if _shape(variables, name) not in ((), (1, 1))] or plain
+        plain = [name for name in plain if shape_of(variables, name) not in ((), (1, 1))] or plain
     if len(plain) == 1:
         return plain[0]
     if plain:
-        raise _undecided(variables, "A", plain)
+        raise undecided(variables, "A", plain)
     for variable in variables.values():
         if variable.opaque:
             variable.load()
     if not free:
         raise InputError("It holds no matrices. Save A, B and C in it.")
     likely = {r: [name for name, parts in free.items() if parts.role == r] for r in "ABC"}
-    keys = " ".join(_key(r, names[0] if len(names) == 1 else "…") for r, names in likely.items())
-    lines = [f"\n  for {r}: {_described(variables, names)}" for r, names in likely.items() if names]
+    keys = " ".join(proposal(role, names) for role, names in likely.items())
+    lines = [f"\n  for {r}: {described(variables, names)}" for r, names in likely.items() if names]
     if others := [name for name, parts in free.items() if parts.role not in likely]:
-        lines.append(f"\n  {'others' if lines else 'for any'}: {_described(variables, others)}")
+        lines.append(f"\n  {'others' if lines else 'for any'}: {described(variables, others)}")
     raise InputError(
         f"No variable is called A. The candidates are{''.join(lines)}\nName them: {keys}"
+        + "\nOr read F, H, Q and R as a Kalman filter's: plant.covariances=true" * bool(filters)
     )
 
 
-def _is_stray(variables: Variables, name: str, role: str, chosen: Mapping[str, str]) -> bool:
-    """Whether it only shares a letter with the matrix, as d = 0:10 does beside A, B and C."""
-    home = Name.of(chosen["A"]).home
-    if role not in "DE" or name != home + role.lower() or chosen["A"][len(home)].islower():
-        return False
-    rows, columns = ("C", "B") if role == "D" else ("A", "A")
-    if rows not in chosen or columns not in chosen:
-        return False
-    n, size = _size(variables, chosen["A"]) ** 0.5, _size(variables, name)
-    return round(size * n**2) != _size(variables, chosen[rows]) * _size(variables, chosen[columns])
-
-
-def _size(variables: Variables, name: str) -> int:
-    return math.prod(_shape(variables, name) or ())
-
-
-def _partner(variables: Variables, free: Mapping[str, Name], role: str, A: str) -> str | None:
-    """The variable that goes with A: Bd with Ad, and model.C with model.A."""
+def _known_inputs(variables: Variables, free: Mapping[str, Name], A: str) -> dict[str, str]:
     home, _, tag = Name.of(A)
-    n = (_shape(variables, A) or (1,))[0]
+    found = [name for name, parts in free.items() if parts == (home, "B", "u")]
+    found = [name for name in found if "Bu" in name or "B_u" in name] or found
+    if len(found) > 1:
+        raise undecided(variables, "Bu", found)
+    # Beside both A and Ad, it is surely not Ad's.
+    if (
+        found
+        and tag
+        and any(p[:2] == (home, "A") and p.tag in PLAIN for p in free.values() if p.tag != tag)
+    ):
+        return {}
+    n = (shape_of(variables, A) or (1,))[0]
+    meant = found and ("B" in found[0][len(home) :] or n in (shape_of(variables, found[0]) or ()))
+    return {"Bu": found[0]} if meant else {}
+
+
+def _partner(
+    variables: Variables, free: Mapping[str, Name], role: str, chosen: Mapping[str, str]
+) -> str | None:
+    """The variable that goes with A: Bd with Ad, and model.C with model.A."""
+    home, _, tag = Name.of(chosen["A"])
+    n = (shape_of(variables, chosen["A"]) or (1,))[0]
     near = {name: p.tag for name, p in free.items() if (p.home, p.role) == (home, role)}
+    if _is_stray(variables, lower := home + role.lower(), role, chosen):
+        near.pop(lower, None)
     same = [name for name in near if near[name] == tag]
     if len(same) > 1:
-        same = [name for name in same if _shape(variables, name) not in ((), (1, 1))] or same
+        same = [name for name in same if shape_of(variables, name) not in ((), (1, 1))] or same
     if not same and role in "CD":  # Sampling changes neither, so two models may share them.
         same = [name for name in near if near[name] == ""]
+    if role == "D" and "Bu" in chosen:  # Du goes with Bu.
+        same += [name for name in near if near[name] == Name.of(chosen["Bu"]).tag not in ("", tag)]
     if role == "E" and tag == "d" and same:
         # In a discrete model, Ed is nearly always where the disturbances enter.
-        if _shape(variables, same[0]) == (n, n):
-            raise _undecided(variables, role, same)
+        if shape_of(variables, same[0]) == (n, n):
+            raise undecided(variables, role, same)
+        known = [override("Bu", chosen["B"])] if "B" in chosen and "Bu" not in chosen else []
         log.warning(
             "%s is not square, so it is no descriptor matrix, and it is not used. If it is where "
             "the disturbances enter: %s",
-            *(same[0], _key("B", same[0])),
+            *(same[0], " ".join([override("B", same[0]), *known])),
         )
         return None
     if role in "DE":
@@ -148,38 +166,20 @@ def _partner(variables: Variables, free: Mapping[str, Name], role: str, A: str) 
         others = [name for name in near if name not in same and near[name] not in models]
         if not same and not others:  # The file may keep it outside A's struct.
             others = [name for name, p in free.items() if p == ("", role, "") and home]
-        shapes = {name: _shape(variables, name) or () for name in others}
+        shapes = {name: shape_of(variables, name) or () for name in others}
         rivals = [name for name, shape in shapes.items() if n in shape and len(shape) < 3]
     if rivals or len(same) > 1:
-        raise _undecided(variables, role, same + rivals)
+        raise undecided(variables, role, same + rivals)
     return same[0] if same else None
 
 
-def _undecided(variables: Variables, role: str, names: list[str]) -> InputError:
-    without = "" if role == "A" else f", or go without: plant.variables.{role}=false"
-    return InputError(
-        f"The candidates for {role} are {_described(variables, names)}. "
-        f"Name one, as in {_key(role, names[0])}{without}."
-    )
-
-
-def _key(role: str, name: str) -> str:
-    key = f"plant.variables.{role}"
-    return f"{key}={name}" if re.fullmatch(r"[\w.…-]+", name) else shlex.quote(f'{key}="{name}"')
-
-
-def _shape(variables: Variables, name: str) -> tuple[int, ...] | None:
-    try:
-        value = variables[name].value
-    except InputError:
-        return None
-    return tuple(value.shape) if hasattr(value, "shape") else () if np.isscalar(value) else None
-
-
-def _described(variables: Variables, names: list[str]) -> str:
-    def each() -> Iterable[str]:
-        for name in names:
-            shape = _shape(variables, name)
-            yield f"{name} ({' × '.join(map(str, shape))})" if shape else name
-
-    return listing(each(), total=len(names), most=12)
+def _is_stray(variables: Variables, name: str, role: str, chosen: Mapping[str, str]) -> bool:
+    """Whether it only shares a letter with the matrix, as d = 0:10 does beside A, B and C."""
+    if role not in "DE" or name not in variables or chosen["A"][len(name) - 1].islower():
+        return False
+    rows, columns = ("C", "Bu" if "Bu" in chosen else "B") if role == "D" else ("A", "A")
+    if rows not in chosen or columns not in chosen:
+        return False
+    # D has as many entries as C times B, over A.
+    sizes = [size_of(variables, x) for x in (name, chosen["A"], chosen[rows], chosen[columns])]
+    return sizes[0] * sizes[1] != sizes[2] * sizes[3]

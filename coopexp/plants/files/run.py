@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from coopexp.errors import InputError
+from coopexp.plants.convert.sample_time import UNKNOWN
 from coopexp.plants.files.parquet import read_plant, stored_timing
 from coopexp.plants.files.variables import Variable, Variables
 
@@ -21,8 +22,11 @@ def read(path: Path, mark: str | None) -> Variables:
         "sensors": plant.sensors,
         "noise": dict(zip(plant.sensors, plant.noise, strict=True)),
         "subsystems": plant.subsystems,
-        "sample_time": plant.period or 0,
+        "sample_time": UNKNOWN if plant.per_step else plant.period or 0,
+        "inputs": plant.inputs,
+        "operating_point": plant.operating_point,
     }
-    return {name: Variable.of(getattr(plant, name)) for name in "ABC"} | {
+    matrices = ["A", "B", "C", *(["Bu", "D"] if plant.inputs else [])]
+    return {name: Variable.of(getattr(plant, name)) for name in matrices} | {
         key: Variable.of(value, setting=True) for key, value in settings.items()
     }

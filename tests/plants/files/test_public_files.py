@@ -1,5 +1,7 @@
 """Other people's files, against SciPy, h5py and python-control used directly."""
 
+import re
+
 import control
 import h5py
 import numpy as np
@@ -76,3 +78,29 @@ def test_the_helicopter_is_transposed_back():
 def test_the_machine_is_real():
     plant = cx.plants.read(public_data("machine_csv"))
     assert (plant.n, plant.A[0, 0], plant.C[1, 0]) == (16, -4.36635020806717, 467.26949053319447)
+
+
+@pytest.mark.parametrize("name", ["building", "heat", "pde", "iss", "machine_csv"])
+def test_a_gramian_is_no_covariance(name, caplog):
+    plant = cx.plants.read(public_data(name), covariances=True, period="model")
+    assert (plant.noise == 1).all() and plant.period is None and not caplog.messages
+
+
+def test_the_zone_stays_discrete(caplog):
+    path = public_data("zone_discrete/SimpleSingleZone.mat")
+    plant, stored = cx.plants.read(path, covariances=True, period="model"), scipy.io.loadmat(path)
+    assert plant.period == 300 and np.array_equal(dense(plant.A), stored["Ad"])
+    assert "plant.variables.B=Ed plant.variables.Bu=Bd" in caplog.text
+    plant = cx.plants.read(path, {"B": "Ed", "Bu": "Bd"}, period="model")
+    assert np.array_equal(dense(plant.B), stored["Ed"]) and plant.inputs == ("u1",)
+
+
+def test_the_errors_lead_to_the_column():
+    path, keys = public_data("distillation_struct"), {"covariances": True, "period": "model"}
+    with pytest.raises(cx.InputError) as refusal:
+        cx.plants.read(path, **keys)
+    names = dict(re.findall(r"plant\.variables\.(\w+)=(\S+)", str(refusal.value)))
+    with pytest.raises(cx.InputError, match=r"plant\.sample_time=<seconds>"):
+        cx.plants.read(path, names, **keys)
+    plant = cx.plants.read(path, names, sample_time=60, **keys)
+    assert (plant.period, plant.B.shape[1], len(plant.inputs)) == (60, 2, 4)

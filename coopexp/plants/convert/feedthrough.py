@@ -1,0 +1,38 @@
+"""D belongs to the known inputs: the method allows no disturbance in y but the sensors' noise."""
+
+from __future__ import annotations
+
+import logging
+from typing import Any
+
+from coopexp.errors import InputError
+from coopexp.numerics.arrays import Sparse, entries
+from coopexp.plants.matrices import as_matrix, fitted_inputs
+
+log = logging.getLogger(__name__)
+
+
+def settled(given: Any, Bu: Sparse | None, p: int, known_input: Any) -> Sparse | None:
+    """The D of the known inputs, for p sensors. None if it is zero, or is left out."""
+    if known_input not in (None, True, False):
+        raise InputError(f"plant.known_input must be true or false, not {known_input!r}.")
+    if (D := as_matrix(given, "D")).nnz == 0:
+        return None
+    if Bu is not None:
+        try:
+            return fitted_inputs(Bu, given, Bu.shape[0], p)[1]
+        except InputError:
+            if not known_input:
+                raise
+    if not known_input:
+        i, j, value = (part[0] for part in entries(D))
+        raise InputError(
+            f"D has {value:g} in row {i + 1}, column {j + 1}, but the method allows no "
+            f"disturbance in y other than the sensors' noise. If B and D belong to a known input "
+            f"u, say so: plant.Bu=B. To leave D out, set plant.known_input=true."
+        )
+    log.warning(
+        "D is left out, as it belongs to a known input u. Give the estimators y − D u, and add "
+        "the input's effect to their dynamics. B still says where disturbances enter."
+    )
+    return None
