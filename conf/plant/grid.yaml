@@ -6,3 +6,4 @@ inertia: 1.0
 damping: 0.5
 force: 1.0
 noise: 1.0
+period: null # a time at which to sample the plant
