@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+import logging
+
 from coopexp.analysis.design import Design
 from coopexp.errors import InputError, require_count
 from coopexp.network.network import Network
-from coopexp.synthesis.diagnosis.cost import oversized
+from coopexp.synthesis.diagnosis.cost import Cost, oversized
 from coopexp.synthesis.diagnosis.obstacles import posed
 from coopexp.synthesis.multipliers import multipliers
 from coopexp.synthesis.parallel.pools import Workers
 from coopexp.synthesis.spec import Spec
+
+log = logging.getLogger(__name__)
+
+GROWTH = 4
 
 
 def patches(
@@ -27,19 +33,31 @@ def patches(
     Each patch looks `halo` links past its border before it fixes the multipliers there. It runs
     in this process, on a local Dask cluster of `workers`, or at a `scheduler`'s address, and gives
     up if no worker answers for `timeout` seconds. With a `checkpoint` folder, a design that was
-    cut off resumes. A network of one patch is solved by `multipliers`, in this process.
+    cut off resumes. If a border leaves a patch no solution, it starts again with larger ones.
+    A network of one patch is solved by `multipliers`, in this process.
     """
     from coopexp.synthesis.patchwork import quilt
 
     require_count("synthesis.size", size)
-    require_count("synthesis.halo", halo, most=100)
+    require_count("synthesis.halo", halo)
     where = Workers(workers, scheduler, timeout)
-    if network.partition.count <= size:
-        if scheduler is not None:
-            with where.pool():  # A wrong address should not wait for a larger plant to show.
-                pass
-        return multipliers(network, spec)
-    problem = posed(network, spec)
-    if fault := oversized(problem.network, spec):
-        raise InputError(fault)
-    return quilt.solve(problem, size, halo, where, checkpoint)
+    if (count := network.partition.count) > size:
+        problem = posed(network, spec)
+        network = problem.network
+        if fault := oversized(network, spec):
+            raise InputError(fault)
+    elif scheduler is not None:
+        with where.pool():  # A wrong address should not wait for a larger plant to show.
+            pass
+    while count > size:
+        if scheduler is None:
+            share = min(1.0, max(workers, 1) * size / count)
+            Cost.of(network, spec).times(share).require_memory(
+                f"Patches of {size:,} estimators", "Lower synthesis.size or synthesis.workers."
+            )
+        try:
+            return quilt.solve(problem, size, halo, where, checkpoint)
+        except quilt.Stuck as error:
+            size, halo = GROWTH * size, GROWTH * halo
+            log.warning(f"{error} Starting again with synthesis.size={size} synthesis.halo={halo}.")
+    return multipliers(network, spec)

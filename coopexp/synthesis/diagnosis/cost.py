@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,6 +43,10 @@ class Cost:
         if spec.kappa:
             return cls.of_cones(np.r_[lmi + sensors, n + sensors, n])
         return cls.of_cones(np.r_[lmi, n], solves=2 if spec.gain_limit == "auto" else 1)
+
+    def times(self, share: float) -> Cost:
+        """The cost of a share of the LMIs."""
+        return replace(self, seconds=share * self.seconds, gigabytes=share * self.gigabytes)
 
     def require_memory(self, what: str, remedy: str) -> None:
         """Refuse a solve that would not fit: the solver would abort the process."""

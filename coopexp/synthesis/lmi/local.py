@@ -181,6 +181,12 @@ class Local:
         I = np.broadcast_to(np.eye(self.P.shape[1]), self.P.shape)
         return semidefinite(self.P - each(p, I), None, None, self.P_size)
 
+    def relieved(self, drop: Expr, spec: Spec) -> Local:
+        """With this share of each member's weight dropped."""
+        # If γ and ω may both grow, any weight will do, so take the best scaled one.
+        best = self.row_size[:, :, None] * np.eye(self.row_size.shape[1])
+        return replace(self, W=each(1 - drop, best if spec.objective == "level" else self.W))
+
     def known(self, gains: Gains) -> Local:
         """These values in place of the unknowns, to put into `lmi`."""
         G, F = gains.P @ gains.L, gains.P @ gains.K

@@ -15,7 +15,7 @@ import numpy as np
 
 from coopexp.analysis.design import Design
 from coopexp.numerics.arrays import Array
-from coopexp.synthesis.lmi.batched import Expr, each, unknown, value
+from coopexp.synthesis.lmi.batched import Expr, unknown, value
 from coopexp.synthesis.lmi.local import Local, Margin, Share
 from coopexp.synthesis.lmi.scaling import Sizes
 from coopexp.synthesis.lmi.solvers import Compiled, Status
@@ -119,11 +119,7 @@ class Program:
         t2, bounds = self._objective()
         unknowns = self._unknowns(t2, lean=self.problem.spec.kappa is None)
         drops = [cp.Variable(len(u.stack), nonneg=True) for u in unknowns]
-        for k, (u, drop) in enumerate(zip(unknowns, drops, strict=True)):
-            # If γ and ω may both grow, any weight will do, so take the best scaled one.
-            free = self.problem.spec.objective == "level"
-            W = u.row_size[:, :, None] * np.eye(u.row_size.shape[1]) if free else u.W
-            unknowns[k] = replace(u, W=each(1 - drop, W))
+        unknowns = [u.relieved(d, self.problem.spec) for u, d in zip(unknowns, drops, strict=True)]
         cost = sum(cp.sum(drop) for drop in drops)
         answer = self._solve(cost, unknowns, bounds + self._limits(unknowns), t2, Solver())
         if not answer.status.converged:

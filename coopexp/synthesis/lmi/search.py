@@ -13,6 +13,7 @@ import numpy as np
 from coopexp.analysis.certificate import Verdict, check
 from coopexp.analysis.design import Certificate, Design
 from coopexp.errors import Failed, Infeasible, NoDesign, listing
+from coopexp.numerics.arrays import Array
 from coopexp.synthesis.lmi.local import Margin
 from coopexp.synthesis.lmi.program import Answer, Coupling, Program
 from coopexp.synthesis.lmi.scaling import Sizes
@@ -157,17 +158,29 @@ def _attempts(
 def _require_feasible(program: Program, answer: Answer) -> Answer:
     """Raise `Infeasible` if the problem is. Otherwise return a point of the relaxed problem."""
     relaxed, shortfall = program.shortfall()
-    spec, names = program.problem.spec, program.problem.network.partition.names
     said_so = answer.status is Status.INFEASIBLE
-    if (not said_so) if shortfall is None else shortfall.max() < (1e-5 if said_so else 1e-2):
+    worst = None if shortfall is None else blocking(shortfall, answer.status)
+    if (not said_so) if worst is None else not worst.size:
         return relaxed
+    raise infeasible(program.problem, worst)
+
+
+def blocking(shortfall: Array, claim: Status) -> Array:
+    """Where the shortfall is largest; nowhere if it is within the solver's error."""
+    if shortfall.max() < (1e-5 if claim is Status.INFEASIBLE else 1e-2):
+        return np.zeros(0, dtype=int)
+    return np.flatnonzero(shortfall > 0.1 * shortfall.max())
+
+
+def infeasible(problem: Problem, worst: Array | None) -> Infeasible:
+    """The refusal, with the estimators that block if they are known."""
+    spec, names = problem.spec, problem.network.partition.names
     gamma, omega = f"γ = {spec.gamma:g}", f"ω = {spec.omega:g}"
     fixed = {"level": [], "gamma": [omega], "omega": [gamma], "feasible": [gamma, omega]}
     terms = [f"α = {spec.alpha:g}", *fixed[spec.objective]]
     terms += [f"gains up to {spec.kappa:g}"] if spec.kappa else []
     reason = f"The LMIs have no solution with {', '.join(terms)}."
-    if shortfall is not None:
-        worst = np.flatnonzero(shortfall > 0.1 * shortfall.max())
+    if worst is not None:
         who = "Estimator {} blocks" if len(worst) == 1 else "Estimators {} block"
         reason += f" {who.format(listing((names[k] for k in worst), len(worst)))} it."
-    raise Infeasible(reason)
+    return Infeasible(reason)

@@ -33,11 +33,13 @@ class Layout:
         graph = sp.csr_array(graph + graph.T)
         patch = np.unique(_cut(graph, -(-n // size)), return_inverse=True)[1]
         regions = assemble(patch, np.arange(n), 1.0, (patch.max() + 1, n))
-        for depth in range(min(halo, WIDEST * size)):
+        for depth in range(halo):
             wider = regions + regions @ graph
             # The first ring shares multipliers with the patch, so it cannot be left out.
             grows = (np.diff(wider.indptr) <= WIDEST * size) | (depth == 0)
-            regions = sp.csr_array(regions + diagonal(grows) @ wider).sign()
+            before, regions = regions.nnz, sp.csr_array(regions + diagonal(grows) @ wider).sign()
+            if regions.nnz == before:
+                break
         colour = _colours(sp.csr_array(regions @ regions.T))
         order = np.argsort(colour, kind="stable")
         return cls(np.argsort(order)[patch], regions[order].sorted_indices(), colour[order])

@@ -22,10 +22,11 @@ from coopexp.synthesis.spec import Spec
 
 Stacked = TypeVar("Stacked", Stack, Gains)
 
+MODESTY = 0.01  # Under so light a cost, the solver gets inside the cones before it nears them.
 SPARE = Margin(2e-5, 2e-10)
 # Clarabel's settings. A point counts only if it `holds`, so they need not be tight.
 FAIR = {"tol_feas": 1e-7, "tol_gap_abs": 1e-4, "tol_gap_rel": 1e-4}
-ROUGH = {"tol_feas": 1e-3, "tol_gap_abs": 0.2, "tol_gap_rel": 0.2, "max_iter": 25}
+ROUGH = {"tol_feas": 1e-3, "tol_gap_abs": 0.03, "tol_gap_rel": 0.03, "max_iter": 25}
 ROUGH |= {"iterative_refinement_enable": False}
 
 
@@ -87,15 +88,12 @@ class Patch:
 
     def holds(self, point: Point) -> bool:
         """Whether a point meets the gain limit, and the LMIs with room for rounding."""
-        if not point.gains:
+        if not (point.gains and all(_definite(g.P) for g in point.gains)):
             return False
-        known = []
-        for u, g in zip(self._unknowns(point.t2, SPARE), point.gains, strict=True):
-            if not _definite(g.P) or not np.isfinite(gains := np.dstack([g.L, g.K])).all():
-                return False
-            if self.spec.kappa and gains.size and _norm(gains) > self.spec.kappa:
-                return False
-            known.append(u.known(g))
+        if not largest_gain(point.gains) <= (self.spec.kappa or np.finfo(float).max):
+            return False
+        pairs = zip(self._unknowns(point.t2, SPARE), point.gains, strict=True)
+        known = [u.known(g) for u, g in pairs]
         return all(_definite(value(lmi.expr)) for lmi in self._lmis(known, point.mu))
 
     def least(self, margin: Margin) -> Point:
@@ -115,8 +113,21 @@ class Patch:
         cost, limits = 0, self._limits(unknowns, margin)
         if self.spec.gain_limit == "auto":
             costs, several = zip(*(u.modesty(margin) for u in unknowns), strict=True)
-            cost, limits = sum(costs) / len(self), [c for some in several for c in some]
-        return self._solve(cost, unknowns, limits, t2, ROUGH if rough else FAIR)
+            cost, limits = MODESTY * sum(costs) / len(self), [c for some in several for c in some]
+        return self._solve(cost, unknowns, limits, t2, ROUGH if rough else {})
+
+    def shortfall(self, margin: Margin) -> Array | None:
+        """The share of its weight that each member must drop, as in `Program.shortfall`."""
+        (t2, bounds), drops = (
+            self._objective(),
+            [cp.Variable(len(s), nonneg=True) for s in self.stacks],
+        )
+        pairs = zip(self._unknowns(t2, margin), drops, strict=True)
+        unknowns, every = [u.relieved(drop, self.spec) for u, drop in pairs], cp.hstack(drops)
+        point = self._solve(
+            cp.sum(every), unknowns, bounds + self._limits(unknowns, margin), t2, {}
+        )
+        return value(every) if point.status.converged else None
 
     def _objective(self) -> tuple[Expr, list[Any]]:
         if self.spec.objective == "feasible":
@@ -135,8 +146,8 @@ class Patch:
         heard, unknowns = self.inner | np.isfinite(self.fixed), []
         for s, share in zip(self.stacks, self.shares, strict=True):
             coupling, fusion = np.split(heard[self._where(s.links)][:, None], [s.a.shape[2]], 2)
-            stack = replace(s, a=s.a * coupling, e=s.e * fusion)
-            unknowns.append(Local.of(stack, share, self.spec, margin, t2, lean=not self.spec.kappa))
+            whole = Local.of(s, share, self.spec, margin, t2, lean=not self.spec.kappa)
+            unknowns.append(replace(whole, stack=replace(s, a=s.a * coupling, e=s.e * fusion)))
         return unknowns
 
     def _lmis(self, unknowns: list[Local], mu: Expr) -> list[Any]:
@@ -175,8 +186,12 @@ def rows(stacked: Stacked, index: Array) -> Stacked:
     return replace(stacked, **{f.name: getattr(stacked, f.name)[index] for f in fields(stacked)})
 
 
-def _norm(M: Array) -> float:
-    return float(np.linalg.norm(M, 2, axis=(1, 2)).max())
+def largest_gain(gains: Sequence[Gains]) -> float:
+    """The largest ‖[L K]‖₂."""
+    stacks = [M for g in gains if (M := np.dstack([g.L, g.K])).size]
+    if not all(np.isfinite(M).all() for M in stacks):
+        return np.inf
+    return max((float(np.linalg.norm(M, 2, axis=(1, 2)).max()) for M in stacks), default=0.0)
 
 
 def _definite(M: Array) -> bool:

@@ -10,16 +10,19 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 from pathlib import Path
 
+import numpy as np
+
 from coopexp.numerics.arrays import Array
-from coopexp.synthesis.lmi.search import MARGINS
+from coopexp.synthesis.lmi.search import MARGINS, blocking
 from coopexp.synthesis.lmi.solvers import Status
 from coopexp.synthesis.parallel import checkpoints
-from coopexp.synthesis.patchwork.patch import Patch, Point, rows, unit
+from coopexp.synthesis.patchwork.patch import Patch, Point, largest_gain, rows, unit
 from coopexp.synthesis.problem import Gains
 from coopexp.synthesis.spec import AUTO_SLACK, Spec
 
 ROOM = 1.01  # Of a target over the least level. With less, the solver takes more steps.
 TIGHT = 1.003  # The same, for a patch that its borders hold above the target.
+STRAIN = 1.3  # Of modest gains over all before them, from which a patch asks for its own slack.
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +64,30 @@ class Piece:
         checkpoints.save(file, {"head": head, "links": self.links, "mu": self.mu, **arrays})
 
 
+@dataclass(frozen=True, eq=False)
+class Refusal:
+    """No piece. The `blocking` estimators, if any, have no solution whatever the borders."""
+
+    blocking: Array
+
+
+@dataclass(frozen=True)
+class Target:
+    """The largest t² and the largest gain of the pieces so far."""
+
+    t2: float = 0.0
+    gain: float = 0.0
+
+    def raised(self, piece: Piece) -> Target:
+        """The target after one more piece."""
+        return Target(max(self.t2, piece.t2), max(self.gain, largest_gain(piece.gains)))
+
+    def strained(self, point: Point, spec: Spec) -> bool:
+        """Whether a point fits only by gains that are not modest."""
+        wanted = spec.gain_limit == "auto" and spec.objective != "feasible"
+        return wanted and largest_gain(point.gains) > STRAIN * self.gain
+
+
 def slack(spec: Spec) -> float:
     """The factor on the least t at which patches are solved."""
     return (
@@ -68,29 +95,32 @@ def slack(spec: Spec) -> float:
     )
 
 
-def settle(patch: Patch, target: float) -> Piece | Status:
-    """The piece at the t² `target` if it fits, or else at about the least t² that it needs.
-
-    `INFEASIBLE` means that the patch has no solution even with its outer links left out.
-    """
-    if target and (point := _fitted(patch.at(target), target)):
+def settle(patch: Patch, target: Target) -> Piece | Refusal:
+    """The piece at the target if it fits there, or else at about the least t² that it needs."""
+    spec, t2 = patch.spec, target.t2
+    point = _fitted(patch.at(t2), t2) if t2 else None
+    if point and not target.strained(point, spec):
         return Piece.of(patch, point, 0.0)
-    relaxed = _least(patch.relaxed())
-    if not relaxed.gains:
-        return relaxed.status
-    bound = relaxed.t2 if relaxed.status.converged else 0.0
-    target = max(target, slack(patch.spec) ** 2 * relaxed.t2)
-    scaled = patch.resized(relaxed)
-    if point := _fitted(scaled.at(target), target, insist=True):
-        return Piece.of(patch, point, bound)
 
-    least = _least(scaled)
-    if least.gains and patch.spec.objective != "feasible":
-        for room in (AUTO_SLACK if patch.spec.gain_limit == "auto" else TIGHT, 1.1):
-            t2 = max(target, room**2 * least.t2)
-            if point := _fitted(scaled.resized(least).at(t2), t2, insist=True):
-                return Piece.of(patch, point, bound)
-    return Status.EMPTY
+    relaxed = _least(patch.relaxed())
+    if not relaxed.status.converged:
+        return Piece.of(patch, point, 0.0) if point else _refusal(patch, relaxed.status)
+    patch, t2 = patch.resized(relaxed), max(t2, slack(spec) ** 2 * relaxed.t2)
+    if not point or t2 > target.t2:
+        point = _fitted(patch.at(t2), t2, insist=True) or point
+    if not point and spec.objective != "feasible" and (least := _least(patch)).gains:
+        for room in (AUTO_SLACK if spec.gain_limit == "auto" else TIGHT, 1.1):
+            t2 = max(t2, room**2 * least.t2)
+            point = point or _fitted(patch.resized(least).at(t2), t2, insist=True)
+    return Piece.of(patch, point, relaxed.t2) if point else Refusal(np.zeros(0, dtype=int))
+
+
+def _refusal(patch: Patch, claim: Status) -> Refusal:
+    members = np.concatenate([stack.members for stack in patch.stacks])
+    shortfall = patch.relaxed().shortfall(MARGINS[0])
+    return Refusal(
+        members[:0] if shortfall is None else np.sort(members[blocking(shortfall, claim)])
+    )
 
 
 def _fitted(patch: Patch, t2: float, *, insist: bool = False) -> Point | None:

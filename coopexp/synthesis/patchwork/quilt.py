@@ -13,14 +13,13 @@ import numpy as np
 from coopexp.analysis.design import Design
 from coopexp.errors import Failed, Infeasible, listing
 from coopexp.numerics.arrays import Groups
-from coopexp.synthesis.lmi.search import accept
-from coopexp.synthesis.lmi.solvers import Status
+from coopexp.synthesis.lmi.search import accept, infeasible
 from coopexp.synthesis.parallel import checkpoints
 from coopexp.synthesis.parallel.pools import Lost, Pool, Workers
 from coopexp.synthesis.patchwork.cutter import Cutter
 from coopexp.synthesis.patchwork.layout import Layout
 from coopexp.synthesis.patchwork.patch import Patch, unit
-from coopexp.synthesis.patchwork.piece import Piece, settle, slack
+from coopexp.synthesis.patchwork.piece import Piece, Refusal, Target, settle, slack
 from coopexp.synthesis.problem import Problem
 
 log = logging.getLogger(__name__)
@@ -29,6 +28,10 @@ NOTABLE_LOSS = 1.02
 REMEDY = (
     "Raise synthesis.halo or synthesis.size, or use synthesis=multipliers, which has no borders."
 )
+
+
+class Stuck(Failed):
+    """A patch has no solution at the multipliers that its neighbours fixed."""
 
 
 def solve(
@@ -74,9 +77,9 @@ class Quilt:
     def fill(self, pool: Pool) -> None:
         """Solve the patches that have no piece yet."""
         cutter, fixed = Cutter(self.problem), np.full(len(self.problem.network.links), np.nan)
-        target = 1.0 if self.problem.spec.objective == "feasible" else 0.0
+        target = Target(1.0 if self.problem.spec.objective == "feasible" else 0.0)
 
-        def tasks(wave: range, target: float) -> Iterator[tuple[int, Patch, float]]:
+        def tasks(wave: range, target: Target) -> Iterator[tuple[int, Patch, Target]]:
             for p in wave:
                 if p not in self.pieces:
                     yield p, cutter.patch(self.layout.members(p), self.own.of(p), fixed), target
@@ -85,7 +88,7 @@ class Quilt:
             for p, answer in pool.each(_numbered, tasks(wave, target)):
                 self._keep(p, answer)
             for piece in (self.pieces[p] for p in wave):
-                fixed[piece.links], target = piece.mu, max(target, piece.t2)
+                fixed[piece.links], target = piece.mu, target.raised(piece)
 
     def joined(self) -> Design:
         """The whole design, with every piece scaled up to the largest t²."""
@@ -101,16 +104,13 @@ class Quilt:
         if self.folder:
             shutil.rmtree(self.folder, ignore_errors=True)
 
-    def _keep(self, p: int, answer: Piece | Status) -> None:
-        if isinstance(answer, Status):
+    def _keep(self, p: int, answer: Piece | Refusal) -> None:
+        if isinstance(answer, Refusal):
+            if answer.blocking.size:
+                raise infeasible(self.problem, answer.blocking)
             own, names = self.own.of(p), self.problem.network.partition.names
-            who = f"the patch of estimators {listing((names[k] for k in own), len(own), most=3)}"
-            if answer is Status.INFEASIBLE:
-                raise Infeasible(
-                    f"The LMIs of {who} have no solution, whatever its neighbours do. "
-                    f"Try a lower synthesis.alpha, a higher gain limit, or other estimators."
-                )
-            raise Failed(f"No solution was found for {who}. {REMEDY}")
+            who = listing((names[k] for k in own), len(own), most=3)
+            raise Stuck(f"The patch of estimators {who} found no solution within its borders.")
         answer.save(self._file(p))
         self.pieces[p] = answer
         log.info("%d of %d patches done", len(self.pieces), len(self.layout))
@@ -119,5 +119,5 @@ class Quilt:
         return self.folder and self.folder / f"{p}.npz"
 
 
-def _numbered(p: int, patch: Patch, target: float) -> tuple[int, Piece | Status]:
+def _numbered(p: int, patch: Patch, target: Target) -> tuple[int, Piece | Refusal]:
     return p, settle(patch, target)
