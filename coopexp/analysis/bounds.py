@@ -57,12 +57,6 @@ class Central:
         A, C, W = self.time.shift(self.A, self.C * (gamma / self.r[:, None]), self.W, alpha)
         return Filtering(self.time, A, self.B / omega, C, W)
 
-    def solution(self, alpha: float, gamma: float, omega: float, weight: float = 1) -> Array | None:
-        """Y, or None if no filter has this decay rate and attenuation."""
-        problem = self.scaled(alpha, gamma, omega)
-        found = problem.solve(weight)
-        return None if problem.gain(found, weight) is None else found.Y
-
     def gain(self, alpha: float, gamma: float, omega: float, weight: float = 1) -> Array | None:
         """That filter's gain L. With the weight 0 it is Kalman's."""
         problem = self.scaled(alpha, gamma, omega)
@@ -89,6 +83,16 @@ class Central:
                 level = None
             _levels[key] = level if level is not None and np.isfinite(level) else None
         return _levels[key]
+
+    def fastest(self) -> float:
+        """The rate of the plant's fastest mode."""
+        poles = np.linalg.eigvals(self.A)
+        return float(abs(poles - 1).max() / self.period if self.period else abs(poles).max())
+
+    def kalman_decay(self) -> float | None:
+        """The decay rate α of the Kalman filter, if there is a stable one."""
+        L = self.gain(0.0, 1.0, 1.0, weight=0.0)
+        return None if L is None else self.time.decay_rate(self.A - L @ self.C)
 
     def rms_error(self) -> float | None:
         """The root of the Kalman filter's mean εᵀWε under unit white noise, or None."""

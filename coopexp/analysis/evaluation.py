@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coopexp.analysis.bounds import central_level
+from coopexp.analysis.bounds import central_level, kalman_rms_error, least_level, rms_error
 from coopexp.analysis.design import Design
 from coopexp.errors import Failed
 from coopexp.numerics.norms import Peak, peak, peak_from_below
@@ -17,12 +17,14 @@ log = logging.getLogger(__name__)
 
 MAX_DENSE = 400
 MAX_CENTRAL = 300
+MAX_BOUND = 1200  # For a design that came of dense methods anyway.
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """The achieved level and decay rate, and the level that no filter can beat.
+    """The achieved level, decay rate and RMS error, and what no filter can beat.
 
+    `least_level` is `central_level` at the design's α, and `excess` the certified level over it.
     A value that does not exist or costs too much is None. `inexact` labels those that are a
     `lower bound` or an `estimate`.
     """
@@ -31,6 +33,10 @@ class Evaluation:
     decay_rate: float
     central_level: float | None
     inexact: dict[str, str]
+    least_level: float | None = None
+    excess: float | None = None
+    rms_error: float | None = None
+    kalman_rms_error: float | None = None
 
 
 def evaluate(
@@ -38,7 +44,8 @@ def evaluate(
 ) -> Evaluation:
     """Evaluate a design: exactly up to `max_dense` slots, and by sparse methods above.
 
-    `central_level` is left out above `max_central` states.
+    The bounds are left out above `max_central` states, and `rms_error` above `max_dense` slots.
+    A design with a full P gets them at any size, unless `max_central` is below its default.
     """
     system, n, inexact = design.error_system, design.network.plant.n, {}
     pole, exact = rightmost(system.A, max_dense, design.alpha, system.time)
@@ -59,18 +66,42 @@ def evaluate(
                 f"The true level {true_level:.6g} exceeds the certified {design.level:.6g}."
             )
 
-    central = None
-    if n > max_central:
+    limit = bound_limit(design, max_central)
+    stable = true_level is not None and system.A.shape[0] <= max(max_dense, limit)
+    rms = rms_error(design) if stable else None
+    if n > limit:
         log.warning(
-            f"central_level is left out: the plant has {n:,} states, and "
-            f"evaluation.max_central is {max_central:,}."
+            f"central_level is left out, and so are least_level and kalman_rms_error: the plant "
+            f"has {n:,} states, and evaluation.max_central is {max_central:,}."
         )
-    elif (central := central_level(design, true_level or 1.0)) is None:
+        return Evaluation(true_level, decay_rate, None, inexact, rms_error=rms)
+    if (central := central_level(design, true_level or 1.0)) is None:
         log.warning("central_level is left out: its Riccati equation could not be solved.")
     elif true_level is not None and "true_level" not in inexact and central > 1.001 * true_level:
         log.warning("central_level is left out: it is below what its Riccati equation resolves.")
         central = None
-    return Evaluation(true_level, decay_rate, central, inexact)
+    least, excess = least_and_excess(design, max_central)
+    kalman = kalman_rms_error(design)
+    return Evaluation(true_level, decay_rate, central, inexact, least, excess, rms, kalman)
+
+
+def bound_limit(design: Design, max_central: int = MAX_CENTRAL) -> int:
+    """The number of states up to which this design gets the dense bounds."""
+    proof = design.certificate
+    full = proof is not None and proof.P.nnz > proof.P.shape[0] ** 2 / 4
+    return max(max_central, MAX_BOUND) if full and max_central >= MAX_CENTRAL else max_central
+
+
+def least_and_excess(
+    design: Design, max_central: int = MAX_CENTRAL
+) -> tuple[float | None, float | None]:
+    """`least_level` and `excess`, where they can be had. A second call costs nothing."""
+    if design.network.plant.n > bound_limit(design, max_central):
+        return None, None
+    least = least_level(design, design.level if design.certificate else 1.0)
+    if least is None or least > 1.001 * design.level:  # Rounding has spoilt the equation.
+        return None, None
+    return least, design.level / least if least and design.certificate else None
 
 
 def worst_case(

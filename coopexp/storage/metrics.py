@@ -6,6 +6,7 @@ DESIGN = ("gamma", "omega", "level", "max_gain")
 FINDINGS = (
     *("true_level", "central_level", "decay_rate", "error_energy", "energy_bound"),
     *("deployed_energy", "energy_growth", "remaining_error", "remaining_error_ideal"),
+    *("least_level", "excess", "rms_error", "kalman_rms_error"),
     *("growth_rate", "longest_period", "longest_delay"),
 )
 REPORTED = (*SIZES, *DESIGN, *FINDINGS, "synthesis_seconds")

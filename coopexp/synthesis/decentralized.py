@@ -13,7 +13,6 @@ from coopexp.analysis.unseen import locally_undetectable
 from coopexp.errors import Failed, Infeasible, listing
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array, from_blocks
-from coopexp.numerics.riccati import riccati
 from coopexp.synthesis.problem import Problem
 from coopexp.synthesis.riccati.filters import filter_gain, least_objective
 from coopexp.synthesis.spec import Spec
@@ -33,7 +32,7 @@ def decentralized(network: Network, spec: Spec) -> Design:
             W = alone.W[slots[0] : slots[-1] + 1, slots[0] : slots[-1] + 1].toarray()
             data = (stack.A[k], stack.B[k], stack.C[k], stack.r[k], W)
             if (key := b"|".join(M.tobytes() for M in data)) not in known:
-                known[key] = _local_gain(Central(*data), spec)
+                known[key] = _local_gain(Central(*data, network.plant.period), spec)
             L[k] = known[key]
         parts.append((stack.slots, stack.sensors, L))
     if (blind := locally_undetectable(part)).size:
@@ -55,13 +54,15 @@ def _local_gain(own: Central, spec: Spec) -> Array:
         return L
     C = own.C / own.r[:, None]
     seen = np.linalg.svd(C)[2][: np.linalg.matrix_rank(C)]
+    drift = own.A - np.eye(len(own.A)) if own.period else own.A
     for _ in own.A:
-        grown = np.vstack([seen, seen @ own.A / (np.linalg.norm(own.A) or 1.0)])
+        grown = np.vstack([seen, seen @ drift / (np.linalg.norm(drift) or 1.0)])
         seen = (
             np.linalg.svd(grown)[2][: np.linalg.matrix_rank(grown, tol=1e-9)] if seen.size else seen
         )
-    A, B, C = seen @ own.A @ seen.T, seen @ own.B, C @ seen.T
-    I = np.eye(len(seen))
-    Y = riccati(A + spec.alpha / 2 * I, B @ B.T + I, C.T @ C) if seen.size else None
-    L = np.zeros(own.C.T.shape) if Y is None else seen.T @ Y @ C.T / own.r
+    n, C = len(seen), own.C @ seen.T
+    B = np.hstack([seen @ own.B, np.eye(n)])
+    visible = Central(seen @ own.A @ seen.T, B, C, own.r, np.eye(n), own.period)
+    gain = visible.gain(spec.alpha, 1.0, 1.0, weight=0) if n else None
+    L = np.zeros(own.C.T.shape) if gain is None else seen.T @ gain
     return L * min(1.0, (spec.kappa or np.inf) / (np.linalg.norm(L, 2) or 1.0))

@@ -11,9 +11,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from coopexp.analysis.design import Design
+from coopexp.analysis.evaluation import MAX_BOUND, MAX_CENTRAL
 from coopexp.errors import Failed
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import tidy
+from coopexp.synthesis.diagnosis.decay import note_costly_decay
 from coopexp.synthesis.diagnosis.obstacles import posed
 from coopexp.synthesis.problem import Problem
 from coopexp.synthesis.riccati.aim import Aim, Wishes
@@ -48,6 +50,8 @@ def sparse(
     began, wishes = time.monotonic(), Wishes(within, reach, norm, seconds, links, share)
     wishes.require_fit(network, spec)
     problem = posed(network, spec, partial=True).owned()
+    if network.plant.n > MAX_CENTRAL:  # `posed` looks only at smaller plants.
+        note_costly_decay(problem, MAX_BOUND)
     aim = Aim.of(problem, wishes)
     start = aim.start()
     ledger = Ledger(
@@ -90,6 +94,8 @@ def _search(aim: Aim, start: Start, ledger: Ledger) -> str:
 def _certified(problem: Problem, start: Start, entry: Entry, aim: Aim) -> Design | None:
     part = problem.network.partition
     L = start.left[:, None] * entry.L * start.right * entry.heard[part.home]
-    linked = problem.on(problem.network.with_innovations(*np.nonzero(entry.heard)))
+    network = problem.network.with_innovations(*np.nonzero(entry.heard))
+    if aim.wishes.reach == "graph":  # The graph was given, so its idle edges stay.
+        network = replace(network, edges=problem.network.edges)
     K = sp.csr_array((part.size, part.size))
-    return certified(linked, tidy(L[part.state]), K, aim.objective(entry.level))
+    return certified(problem.on(network), tidy(L[part.state]), K, aim.objective(entry.level))

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coopexp.analysis.bounds import Central
-from coopexp.analysis.evaluation import MAX_CENTRAL
 from coopexp.analysis.unseen import Mode, locally_undetectable, unseen_modes
 from coopexp.errors import (
     Infeasible,
@@ -17,15 +15,13 @@ from coopexp.errors import (
 )
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array
-from coopexp.numerics.bisection import bisect
 from coopexp.plants.plant import Plant
 from coopexp.synthesis.diagnosis.cost import Cost, oversized
+from coopexp.synthesis.diagnosis.decay import note_costly_decay
 from coopexp.synthesis.problem import Problem
 from coopexp.synthesis.spec import Spec
 
 log = logging.getLogger(__name__)
-
-COSTLY = 4  # The factor on the level from which α is worth a notice.
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +36,7 @@ def diagnose(network: Network, spec: Spec) -> Diagnosis:
     """Look at a problem without solving it. What would stop a synthesis becomes a notice."""
     try:
         require_detectable(network.plant, spec.alpha)
-        note_slow_modes(Problem.of(network, spec))
+        note_costly_decay(Problem.of(network, spec))
     except Infeasible as error:
         log.warning("%s", error)
     if fault := oversized(network, spec):
@@ -85,34 +81,6 @@ def require_detectable(plant: Plant, alpha: float) -> None:
     )
 
 
-def note_slow_modes(problem: Problem) -> None:
-    """Say so if speeding up stable modes to α/2 is what makes the level high."""
-    plant, spec = problem.network.plant, problem.spec
-    if plant.n > MAX_CENTRAL or plant.period:
-        return
-    poles = np.linalg.eigvals(plant.A.toarray())
-    slow = poles[(poles.real > -spec.alpha / 2) & (poles.real < -1e-6 * spec.alpha)]
-    if not (slow := slow[slow.imag >= 0]).size:
-        return
-    alone = problem.centralised()
-    central = Central.of(alone.network, alone.W, alone.wiring.c)
-    alpha = float(f"{-slow.real.max() / 10:.1g}")
-
-    def attainable(rate: float, t: float) -> bool:
-        return central.solution(rate, t * spec.gamma, t * spec.omega) is not None
-
-    relaxed = bisect(lambda t: attainable(alpha, t), 1.0, tolerance=0.3, factor=4)
-    if relaxed is None or attainable(spec.alpha, COSTLY * relaxed[1]):
-        return
-    asked = bisect(lambda t: attainable(spec.alpha, t), COSTLY * relaxed[1], 0.3, factor=4)
-    price = f"about {float(f'{asked[1] / relaxed[1]:.1g}'):g}" if asked else f"over {COSTLY}"
-    modes = "One mode is" if len(slow) == 1 else f"{len(slow)} modes are"
-    log.warning(
-        f"{modes} slower than α/2 ({listing(map(_pole, slow), most=3)}). Speeding up costs even a "
-        f"central filter a factor of {price} in the level. synthesis.alpha={alpha:g} avoids that."
-    )
-
-
 def _pole(pole: complex) -> str:
     return f"{pole.real:.4g}" + (f" ± {abs(pole.imag):.4g}j" if pole.imag else "")
 
@@ -143,5 +111,5 @@ def posed(
         network = localised(network)
     problem = Problem.of(network, spec)
     require_detectable(network.plant, spec.alpha)
-    note_slow_modes(problem)
+    note_costly_decay(problem)
     return problem

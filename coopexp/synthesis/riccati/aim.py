@@ -8,6 +8,7 @@ import numpy as np
 
 from coopexp.analysis.bounds import Central
 from coopexp.analysis.design import Design
+from coopexp.analysis.evaluation import MAX_BOUND
 from coopexp.errors import (
     Faults,
     InputError,
@@ -24,7 +25,7 @@ from coopexp.synthesis.riccati.filters import least_objective
 from coopexp.synthesis.riccati.start import Start, unsolved
 from coopexp.synthesis.spec import AUTO_SLACK, Spec
 
-MAX_STATES = 1200
+MAX_STATES = MAX_BOUND
 ROOM = 0.998  # Of the level asked for, so that the certificate has a margin.
 
 

@@ -1,0 +1,118 @@
+"""What the decay rate α costs, and a choice of α that suits the plant's unit of time."""
+
+from __future__ import annotations
+
+import logging
+import math
+
+import numpy as np
+
+from coopexp.analysis.bounds import Central
+from coopexp.analysis.evaluation import MAX_BOUND, MAX_CENTRAL, MAX_DENSE
+from coopexp.analysis.unseen import unseen_modes
+from coopexp.network.network import Network
+from coopexp.numerics.bisection import bisect
+from coopexp.numerics.spectrum import rightmost
+from coopexp.synthesis.problem import Problem
+from coopexp.synthesis.spec import Spec
+
+log = logging.getLogger(__name__)
+
+USUAL = 0.01
+COSTLY, CHEAP = 1.2, 1.05  # Values of least_level / central_level.
+RESOLVED = 1e-7  # Of the plant's fastest rate. A slower decay drowns in rounding.
+
+
+def automatic_alpha(network: Network, spec: Spec, norm: str = "hinf") -> float:
+    """0.01, unless that is impossible or costs a factor over 1.2; then an α that costs 1.05.
+
+    `spec.alpha` is not read. With `norm="h2"`, α is also below the Kalman filter's own decay rate.
+    """
+    problem, plant = Problem.of(network, spec), network.plant
+    modes = unseen_modes(plant.A, plant.C, USUAL / 2, plant.time)
+    possible = -2 * modes[0].pole.real if modes else np.inf
+    if possible <= 0:  # No α will do, which the synthesis explains.
+        return USUAL
+    start = USUAL if possible > USUAL else possible / 2
+    if plant.n > MAX_BOUND:
+        return _rounded(_estimated(network, start))
+    central, reference = Central.of(network, problem.W, problem.wiring.c), spec.attenuation(1.0)
+    if norm == "h2" and (kalman := Central.of(network, problem.W).kalman_decay()):
+        start = start if kalman > 1.5 * start else kalman / 2
+    if not (free := central.level(0.0, reference)):
+        return _rounded(_estimated(network, start))
+    if not modes and norm != "h2" and _drowns(central):
+        start = 1e3 * RESOLVED * central.fastest()
+    elif start == USUAL and (central.level(USUAL, reference) or np.inf) <= COSTLY * free:
+        return USUAL
+    return _cheap(central, reference, free, start) or _rounded(_estimated(network, start))
+
+
+def note_costly_decay(problem: Problem, limit: int = MAX_CENTRAL) -> None:
+    """Say so if α alone raises the level by a factor over 1.2. Above `limit` states, skip it."""
+    network, spec = problem.network, problem.spec
+    if network.plant.n > limit:
+        return
+    central, reference = Central.of(network, problem.W, problem.wiring.c), (spec.gamma, spec.omega)
+    if not (free := central.level(0.0, reference)):
+        return
+    least = central.level(spec.alpha, reference)
+    if (least or np.inf) <= COSTLY * free:
+        return
+    if alpha := _cheap(central, reference, free, spec.alpha):
+        factor = f"of {float(f'{least / free:.2g}'):,g}" if least else "too large to compute"
+        log.warning(
+            f"The decay rate α = {spec.alpha:g} costs even a central filter a factor {factor} in "
+            f"the level, as it must speed up slow modes. synthesis.alpha={alpha:g} costs at most "
+            f"{CHEAP - 1:.0%}."
+        )
+
+
+def _cheap(
+    central: Central, reference: tuple[float, float], free: float, ceiling: float
+) -> float | None:
+    """About the largest α up to `ceiling` at which a filter is within CHEAP of the level `free`."""
+
+    def attained(alpha: float) -> bool:
+        with np.errstate(all="ignore"):
+            try:
+                return central.gain(alpha, *reference, (CHEAP * free) ** -2) is not None
+            except (np.linalg.LinAlgError, ValueError):
+                return False
+
+    if attained(ceiling):
+        return _rounded(ceiling)
+    # Rounding also defeats the smallest α, so a search that leaps could miss all that work.
+    for decades in range(1, 16):
+        if attained(alpha := ceiling / 10**decades):
+            bracket = bisect(lambda t: attained(alpha / t), 1.0, 0.1, factor=3)
+            return _rounded(alpha / bracket[1] if bracket else alpha)
+    return None
+
+
+def _drowns(central: Central) -> bool:
+    """Whether the plant is so fast that a mode which decays at the usual α cannot be resolved."""
+    resolved = RESOLVED * central.fastest()
+    return (
+        resolved > USUAL and abs(central.time.decay(np.linalg.eigvals(central.A))).min() < resolved
+    )
+
+
+def _estimated(network: Network, start: float) -> float:
+    """Without a Riccati equation: leave a stable plant's slowest mode nearly as it is.
+
+    Where every estimator has a sensor, they can speed that mode up, and `start` stands.
+    """
+    plant = network.plant
+    speed = float(abs(plant.time.drift(plant.A)).sum(axis=1).max()) / (plant.period or 1.0)
+    start = min(start, speed / 50 or start)
+    if network.partition.sensors.sizes.all():
+        return start
+    slowest = -rightmost(plant.A, MAX_DENSE, 1e-6 * start, plant.time)[0].real
+    return min(start, slowest / 10) if slowest > 1e-10 * speed else start
+
+
+def _rounded(alpha: float) -> float:
+    """Two digits, from below."""
+    exponent = math.floor(math.log10(alpha := max(alpha, 1e-30))) - 1
+    return float(f"{math.floor(alpha / 10.0**exponent + 1e-9)}e{exponent}")
