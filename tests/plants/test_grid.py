@@ -24,6 +24,8 @@ mpc.branch = [
     10 2 0 0    0 0 0 0 0 0 0;
 ];
 %{
+%{
+%}
 mpc.branch(1, 4) = 9;
 %}
 mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;
@@ -90,7 +92,7 @@ def test_a_mat_case(tmp_path):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (CASE + "mpc.branch(:, BR_X) = 2 * mpc.branch(:, BR_X);", "Line 23 changes the case"),
+        (CASE + "mpc.branch(:, BR_X) = 2 * mpc.branch(:, BR_X);", "Line 25 changes the case"),
         (CASE + "mpc.branch(2, :) = [];", "savecase"),
         (CASE + "mpc = ext2int(mpc);", "savecase"),
         (CASE + OHMS.replace("1e6", "1e3"), "savecase"),

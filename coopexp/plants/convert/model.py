@@ -60,7 +60,7 @@ def converted(matrices: Mapping[str, Any], settings: Settings) -> dict[str, Any]
     A, B, C = fitted(given["A"], given.get("B"), given.get("C"))
     Bu = _known(given.get("Bu"), B, A.shape[0], settings.inputs)
     states = named(_listed(settings.states, "states"), A.shape[0], "x", "state")
-    faults, D, timing = Faults(), None, {}
+    faults, D = Faults(), None
     with faults.gathered():
         # Both kinds of input go through the same conversions, side by side.
         both = B if Bu is None else Bu if B is None else sp.hstack([B, Bu], format="csr")

@@ -71,11 +71,13 @@ def _delimiter(lines: dict[int, str]) -> str | None:
     sample = _sample(lines)
     for delimiter in ";|\t":
         # A tab beside a comma is only padding.
-        if 2 * sum(delimiter in re.sub(r",\s+|\s+,", ",", line) for line in sample) > len(sample):
+        if 2 * sum(delimiter in re.sub(r",\s+|(?<!\s)\s+,", ",", line) for line in sample) > len(
+            sample
+        ):
             return delimiter
     if not any("," in line for line in sample):
         return " "
-    unnamed = (re.sub(r"^[^\W\d][^\s,]*\s+", "", line) for line in sample)
+    unnamed = (re.sub(r"^(0q|[^\W\d][^\s,]*)\s+", "", line) for line in sample)
     if not all(DECIMAL_COMMAS.fullmatch(line) for line in unnamed):
         return ","
     return " " if any(len(line.split()) > 1 for line in sample) else None

@@ -76,5 +76,5 @@ def in_order(table: Labelled, role: str, lines: Mapping[str, tuple[str, ...] | N
         log.warning("%s lists the %s in another order, so they are matched by name.", role, kind)
         return found
 
-    rows, columns = AXES.get(role, "--")
-    return table.values[order(table.rows, rows)][:, order(table.columns, columns)]
+    axes = AXES.get(role, "--")
+    return table.values[order(table.rows, axes[0])][:, order(table.columns, axes[1])]

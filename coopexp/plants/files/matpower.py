@@ -29,10 +29,8 @@ FROM_OHMS = [
     "mpc.branch(:,[BR_RBR_X])=mpc.branch(:,[BR_RBR_X])/(Vbase^2/Sbase)",
 ]
 REMEDY = "Let MATPOWER run it and save the result: savecase('plain.m', loadcase('{}'))"
-NOT_CODE = re.compile(
-    r"^[ \t]*%\{[ \t]*$(?s:.*?)^[ \t]*%\}|[%#].*|(?<![\w\])}.'])'[^'\n]*'|\"[^\"\n]*\"", re.M
-)
-STATEMENT = re.compile(r"(?:\[[^\]]*\]|\{[^}]*\}|[^;\n])+")
+NOT_CODE = re.compile(r"[%#].*|(?<![\w\])}.'])'[^'\n]*'|\"[^\"\n]*\"")
+STATEMENT = re.compile(r"(?:\[[^\]]*+\]?|\{[^}]*+\}?|[^;\n])++")
 
 
 def read(path: Path) -> tuple[Array, Array]:
@@ -131,13 +129,22 @@ def _from_program(path: Path) -> list[Array]:
 
 def _statements(text: str) -> Iterator[tuple[int, str]]:
     """Each statement with its line number, without comments and strings."""
-    code = NOT_CODE.sub(lambda match: "\n" * match[0].count("\n"), text)
+    code = "".join(f"{NOT_CODE.sub('', line)}\n" for line in _outside_blocks(text))
     code = re.sub(r"\.\.\..*\n", "\f", code)  # Joins two lines, and still counts as a line end.
     line, position = 1, 0
     for match in STATEMENT.finditer(code):
         line += sum(code.count(end, position, match.start()) for end in "\n\f")
         position = match.start()
         yield line, match[0].strip()
+
+
+def _outside_blocks(text: str) -> Iterator[str]:
+    """Each line, emptied if it is in a block comment. Those may be nested."""
+    depth = 0
+    for line in text.split("\n"):
+        depth += line.strip() in ("%{", "#{")
+        yield "" if depth else line
+        depth -= depth > 0 and line.strip() in ("%}", "#}")
 
 
 def _changes_plant(statement: str, case: str) -> bool:
