@@ -23,5 +23,6 @@ from .simulation import simulate as simulate
 from .storage.design import load_design as load_design
 from .synthesis import Solver as Solver
 from .synthesis import Spec as Spec
+from .synthesis.front_door import design as design
 
 __version__: str

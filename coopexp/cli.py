@@ -36,6 +36,7 @@ def parser() -> argparse.ArgumentParser:
             "--uri", help="the MLflow store (default: MLFLOW_TRACKING_URI, else ./mlflow.db)"
         )
 
+    commands.add_parser("design", help="estimators for the model in a file, with no other setting")
     commands.add_parser("run", help="run a pipeline, or with -m a sweep; see 'coopexp run --help'")
 
     sub = command("verify", "repeat the certificate check from a run folder alone")
@@ -83,10 +84,8 @@ def parser() -> argparse.ArgumentParser:
 def dispatch(arguments: list[str]) -> int:
     """Do what the command line says, and return the exit status."""
     try:
-        if arguments[:1] == ["run"]:
-            from coopexp.commands import run
-
-            return run.main(arguments[1:])
+        if arguments[:1] in (["design"], ["run"]):  # Hydra reads their arguments.
+            return int(import_module(f"coopexp.commands.{arguments[0]}").main(arguments[1:]))
         options = vars(parser().parse_args(arguments))
         name = options.pop("function")
         return int(getattr(import_module(f"coopexp.commands.{name}"), name)(**options))

@@ -44,7 +44,7 @@ def coopexp(tmp_path, monkeypatch, capsys):
 
     def command(*arguments, track=False):
         arguments = [str(argument) for argument in arguments]
-        if arguments[0] == "run" and not track:
+        if arguments[0] in ("run", "design") and not track:
             arguments.append("tracking.enabled=false")
         status = cli.dispatch(arguments)
         return SimpleNamespace(status=status, **capsys.readouterr()._asdict())

@@ -7,13 +7,14 @@ import math
 import re
 import tempfile
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from coopexp.config.schema import NO_INPUT
-from coopexp.config.settings import SIGNALS, Config, Settings
+from coopexp.config.settings import LINK_METHODS, SIGNALS, Config, Settings
 from coopexp.errors import InputError, is_number, require_positive
 from coopexp.reports.text import text_table
 from coopexp.runs.earlier import network_records, require_shipped
@@ -83,10 +84,14 @@ def _runnable(stored: Config, old: RunFolder, *, trust: bool, figures: bool) -> 
         require_shipped(config, ["synthesis", *SIGNALS, "pipeline"], old)
         options = config["solver"]["options"]
         config["solver"]["options"] = {k: v for k, v in options.items() if "file" not in k.lower()}
-    if config["synthesis"]["_target_"] == "coopexp.synthesis.distributed":
-        config["synthesis"] |= {"workers": 0, "scheduler": None, "checkpoint": None}
-    if config["synthesis"]["_target_"] == "coopexp.synthesis.central" and old.has("gains"):
-        config["synthesis"]["weight"] = read_design(old).W  # Its partition is not stored.
+    if (method := config["synthesis"])["_target_"].startswith("coopexp."):
+        here = {"workers": 0, "scheduler": None, "checkpoint": None}
+        method |= {key: value for key, value in here.items() if key in method}
+    # These methods store their own partition, not the one for which weight and α were chosen.
+    if method["_target_"] in ("coopexp.synthesis.central", *LINK_METHODS) and old.has("gains"):
+        design = read_design(old)
+        edges = pairwise(design.network.partition.slots.starts)
+        method |= {"weight": [design.W[a:b, a:b] for a, b in edges], "alpha": design.alpha}
     Settings(config, ("plant", "partition", "graph"))
     return config
 

@@ -24,6 +24,18 @@ TEXT_KEYS = (
     "tracking.experiment",
     "tracking.name",
 )
+# What `coopexp design` sets, beside the plant and its path.
+FRONT_DOOR = {
+    "plant.period": "model",
+    "plant.covariances": "true",
+    "partition": "own",
+    "synthesis": "auto",
+    "synthesis.alpha": "auto",
+    "simulation.horizon": "auto",
+    "simulation.step": "auto",
+    "disturbance.hold": "auto",
+    "noise.hold": "auto",
+}
 FLAGS_WITH_VALUE = (
     "-c",
     "--cfg",
@@ -51,6 +63,11 @@ def split(arguments: list[str]) -> tuple[list[str], list[str]]:
         )
         (flags if argument.startswith("-") or is_value else overrides).append(argument)
     return flags, overrides
+
+
+def is_setting(argument: str) -> bool:
+    """Whether an argument has the form key=value."""
+    return bool(re.match(r"[+~]*[\w./@]+=", argument))
 
 
 def prepared(override: str, *, sweep: bool) -> str:

@@ -6,7 +6,7 @@ import functools
 import inspect
 import logging
 from collections.abc import Callable, Collection
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any, ClassVar, TypeAlias
 
 from coopexp.config.functions import bound, locate
@@ -18,6 +18,7 @@ from coopexp.notices import recorded
 from coopexp.plants.plant import Plant
 from coopexp.simulation import Deployment, Scenario
 from coopexp.synthesis import Solver, Spec
+from coopexp.synthesis.diagnosis.decay import automatic_alpha
 
 log = logging.getLogger(__name__)
 Config: TypeAlias = dict[str, Any]
@@ -44,6 +45,11 @@ class Settings:
         self.stages, section = stages(config["pipeline"]), config["synthesis"]
 
         wishes = {key: value for key, value in section.items() if key in SPEC_KEYS}
+        self.finds_alpha = wishes.get("alpha") == "auto"
+        if self.finds_alpha:
+            del wishes["alpha"]
+        elif isinstance(alpha := wishes.get("alpha"), str):
+            raise InputError(f"synthesis.alpha must be auto or a positive number, not {alpha!r}.")
         self.spec = Spec(**wishes, solver=Solver(**config["solver"]))
         self.refine = section.get("refine", False)
         self.refine_seconds = section.get("refine_seconds", "auto")
@@ -99,6 +105,13 @@ class Settings:
             anything = any(p.kind is p.VAR_KEYWORD for p in takes.values())
             return [] if "period" in takes or anything else ["period"]
         return SHARED.get(group, [])
+
+    def spec_for(self, network: Network) -> Spec:
+        """The `spec`, with the number that `synthesis.alpha=auto` stands for on this network."""
+        if not self.finds_alpha:
+            return self.spec
+        norm = self.config["synthesis"].get("norm", "hinf")
+        return replace(self.spec, alpha=automatic_alpha(network, self.spec, norm))
 
     @property
     def lays_links(self) -> bool:

@@ -18,6 +18,7 @@ from coopexp.storage.simulation import (
 )
 
 DESIGN_SECTIONS = ("plant", "partition", "graph", "growth", "synthesis", "solver")
+OF_DESIGN = ("synthesis_seconds", "least_level", "excess")
 SCENARIO_SECTIONS = ("simulation", "disturbance", "noise", "input", "seed")
 
 
@@ -59,7 +60,7 @@ def continued(job: Job, defaults: dict[str, Any]) -> Job:
         require_shipped(config, [s for s in SIGNALS if s not in changed], earlier)
     kept = [s for s in (*DESIGN_SECTIONS, *SCENARIO_SECTIONS) if s not in changed]
     choices = job.choices | {k: v for k, v in earlier.summary.choices.items() if k in kept}
-    metrics = {k: v for k, v in earlier.summary.metrics.items() if k == "synthesis_seconds"}
+    metrics = {k: v for k, v in earlier.summary.metrics.items() if k in OF_DESIGN}
     name = config["tracking"]["name"] or f"{earlier.summary.name} → {job.name.partition(' ')[2]}"
     return replace(job, config=config, records=records, choices=choices, metrics=metrics, name=name)
 

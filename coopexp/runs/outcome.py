@@ -31,7 +31,9 @@ def table(folder: RunFolder, published: Any = None) -> str:
         ("γ", "gamma", {}),
         ("ω", "omega", {}),
         ("level", "level", {"true_level": "true", "central_level": "central bound"}),
+        ("excess", "excess", {"least_level": "times the least possible level,"}),
         ("true level", "" if "level" in m else "true_level", {"central_level": "central bound"}),
+        ("RMS error", "rms_error", {"kalman_rms_error": "Kalman filter"}),
         ("decay rate", "decay_rate", {}),
         ("error energy", "error_energy", {"energy_bound": "bound"}),
         ("deployed", "deployed_energy", {"energy_growth": "error energy, up by a factor of"}),
@@ -46,6 +48,8 @@ def table(folder: RunFolder, published: Any = None) -> str:
             )
             notes += [f"published {published[key]}"] if key in published else []
             rows.append((label, f"{shown(key):<9} {', '.join(notes)}".rstrip()))
+    if "level" in m and m.get("estimators", 1) > 1:
+        rows.append(("links", f"{m['links']:<9,.0f} between {m['estimators']:,.0f} estimators"))
     rows += [
         ("note", published.get("note", "") if "level" in m else ""),
         ("files", str(folder.path)),

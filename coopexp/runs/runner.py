@@ -48,7 +48,7 @@ def execute(job: Job, folder: RunFolder, *, quiet: bool = False) -> None:
     """Run the stages, and record how it ended. Bad input and bugs are recorded and re-raised."""
     settings, summary, catalog = Settings.of(job.config), folder.summary, Catalog(folder)
     records = {"config": job.config, "folder": folder}
-    summary.alpha = float(settings.spec.alpha)
+    summary.alpha = None if settings.finds_alpha else float(settings.spec.alpha)
     summary.reference = [float(settings.spec.gamma), float(settings.spec.omega)]
     console = Console(summary.notices, quiet=quiet)
     try:

@@ -3,6 +3,7 @@
 They raise `Infeasible` or `Failed` where there is none. CVXPY is imported on first use.
 """
 
+from coopexp.synthesis.auto import auto
 from coopexp.synthesis.central import central
 from coopexp.synthesis.decentralized import decentralized
 from coopexp.synthesis.distributed import distributed
@@ -17,6 +18,7 @@ from coopexp.synthesis.spec import Solver, Spec
 __all__ = [
     "Solver",
     "Spec",
+    "auto",
     "central",
     "decentralized",
     "distributed",

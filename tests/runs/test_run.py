@@ -66,7 +66,7 @@ def test_pipelines_stop_where_they_say(coopexp, pipeline, status, has, lacks):
 
 
 def test_later_stages_start_from_a_folder(coopexp, run, monkeypatch):
-    monkeypatch.setattr("coopexp.runs.stages.design", None)
+    monkeypatch.setattr("coopexp.runs.stages.designed", None)
     before = summary(run)["metrics"]
     assert coopexp("run", "pipeline=evaluate", f"from_run={run}", "hydra.run.dir=a").status == 0
     assert summary("a")["metrics"] == pytest.approx(before)

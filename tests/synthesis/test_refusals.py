@@ -90,7 +90,7 @@ def test_more_overlap_is_tried():
 
 def test_an_oversized_estimator_names_its_sensor():
     plant = cx.Plant.from_matrices(-np.eye(70), np.ones(70), np.ones(70), sensors=["sum"])
-    with pytest.raises(cx.InputError, match=r"sensor sum reads 70.*synthesis=central"):
+    with pytest.raises(cx.InputError, match=r"sensor sum reads 70.*synthesis=auto"):
         cx.synthesis.multipliers(wired(plant), cx.Spec())
 
 

@@ -88,7 +88,7 @@ def oversized(network: Network, spec: Spec) -> str | None:
     return (
         f"Estimator {part.names[k]} holds {order} states{cause}. The LMIs would take "
         f"{Cost.of(network, spec)}, as their cost grows like the sixth power of that. "
-        f"{remedy} synthesis=central, which needs no LMI; or raise "
+        f"{remedy} synthesis=auto, which needs no LMI up to 1,200 states; or raise "
         f"synthesis.max_order from {spec.max_order} to try anyway."
     )
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import TypeAlias
 
 from coopexp.analysis.design import Design
-from coopexp.analysis.evaluation import MAX_CENTRAL, MAX_DENSE
+from coopexp.analysis.evaluation import MAX_BOUND, MAX_CENTRAL, MAX_DENSE
 from coopexp.errors import InputError, NoDesign, listing
 from coopexp.network import graphs, partitions
 from coopexp.network.network import Network
@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 Method: TypeAlias = Callable[[Problem], Design]
 
 PATIENCE = 30.0  # Seconds, the refused attempt included, after which nothing more is tried.
+WITHOUT_LMI = "synthesis=auto needs no LMI, and comes close to the central filter."
 _ADVISE = ContextVar("advise", default=True)
 
 
@@ -42,7 +43,8 @@ def remedy(problem: Problem, method: Method, spent: float) -> str:
             continue
         log.info("no design; trying %s", setting)
         with contextlib.suppress(NoDesign, InputError), silenced():
-            return _works(setting, method(Problem.of(network, spec)), spec)
+            works = _works(setting, method(Problem.of(network, spec)), spec)
+            return f"{works} {WITHOUT_LMI}" if network.plant.n <= MAX_BOUND else works
         tried.append(setting)
     words = [f"These were tried and do not help: {listing(tried)}."] * bool(tried)
     words += [f"Not tried, to save time: {listing(untried)}."] * bool(untried)
@@ -50,7 +52,8 @@ def remedy(problem: Problem, method: Method, spent: float) -> str:
         with contextlib.suppress(NoDesign, InputError), silenced():
             design = filters.central(problem)
             words.append(_works("synthesis=central", design, problem.spec))
-        words.append("synthesis.refine=true searches for gains without an LMI.")
+    if problem.network.plant.n <= MAX_BOUND:
+        words.append(WITHOUT_LMI)
     elif problem.network.plant.n <= filters.MAX_STATES:
         words.append("synthesis=central needs no LMI.")
     return " ".join(words)

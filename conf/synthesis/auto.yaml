@@ -1,0 +1,7 @@
+# `sparse` where the plant is small enough, and else the best of the methods that scale.
+_target_: coopexp.synthesis.auto
+within: 1.1
+reach: any
+norm: hinf
+seconds: 60.0
+workers: 0

@@ -1,0 +1,53 @@
+"""From a plant to certified estimators in one call, as `coopexp design` does."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, Literal
+
+from threadpoolctl import threadpool_limits
+
+from coopexp.analysis.design import Design
+from coopexp.errors import InputError
+from coopexp.network import graphs, partitions
+from coopexp.plants.plant import Plant
+from coopexp.synthesis.auto import auto
+from coopexp.synthesis.diagnosis.decay import automatic_alpha
+from coopexp.synthesis.spec import Spec
+
+
+def design(
+    plant: Plant,
+    *,
+    estimators: int | None = None,
+    alpha: float | Literal["auto"] = "auto",
+    within: float = 1.1,
+    norm: Literal["hinf", "h2"] = "hinf",
+    weight: Any = 1.0,
+    gain_limit: float | Literal["auto"] | None = "auto",
+    seconds: float = 60.0,
+) -> Design:
+    """Certified estimators for a plant, with few links and a level near the best possible.
+
+    There is one estimator for each of the plant's subsystems, or for about ten states, unless
+    `estimators` gives their number. `alpha` is the decay rate, and `weight` says how much each
+    state's error counts. The level is at most `within` times that of the best central filter;
+    with `norm="h2"`, the same holds for the RMS error and the Kalman filter. The search for
+    fewer links ends after `seconds`. Past 600 states a method that scales takes over, which
+    promises no such factor. It raises `Infeasible` if the plant is undetectable.
+
+    >>> import coopexp as cx
+    >>> found = cx.design(cx.plants.platoon(5))
+    >>> bool(cx.check(found)), cx.evaluate(found).excess <= 1.1
+    (True, True)
+    """
+    if not isinstance(plant, Plant):
+        raise InputError(
+            f"design takes a Plant, not a {type(plant).__name__}. Make one with "
+            f"Plant.from_matrices, Plant.from_statespace or plants.read."
+        )
+    network = graphs.required(partitions.own(plant, estimators))
+    spec = Spec(weight=weight, gain_limit=gain_limit)
+    with threadpool_limits(1, "blas"):  # On matrices this small, more threads only wait.
+        rate = automatic_alpha(network, spec, norm) if alpha == "auto" else alpha
+        return auto(network, replace(spec, alpha=rate), within, norm=norm, seconds=seconds)
