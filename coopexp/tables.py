@@ -76,6 +76,9 @@ class Table:
         if name not in self.table.column_names:
             raise self.damaged(f"it has no column '{name}'")
         values = self.table[name].to_numpy()
+        # pandas turns a column of integers with gaps into floats.
+        if kind is int and values.dtype.kind == "f" and (abs(values) < 2**53).all():
+            values = values.astype(int) if (values % 1 == 0).all() else values
         if (
             len(values)
             and values.dtype.kind not in {float: "fiu", int: "iu", bool: "b", str: "OU"}[kind]
