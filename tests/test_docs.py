@@ -31,7 +31,7 @@ def test_the_python_examples_run(run, monkeypatch):
     monkeypatch.chdir(run.parent)
     run.rename("deployed")
     names = {}
-    exec(blocks("library.md", "python") + blocks("deployment.md", "python"), names)
+    exec(blocks("library.md", "python") + blocks("export.md", "python"), names)
     assert names["design"].level == pytest.approx(2.49, abs=0.01)
     assert names["whole"].nstates == 10
 
