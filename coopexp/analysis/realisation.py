@@ -35,22 +35,30 @@ from coopexp.plants.plant import Plant
 
 
 @dataclass(frozen=True, eq=False)
-class Realisation:
-    """All estimators, stacked. Links with the same `signal` carry the same number."""
+class InnovationForm:
+    """All estimators, stacked, with each sensor's correction kept apart.
 
-    F: Sparse
-    L: Sparse
-    G: Sparse
+        e = y − C x̂ − D u − parts m
+        x̂̇ or x̂⁺ = A x̂ + Bu u + M m + L e
+        m = send x̂ + read e
+
+    `A` includes the pull of fusion links. Links with the same `signal` carry the same number.
+    """
+
+    A: Sparse
+    Bu: Sparse
     M: Sparse
+    L: Sparse
+    C: Sparse
+    D: Sparse
+    parts: Sparse
     send: Sparse
     read: Sparse
-    feed: Sparse
-    relay: Sparse
     signal: Array
 
     @classmethod
-    def of(cls, design: Design, period: float | None = None) -> Realisation:
-        """As designed, or for a continuous design exactly with y, u and m held for `period`."""
+    def of(cls, design: Design) -> InnovationForm:
+        """In the design's own kind of time."""
         network, plant, links = design.network, design.network.plant, design.network.links
         part, wiring, index = network.partition, Wiring.of(network), np.arange(len(links))
         at, size, p = part.estimator, part.size, len(plant.sensors)
@@ -66,7 +74,7 @@ class Realisation:
         )
         i, j, value = entries(wiring.A - design.K @ wiring.N)
         own = at[i] == at[j]
-        F = assemble(i[own], j[own], value[own], (size, size))
+        A = assemble(i[own], j[own], value[own], (size, size))
         by = link(of_state, links.target * size + network.source_slot, (at[i] * size + j)[~own])
         M = assemble(i[~own], by, value[~own], (size, len(links)))
         send = assemble(index[of_state], network.source_slot[of_state], 1.0, M.shape[::-1])
@@ -85,14 +93,34 @@ class Realisation:
         M += assemble(i[~own], by, value[~own], M.shape)
         read = assemble(index[innovation], links.output[innovation], 1.0, (len(links), p))
 
-        # A sensor's innovation is y − C x̂ − D u − parts m.
-        F, G, M = F - L @ C, part.S @ plant.Bu - L @ plant.D, M - L @ parts
-        send, feed, relay = send - read @ C, -read @ plant.D, -read @ parts
         keys = np.select(
             [of_state, innovation], [network.source_slot, size + links.output], size + p + index
         )
-        signal = np.unique(keys, return_inverse=True)[1]
-        system = cls(*map(tidy, (F, L, G, M, send, read, feed, relay)), signal)  # type: ignore[call-arg]
+        matrices = (A, part.S @ plant.Bu, M, L, C, plant.D, parts, send, read)
+        return cls(*map(tidy, matrices), np.unique(keys, return_inverse=True)[1])  # type: ignore[call-arg]
+
+
+@dataclass(frozen=True, eq=False)
+class Realisation:
+    """All estimators, stacked. Links with the same `signal` carry the same number."""
+
+    F: Sparse
+    L: Sparse
+    G: Sparse
+    M: Sparse
+    send: Sparse
+    read: Sparse
+    feed: Sparse
+    relay: Sparse
+    signal: Array
+
+    @classmethod
+    def of(cls, design: Design, period: float | None = None) -> Realisation:
+        """As designed, or for a continuous design exactly with y, u and m held for `period`."""
+        e, part, plant = InnovationForm.of(design), design.network.partition, design.network.plant
+        F, G, M = e.A - e.L @ e.C, e.Bu - e.L @ e.D, e.M - e.L @ e.parts
+        send, feed, relay = e.send - e.read @ e.C, -e.read @ e.D, -e.read @ e.parts
+        system = cls(*map(tidy, (F, e.L, G, M, send, e.read, feed, relay)), e.signal)  # type: ignore[call-arg]
         step = running_period(design, period)
         return system._held(part, step) if step and plant.period is None else system
 
