@@ -61,7 +61,8 @@ def _of_folder(folder: RunFolder) -> Entry:
     summary = folder.summary
     settings = tracking.parameters(folder.config(), summary.choices)
     metrics = {key: value for key, value in summary.metrics.items() if is_number(value)}
-    return Entry(summary.name, str(folder.path), summary.status, settings, metrics, summary.digests)
+    name, source = summary.name, str(folder.path)
+    return Entry(name, source, summary.status, settings, metrics, summary.digests, summary.reason)
 
 
 def _from_mlflow(
@@ -109,9 +110,8 @@ def _of_run(run: Any, experiment: str) -> Entry:
     metrics = {k: v for k, v in run.data.metrics.items() if k not in series and "." not in k}
     settings = dict(sorted(run.data.params.items(), key=lambda pair: ("." in pair[0], pair[0])))
     settings["tracking.experiment"] = experiment
-    return Entry(
-        run.info.run_name, run.info.run_id, tags.get("status", ""), settings, metrics, digests
-    )
+    name, source, status = run.info.run_name, run.info.run_id, tags.get("status", "")
+    return Entry(name, source, status, settings, metrics, digests, tags.get("reason"))
 
 
 def _paged(search: Any, *arguments: Any) -> Iterator[Any]:

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from coopexp.errors import InputError, suggestion
-from coopexp.reports.text import brief, text_table
+from coopexp.reports.text import brief, folded_table
 
-SHOWN = ["level", "true_level", "central_level", "gamma", "omega", "error_energy", "max_gain"]
-SHOWN += ["links", "max_order"]
+LEADING = ["level", "excess", "links"]
+DETAILS = ["least_level", "true_level", "rms_error", "kalman_rms_error", "gamma", "omega"]
+DETAILS += ["error_energy", "max_gain", "central_level", "max_order"]
 MAX_SETTINGS = 6  # In the terminal.
 # Levels are ratios to these, so they mean something else when one changes.
 YARDSTICKS = {"synthesis.weight": "W", "synthesis.gamma": "γ₀", "synthesis.omega": "ω₀"}
@@ -28,22 +29,32 @@ class Entry:
     settings: Mapping[str, str]
     metrics: Mapping[str, float]
     digests: Mapping[str, str]
+    reason: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """A row for each run, best first. `settings` names the columns of settings that differ."""
+    """A row for each run, best first by the column `sort`.
+
+    `settings` names the columns of settings that differ, and `shared` holds the others.
+    """
 
     table: pd.DataFrame
     settings: list[str]
     warnings: list[str]
+    sort: str = "level"
+    shared: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, entries: Sequence[Entry], sort: str = "level") -> Comparison:
         """Compare the runs. `group` numbers the sets within which levels are comparable."""
-        keys = dict.fromkeys(key for entry in entries for key in entry.settings)
+        values: dict[str, set[str]] = {}
+        for entry in entries:
+            for key, value in entry.settings.items():
+                values.setdefault(key, set()).add(value)
         # A key that only some options have says nothing beyond the option itself.
-        settings = [k for k in keys if len({e.settings[k] for e in entries if k in e.settings}) > 1]
+        settings = [key for key, found in values.items() if len(found) > 1]
+        shared = {key: min(found) for key, found in values.items() if len(found) == 1}
         table = pd.DataFrame(
             {"name": e.name, **{key: e.settings.get(key) for key in settings}, "status": e.status}
             for e in entries
@@ -52,30 +63,11 @@ class Comparison:
         table = table.join(metrics.drop(columns=[c for c in metrics if c in table]))
         for key in settings:
             table[key] = numbers_if_all(table[key])
-        yardsticks = pd.DataFrame(
-            {
-                "plant": e.digests.get("plant"),
-                **{s: e.settings.get(k) for k, s in YARDSTICKS.items()},
-            }
-            for e in entries
-        )
-        table["group"] = yardsticks.groupby(list(yardsticks), sort=False, dropna=False).ngroup() + 1
+        table["group"] = groups([(entry.digests, entry.settings) for entry in entries])
         table["pareto"] = pareto(table)
         table["source"] = [entry.source for entry in entries]
-
-        levelled = np.array(["level" in entry.metrics for entry in entries])
-        warnings = []
-        if differing := [k for k in yardsticks if yardsticks[k][levelled].nunique() > 1]:
-            warnings.append(
-                f"Levels are not comparable between groups: the runs differ in "
-                f"{', '.join(differing)}. Each group has its own Pareto front."
-            )
-        weights = pd.Series([entry.digests.get("weight") for entry in entries])
-        if weights[levelled].groupby(table.group[levelled]).nunique().max() > 1:
-            warnings.append(
-                "The partitions differ. Each copy of a state is weighed, and each disturbance "
-                "counts once for every estimator that it enters, so the central bound differs too."
-            )
+        table["reason"] = [entry.reason for entry in entries]
+        warnings = list(_warnings(entries, table))
         if sort not in table and sort != "level":
             raise InputError(
                 f"--sort: there is no column '{sort}'. {suggestion(sort, list(table))}"
@@ -83,35 +75,40 @@ class Comparison:
         order = [key for key in ["group"] * (sort == "level") + [sort] if key in table]
         table = table.sort_values(order, kind="stable", ignore_index=True)
         table.insert(0, "no.", table.index + 1)
-        return cls(table, settings, warnings)
+        return cls(table, settings, warnings, sort, shared)
 
-    def shown(self, *, names: bool = False) -> pd.DataFrame:
-        """The columns that people read, with short headings. Names are shown where needed."""
-        table, groups = self.table, ["group"] * (self.table.group.nunique() > 1)
-        named = ["name"] * (
-            names or not self.settings or bool(table.duplicated(self.settings).any())
-        )
-        columns = [
-            "no.",
-            *named,
-            *self.settings,
-            "status",
-            *(k for k in SHOWN if k in table),
-            *groups,
-        ]
-        shown = table[columns].assign(pareto=np.where(table.pareto, "*", ""))
-        return shown.rename(columns={key: brief(key, self.settings) for key in self.settings})
+    def columns(self, *, names: bool = False) -> list[str]:
+        """The columns that people read, in order. Names are among them where they are needed."""
+        table, settings = self.table, self.settings
+        named = names or not settings or bool(table.duplicated(settings).any())
+        columns = ["no.", "pareto", "status", *LEADING, *["group"] * (table.group.nunique() > 1)]
+        columns += [*settings, *["name"] * named, self.sort, *DETAILS]
+        return [key for key in dict.fromkeys(columns) if key in table]
+
+    def shown(self) -> pd.DataFrame:
+        """Those columns, with short headings and a star on the front."""
+        shown = self.table[self.columns()].assign(pareto=np.where(marked(self.table), "*", ""))
+        headings = {key: brief(key, list(self.table)) for key in self.settings}
+        return shown.rename(columns=headings | {"pareto": ""})
 
     def text(self, most: int) -> str:
         """The first rows, for the terminal."""
-        hidden = [brief(key, self.settings) for key in self.settings[MAX_SETTINGS:]]
-        lines = [text_table(self.shown().drop(columns=hidden).head(most), widest=24)]
+        hidden = self.settings[MAX_SETTINGS:]
+        shown = self.shown().loc[:, [key not in hidden for key in self.columns()]]
+        lines = [folded_table(shown, [key for key in DETAILS if key != self.sort], most, widest=24)]
         if hidden:
             lines.append(f"Also differing, as a file shows: {', '.join(hidden)}")
         if (rest := len(self.table) - most) > 0:
             lines.append(f"… and {rest:,} more; --rows shows them, and a file has them all")
-        lines += ["", "* no other run has both a lower level and fewer links"]
+        if marked(self.table).any():
+            lines += ["", "* no comparable run beats it in both level and links"]
         return "\n".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
+
+
+def groups(runs: Sequence[tuple[Mapping[str, str], Mapping[str, str]]]) -> list[int]:
+    """From each run's digests and settings, a number that runs with comparable levels share."""
+    numbers: dict[tuple[str | None, ...], int] = {}
+    return [numbers.setdefault(_yardsticks(*run), len(numbers) + 1) for run in runs]
 
 
 def pareto(table: pd.DataFrame, cost: str = "links") -> pd.Series:
@@ -128,7 +125,41 @@ def pareto(table: pd.DataFrame, cost: str = "links") -> pd.Series:
     return front
 
 
+def marked(table: pd.DataFrame, cost: str = "links") -> pd.Series:
+    """The front, without the runs that are on it for want of a comparable rival."""
+    rivals = (table.status == "certified").groupby(table.group).transform("sum")
+    return pareto(table, cost) & (rivals > 1)
+
+
 def numbers_if_all(column: pd.Series) -> pd.Series:
     """A column of settings as numbers, if all that are given are finite numbers."""
     numbers = pd.to_numeric(column, errors="coerce")
     return numbers if (np.isfinite(numbers) == column.notna()).all() else column
+
+
+def _yardsticks(digests: Mapping[str, str], settings: Mapping[str, str]) -> tuple[str | None, ...]:
+    return digests.get("plant"), *map(settings.get, YARDSTICKS)
+
+
+def _warnings(entries: Sequence[Entry], table: pd.DataFrame) -> Iterator[str]:
+    """What makes the levels or the links of these runs mean different things."""
+    levelled = [entry for entry in entries if "level" in entry.metrics]
+    group = table.group[["level" in entry.metrics for entry in entries]].to_numpy()
+    yardsticks = pd.DataFrame(
+        [_yardsticks(entry.digests, entry.settings) for entry in levelled],
+        columns=["plant", *YARDSTICKS.values()],
+    )
+    if differing := [name for name in yardsticks if yardsticks[name].nunique() > 1]:
+        yield (
+            f"Levels are not comparable between groups: the runs differ in "
+            f"{', '.join(differing)}. Each group has its own Pareto front."
+        )
+    weights = pd.Series([entry.digests.get("weight") for entry in levelled])
+    if (weights.groupby(group).nunique() > 1).any():
+        yield (
+            "The partitions differ. Each copy of a state is weighed, and each disturbance counts "
+            "once for every estimator that it enters, so least_level differs too."
+        )
+    central = pd.Series([entry.metrics.get("estimators") == 1 for entry in levelled])
+    if (central.groupby(group).nunique() > 1).any():
+        yield "A single estimator has no links, since the wires from its sensors are not counted."

@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-import base64
-import io
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
-
-import jinja2
 
 from coopexp.errors import InputError
 from coopexp.files import atomic
@@ -64,21 +60,6 @@ def _latex(comparison: Comparison) -> bytes:
 
 
 def _html(comparison: Comparison) -> bytes:
-    from coopexp.reports.style import styled
-    from coopexp.reports.tradeoffs import plots
+    from coopexp.reports.page import page  # Only the page waits for Matplotlib.
 
-    shown, images = comparison.shown(names=True), []
-    with styled():
-        for name, figure in plots(comparison.table, comparison.settings, "no."):
-            figure.savefig(svg := io.BytesIO(), format="svg", metadata={"Date": None})
-            images.append((name, base64.b64encode(svg.getvalue()).decode()))
-    cells = ([cell(value, 300) for value in row] for row in shown.to_numpy(object))
-    pages = jinja2.Environment(loader=jinja2.PackageLoader("coopexp", "reports"), autoescape=True)
-    page = pages.get_template("comparison.html").render(
-        warnings=comparison.warnings,
-        images=images,
-        head=[HEADINGS.get(name, name) for name in shown],
-        classes=["number" if kind.kind in "fiu" else "" for kind in shown.dtypes],
-        rows=list(zip(cells, comparison.table.pareto, comparison.table.source, strict=True)),
-    )
-    return page.encode()
+    return page(comparison).encode()

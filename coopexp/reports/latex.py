@@ -32,7 +32,7 @@ GREEK = dict(
 ACCENTS = dict(
     zip("\u0300\u0301\u0302\u0303\u0304\u0307\u0308\u030a\u030c\u0327", "`'^~=.\"rvc", strict=True)
 )
-PREAMBLE = "\\usepackage[T1]{fontenc}\n\\usepackage{lmodern}\n"
+PREAMBLE = "\\usepackage[T1]{fontenc}\n\\IfFileExists{lmodern.sty}{\\usepackage{lmodern}}{}\n"
 
 
 def escape(text: str) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 from typing import Any
 
 import pandas as pd
@@ -17,6 +18,7 @@ VAGUE = {
     "edges",
     "noise",
     "disturbance",
+    "links",
 }
 
 
@@ -45,3 +47,21 @@ def text_table(frame: pd.DataFrame, widest: int = 40) -> str:
         align = str.rjust if frame[name].dtype.kind in "fiu" else str.ljust
         columns.append([align(text, max(map(len, cells))) for text in cells])
     return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
+
+
+def folded_table(frame: pd.DataFrame, details: list[str], most: int, widest: int = 40) -> str:
+    """The first rows, as narrow as the terminal if leaving out the last `details` can do that.
+
+    Details that are the same in all rows with results go into a line below.
+    """
+    results = frame[[key for key in details if key in frame]].dropna(how="all").map(cell)
+    same = [key for key in results if len(results) > 1 and results[key].nunique() == 1]
+    frame, cut = frame.drop(columns=same).head(most), []
+    width = shutil.get_terminal_size((10**6, 0)).columns
+    for key in (key for key in reversed(results.columns) if key not in same):
+        if max(map(len, text_table(frame, widest).splitlines())) > width:
+            frame, cut = frame.drop(columns=key), [HEADINGS.get(key, key), *cut]
+    values = [f"{HEADINGS.get(k, k)} {results[k].iloc[0]}" for k in same if results[k].iloc[0]]
+    notes = {"throughout": values, "a wider terminal would show": cut}
+    lines = [f"{label}: {', '.join(words)}" for label, words in notes.items() if words]
+    return "\n".join([text_table(frame, widest), *lines])

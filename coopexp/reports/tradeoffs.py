@@ -5,115 +5,202 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
 
 from coopexp.errors import is_number
-from coopexp.reports.comparison import pareto
-from coopexp.reports.style import BLACK, BLUE, COLUMN, GREY, RED, plain_log, short
+from coopexp.reports.chart import Chart
+from coopexp.reports.comparison import marked
+from coopexp.reports.style import BLACK, BLUE, GREY, RED, short
+from coopexp.reports.text import HEADINGS, cell
 
-MAX_LABELS = 25
+MAX_SETTINGS, MAX_GROUPS, MAX_CURVES, MAX_TICKS = 8, 4, 24, 12
+# Okabe and Ito's colours stay apart for colour-blind readers.
+COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"]
+SHADES = ["#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#d8c400"]  # For numbers.
+# Sections of the config that leave the design alone, with the metrics that they do change.
+AFTER_DESIGN = {
+    **dict.fromkeys(("seed", "simulation", "disturbance", "noise", "input"), ("error_energy",)),
+    "deployment": ("remaining_error", "deployed_energy"),
+}
 
 
 def plots(
-    table: pd.DataFrame, settings: list[str], label: str, published: Any = None
-) -> Iterator[tuple[str, Figure]]:
+    table: pd.DataFrame, settings: list[str], label: str, by: str = "level", published: Any = None
+) -> Iterator[tuple[str, Chart]]:
     """Those plots that have something to show, by name. Draw and save them within `styled()`.
 
-    The column `label` names the points. `published` may hold a `gamma` and an `omega` to mark.
+    The column `label` names the points, and the metric `by` is drawn against the settings.
+    `published` may hold a `gamma` and an `omega` to mark.
     """
-    if "level" not in table or (rows := table[table.status == "certified"]).empty:
-        return
-    for name, cost, title in (("links", "links", "links"), ("order", "max_order", "largest order")):
-        if rows[cost].nunique() > 1:
-            yield f"level_{name}", _against_cost(rows, cost, title, label)
-    if (rows.gamma / rows.omega).round(6).nunique() > 1:
+    labels = table[label][marked(table).sort_values(ascending=False, kind="stable").index]
+    for name, chart in _charts(table, settings, by, published):
+        yield name, chart.finished(labels)
+
+
+def _charts(
+    table: pd.DataFrame, settings: list[str], by: str, published: Any
+) -> Iterator[tuple[str, Chart]]:
+    rows, settings = table[table.status == "certified"], _independent(table, settings)
+    yield from _against_costs(rows, "links", "links", "level_links", settings)
+    # Numbers make the plots that say most.
+    keys = sorted(settings, key=lambda key: not (_numeric(table[key]) and table[key].nunique() > 2))
+    for i, key in enumerate(keys[:MAX_SETTINGS]):
+        metrics = [*AFTER_DESIGN.get(key.partition(".")[0], ()), by, "level", "error_energy"]
+        found = [m for m in metrics if m in table and m not in settings and _numeric(table[m])]
+        if found and table[found[0]].notna().any():
+            yield f"{_stem(found[0])}_setting_{i + 1}", _against(table, found[0], key, settings)
+    yield from _against_costs(rows, "max_order", "largest order", "level_order", settings)
+    one_plant = not any(key.partition(".")[0] == "plant" for key in settings)
+    if one_plant and "gamma" in rows and (rows.gamma / rows.omega).round(6).nunique() > 1:
         yield "gamma_omega", _frontier(rows, published)
-    numeric = [k for k in settings if rows[k].dtype.kind in "fi" and rows[k].nunique() > 2]
-    if rows.level.nunique() > 1:
-        for i, key in enumerate([key for key in numeric if key != "seed"][:3]):
-            yield f"level_setting_{i + 1}", _against_setting(rows, key, settings)
-    if "energy_bound" in rows and rows.error_energy.nunique() > 1:
-        yield "energy_bound", _energy(rows)
+    if "energy_bound" in rows and _varies(rows, "error_energy"):
+        yield "energy_bound", _energy(rows.dropna(subset=["energy_bound", "error_energy"]))
 
 
-def _against_cost(rows: pd.DataFrame, cost: str, title: str, label: str) -> Figure:
-    figure, axes = _axes(title, "level", rows[cost], rows.level)
-    best = rows[pareto(rows, cost)].sort_values(cost)
-    for _, group in best.groupby("group") if "group" in best else [(1, best)]:
-        axes.plot(group[cost], group.level, color=RED, lw=0.7, drawstyle="steps-post")
-    axes.plot(rows[cost], rows.level, "o", color=BLACK, mfc="white", ms=4, label="certified")
-    axes.plot(best[cost], best.level, "o", color=RED, ms=4, label="Pareto front")
-    if "central_level" in rows and rows.central_level.notna().any():
-        axes.plot(rows[cost], rows.central_level, "_", color=BLUE, label="central bound")
-    labelled = rows if len(rows) <= MAX_LABELS else best.head(MAX_LABELS)
-    # Points that nearly coincide share one label.
-    height = (labelled.level / labelled.level.max() * 25).round()
-    across = (labelled[cost] / labelled[cost].max() * 8).round()
-    for _, near in labelled.groupby([across, height]):
-        text, place = (
-            short(",".join(map(str, near[label])), 9),
-            (near[cost].max(), near.level.max()),
-        )
-        axes.annotate(text, place, (3, 3), textcoords="offset points", size=6, color=GREY)
-    if axes.get_xscale() == "linear":
-        axes.locator_params(axis="x", integer=True, nbins=6)
-    return _with_legend(figure)
+def _against_costs(
+    rows: pd.DataFrame, cost: str, title: str, name: str, settings: list[str]
+) -> Iterator[tuple[str, Chart]]:
+    """A plot for each group in which the cost varies, since only there does it buy anything."""
+    groups = [(k, group) for k, group in rows.groupby("group") if _varies(group, cost)]
+    for i, (k, group) in enumerate(groups[:MAX_GROUPS]):
+        where = f", in group {k}" if rows.group.nunique() > 1 else ""
+        yield f"{name}_{k}" if i else name, _against_cost(group, cost, title + where, settings)
 
 
-def _frontier(rows: pd.DataFrame, published: Any) -> Figure:
-    figure, axes = _axes("ω, for disturbances", "γ, for sensor noise", rows.omega, rows.gamma)
+def _against_cost(rows: pd.DataFrame, cost: str, title: str, settings: list[str]) -> Chart:
+    chart, best = Chart(title, "level"), marked(rows, cost)
+    least = rows.get("least_level", pd.Series(np.nan, rows.index))
+    chart.scale("x", rows[cost])
+    chart.scale("y", pd.concat([rows.level, least]))
+    colours = _colours(chart, rows, "level", settings if len(settings) > 1 else [], RED)
+    front = rows[best].sort_values(cost)
+    chart.axes.plot(front[cost], front.level, color=GREY, lw=0.6, drawstyle="steps-post")
+    _points(chart, rows[cost], rows.level, colours, best)
+    if least.notna().all() and 0 < least.max() < 1.001 * least.min():
+        bound = least.min()
+        chart.axes.axhline(bound, color=BLACK, lw=0.6, ls="--")
+        chart.key("least level", ls="--", lw=0.6)
+        right = chart.axes.secondary_yaxis("right", (lambda t: t / bound, lambda e: e * bound))
+        right.set_ylabel("excess")
+        chart.ticks(right.yaxis, pd.concat([rows.level, least]) / bound)
+    elif least.notna().any():
+        chart.axes.plot(rows[cost], least, "_", color=BLACK, mew=0.7)
+        chart.key("least level", marker="_", ls="", mew=0.7)
+    return chart
+
+
+def _against(table: pd.DataFrame, metric: str, key: str, settings: list[str]) -> Chart:
+    """A line joins the runs that differ in `key` alone."""
+    table = table.dropna(subset=key)
+    chart, rows = Chart(key, HEADINGS.get(metric, metric)), table.dropna(subset=metric)
+    others = [other for other in settings if other != key]
+    colours = _colours(chart, table, metric, others, BLUE)
+    if _numeric(table[key]):
+        chart.scale("x", x := table[key])
+    else:  # Side by side, so that runs with one value do not hide each other.
+        lanes = colours.map({colour: k for k, colour in enumerate([*COLOURS, *SHADES])}).fillna(0)
+        lanes = lanes.groupby(table[key]).rank(method="dense")
+        shift = 0.1 * (lanes - (lanes.groupby(table[key]).transform("max") + 1) / 2)
+        x = _categories(chart, table[key]) + shift
+    chart.scale("y", rows[metric])
+    curves = rows.groupby(others, dropna=False) if others else [((), rows)]
+    for _, curve in curves if len(curves) <= MAX_CURVES and key != "seed" else ():
+        at = x[curve.index].sort_values()
+        chart.axes.plot(at, curve[metric][at.index], color=colours[at.index[0]], lw=0.6, alpha=0.6)
+    best = marked(table) if metric == "level" else pd.Series(False, table.index)
+    _points(chart, x[rows.index], rows[metric], colours, best)
+    chart.crosses(x.drop(rows.index), f"no {HEADINGS.get(metric, metric)}")
+    return chart
+
+
+def _frontier(rows: pd.DataFrame, published: Any) -> Chart:
+    chart = Chart("ω, for disturbances", "γ, for sensor noise")
+    chart.scale("x", rows.omega)
+    chart.scale("y", rows.gamma)
     rows = rows.sort_values(["omega", "gamma"])
-    front = rows[rows.gamma <= rows.gamma.cummin() * 1.001]
-    axes.plot(front.omega, front.gamma, color=RED, lw=0.7)
-    axes.plot(rows.omega, rows.gamma, "o", color=RED, ms=3, label="certified")
+    best = rows.gamma <= rows.gamma.cummin() * 1.001
+    chart.axes.plot(rows.omega[best], rows.gamma[best], color=RED, lw=0.7)
+    chart.points(rows.omega, rows.gamma, RED, best)
     point = [published.get(k) for k in ("omega", "gamma")] if isinstance(published, Mapping) else []
     if point and all(map(is_number, point)):
-        axes.plot(*point, "*", color=BLACK, ms=8, label="published")
-    return _with_legend(figure)
+        chart.axes.plot(*point, "*", color=BLACK, ms=8)
+        chart.key("certified", color=RED, marker="o")
+        chart.key("published", marker="*", ms=8, ls="")
+    return chart
 
 
-def _against_setting(rows: pd.DataFrame, key: str, settings: list[str]) -> Figure:
-    figure, axes = _axes(short(key, 40), "level", rows[key], rows.level)
-    others = [k for k in settings if k not in (key, "seed")]
-    curves = list(rows.groupby(others, dropna=False)) if others else [((), rows)]
-    if len(curves) > 6:
-        axes.plot(rows[key], rows.level, "o", color=BLACK, ms=3)
-        return figure
-    for values, curve in curves:
-        curve, name = curve.sort_values(key), short(", ".join(map(str, values)), 18)
-        axes.plot(curve[key], curve.level, "o-", ms=3, lw=0.7, label=f" {name}" if name else None)
-    return _with_legend(figure)
+def _energy(rows: pd.DataFrame) -> Chart:
+    chart, ends = Chart("certified bound", "error energy"), rows.energy_bound.agg(["min", "max"])
+    chart.scale("x", rows.energy_bound)
+    chart.scale("y", pd.concat([rows.error_energy, rows.energy_bound]))
+    chart.axes.plot(ends, ends, "--", color=BLACK, lw=0.6)
+    chart.points(rows.energy_bound, rows.error_energy, BLUE, pd.Series(False, rows.index))
+    chart.key("simulated", color=BLUE, marker="o", mfc="white", ls="")
+    chart.key("the guarantee", ls="--", lw=0.6)
+    return chart
 
 
-def _energy(rows: pd.DataFrame) -> Figure:
-    both = pd.concat([rows.error_energy, rows.energy_bound])
-    figure, axes = _axes("certified bound", "error energy", rows.energy_bound, both)
-    ends = [rows.energy_bound.min(), rows.energy_bound.max()]
-    axes.plot(rows.energy_bound, rows.error_energy, "o", color=RED, ms=3, label="simulated")
-    axes.plot(ends, ends, "--", color=BLUE, label="the guarantee")
-    return _with_legend(figure)
+def _points(chart: Chart, x: pd.Series, y: pd.Series, colours: pd.Series, best: pd.Series) -> None:
+    for colour, part in x.groupby(colours[x.index], sort=False):
+        chart.points(part, y[part.index], str(colour), best)
+    if best.any():
+        chart.key("unbeaten", color=BLACK if colours.nunique() > 1 else colour, marker="o", ls="")
 
 
-def _axes(xlabel: str, ylabel: str, x: pd.Series, y: pd.Series) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(COLUMN, 2.7), layout="constrained")
-    axes = figure.add_subplot(xlabel=xlabel, ylabel=ylabel)
-    for values, set_scale, axis in (
-        (x, axes.set_xscale, axes.xaxis),
-        (y, axes.set_yscale, axes.yaxis),
-    ):
-        if 0 < 15 * values.min() < values.max():
-            set_scale("log")
-            narrow = values.max() < 300 * values.min()
-            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,), numticks=12))
-            plain_log(axis)
-    return figure, axes
+def _colours(
+    chart: Chart, rows: pd.DataFrame, metric: str, keys: list[str], plain: str
+) -> pd.Series:
+    """A colour for each value of the key that explains most of the metric, if it has few."""
+    if not (few := [key for key in keys if 1 < rows[key].nunique() <= len(COLOURS)]):
+        return pd.Series(plain, rows.index)
+    ranks = rows[metric].rank()
+    key = max(few, key=lambda k: ranks.groupby(rows[k], dropna=False).transform("mean").var())
+    values = _ordered(rows[key])
+    shades = [SHADES[round(k)] for k in np.linspace(0, len(SHADES) - 1, len(values))]
+    colours = dict(zip(values, shades if _numeric(rows[key]) else COLOURS, strict=False))
+    for value, colour in colours.items():
+        option = "." not in key and not _numeric(rows[key]) and value != "none"
+        name = cell(value) if option else f"{key.rpartition('.')[2]} {cell(value)}"
+        chart.key(name, color=colour, marker="o", mfc="white", ls="")
+    return rows[key].map(colours).fillna(GREY)
 
 
-def _with_legend(figure: Figure) -> Figure:
-    if figure.axes[0].get_legend_handles_labels()[0]:
-        figure.legend(
-            loc="outside upper center", ncols=3, fontsize=7, columnspacing=1, handletextpad=0.3
-        )
-    return figure
+def _categories(chart: Chart, column: pd.Series) -> pd.Series:
+    values = _ordered(column)
+    ticks = range(0, len(values), -(-len(values) // MAX_TICKS))
+    names = [short(cell(values[k]), 16) for k in ticks]
+    crowded = max(map(len, names), default=0) * len(names) > 48
+    chart.axes.set_xticks(ticks, names, **({"rotation": 30, "ha": "right"} if crowded else {}))
+    chart.axes.set_xlim(-0.5, len(values) - 0.5)
+    return column.map({value: k for k, value in enumerate(values)}).astype(float)
+
+
+def _ordered(column: pd.Series) -> list[Any]:
+    """Its values: numbers by size, and then words such as `auto`."""
+    values = column.dropna().drop_duplicates().sort_values()
+    return list(values[pd.to_numeric(values, errors="coerce").sort_values(kind="stable").index])
+
+
+def _independent(table: pd.DataFrame, settings: list[str]) -> list[str]:
+    """Without the keys that only follow an option, as a plant's own α follows the plant."""
+    options = [key for key in settings if "." not in key and not _numeric(table[key])]
+
+    def follows(key: str, option: str) -> bool:
+        return bool(table.groupby(option)[key].nunique().max() <= 1)
+
+    varied = [key for key in settings if table[key].nunique() > 1]
+    return [k for k in varied if k in options or not any(follows(k, o) for o in options)]
+
+
+def _varies(rows: pd.DataFrame, metric: str) -> bool:
+    return "level" in rows and metric in rows and rows[metric].nunique() > 1
+
+
+def _numeric(column: pd.Series) -> bool:
+    return column.dtype.kind in "fiu"
+
+
+def _stem(metric: str) -> str:
+    """A user's metric may have any name, and a file may not."""
+    return metric if metric.isascii() and metric.isidentifier() else "metric"

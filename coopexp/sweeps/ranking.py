@@ -13,12 +13,12 @@ import pandas as pd
 from coopexp.config.pipeline import stages
 from coopexp.errors import InputError, suggestion
 from coopexp.files import atomic
-from coopexp.reports.comparison import numbers_if_all
-from coopexp.reports.text import brief, text_table
+from coopexp.reports.comparison import DETAILS, LEADING, groups, numbers_if_all
+from coopexp.reports.text import brief, folded_table, text_table
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.metrics import REPORTED
 
-SHOWN = ["level", "true_level", "gamma", "omega", "error_energy", "max_gain", "links"]
+SHOWN = [key for key in LEADING + DETAILS if key not in ("central_level", "max_order")]
 DEPLOYED = ["level", "growth_rate", "longest_period", "longest_delay", "remaining_error"]
 RANDOM = ["seed", "simulation.x0"]
 MAX_ROWS = 40
@@ -37,6 +37,7 @@ class Ranking:
 
     table: pd.DataFrame
     varied: list[str]
+    by: str = "level"
 
     @classmethod
     def of(cls, folders: list[RunFolder], settings: list[dict[str, str]], by: str) -> Ranking:
@@ -54,8 +55,11 @@ class Ranking:
         table, varied = pd.DataFrame(rows), list(settings[0])
         for key in varied:
             table[key] = numbers_if_all(table[key])
+        table["group"] = groups(
+            [(f.summary.digests, values) for f, values in zip(folders, settings, strict=True)]
+        )
         order = [key for key in dict.fromkeys([by, "error_energy"]) if key in table]
-        return cls(table.sort_values(order, kind="stable", ignore_index=True), varied)
+        return cls(table.sort_values(order, kind="stable", ignore_index=True), varied, by)
 
     def monte_carlo(self) -> pd.DataFrame | None:
         """Over seeds and initial states: the error energy, and its worst share of the bound."""
@@ -88,8 +92,8 @@ class Ranking:
 
         shutil.rmtree(folder, ignore_errors=True)
         with styled():
-            for name, figure in plots(self.table, self.varied, "point", published):
-                save(figure, folder, name)
+            for name, chart in plots(self.table, self.varied, "point", self.by, published):
+                save(chart.figure, folder, name)
 
     def metrics(self) -> dict[str, float]:
         """The parent run's metrics. Their names differ from a point's, so sorting mixes none."""
@@ -110,7 +114,8 @@ class Ranking:
         for key in set(columns) & {"longest_period", "longest_delay"}:
             unlimited = self.table.inexact.str.contains(f"{key}: no limit", regex=False)
             shown[key] = shown[key].astype(object).mask(unlimited, "no limit found")
-        parts = ["", text_table(shown.rename(columns=headings).head(MAX_ROWS))]
+        details = [key for key in DETAILS if key != self.by]
+        parts = ["", folded_table(shown.rename(columns=headings), details, MAX_ROWS)]
         if len(self.table) > MAX_ROWS:
             parts.append(f"… and {len(self.table) - MAX_ROWS} more in sweep.parquet")
         if (spread := self.monte_carlo()) is not None:

@@ -72,10 +72,10 @@ def test_names_stay_text_everywhere(coopexp, tracked):
 
     with open("t.csv", encoding="utf-8") as file:
         assert {row["name"] for row in csv.DictReader(file)} == {*AWKWARD, "'=1+1"} - {"=1+1"}
-    tags, texts, page = set(), [], HTMLParser()
-    page.handle_starttag, page.handle_data = (lambda tag, _: tags.add(tag)), texts.append
+    tags, texts, page = [], [], HTMLParser()
+    page.handle_starttag, page.handle_data = (lambda tag, _: tags.append(tag)), texts.append
     page.feed(Path("t.html").read_text(encoding="utf-8"))
-    assert "script" not in tags and all(name in "".join(texts) for name in AWKWARD)
+    assert tags.count("script") == 1 and all(name in "".join(texts) for name in AWKWARD)
     assert r"a\_b\$\%" in Path("t.tex").read_text(encoding="ascii")
 
 
