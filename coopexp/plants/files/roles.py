@@ -71,8 +71,13 @@ def assign(
     if without_E and (mass := f"{home}M") in free and shape_of(variables, mass) == square:
         log.warning("%s is not used. If it is a mass matrix: %s", mass, override("E", mass))
     if covariances:
-        return kalman.completed(variables, wishes, chosen)
-    kalman.notice_unused(variables, wishes, chosen)
+        chosen = kalman.completed(variables, wishes, chosen)
+    else:
+        kalman.notice_unused(variables, wishes, chosen)
+    # Without known inputs, a D that is not zero is refused anyway.
+    doubtful = wishes.get("D") is None and chosen.get("D") == f"{home}d" and chosen["A"][-1] == "A"
+    if doubtful and chosen.keys() & {"Bu", "G", "Q"}:
+        log.warning("%sd is taken as D. If it is something else: plant.variables.D=false", home)
     return chosen
 
 
@@ -128,8 +133,12 @@ def _known_inputs(variables: Variables, free: Mapping[str, Name], A: str) -> dic
     ):
         return {}
     n = (shape_of(variables, A) or (1,))[0]
-    meant = found and ("B" in found[0][len(home) :] or n in (shape_of(variables, found[0]) or ()))
-    return {"Bu": found[0]} if meant else {}
+    if found and n not in (shape_of(variables, found[0]) or (1,)):
+        if shape_of(variables, found[0]) is None:
+            variables[found[0]].load()  # A matrix that cannot be read says why.
+        log.warning("%s is not used: as the known inputs' matrix it needs %d rows.", found[0], n)
+        return {}
+    return {"Bu": found[0]} if found else {}
 
 
 def _partner(

@@ -83,6 +83,13 @@ def test_a_lone_Bu_is_not_guessed(read):
     assert read(content | {"B": B}, variables={"Bu": False}).inputs == ()
 
 
+def test_variables_that_only_share_a_name_get_a_notice(read, caplog):
+    assert read({"A": A, "B": B, "C": C, "Bu": np.ones((3, 3))}).inputs == ()
+    assert_has(read({"A": A, "B": B, "C": C, "Bu": B, "d": 0.5}), D=[[0.5]])
+    assert_has(read({"A": A, "B": B, "C": C, "Bu": B, "d": np.arange(11), "e": 2.7}), D=[[0]])
+    assert [line[:15] for line in caplog.messages] == ["Bu is not used:", "d is taken as D"]
+
+
 def test_tables_name_the_inputs_and_are_matched_by_name(tmp_path):
     tables = {"A": ",p,v\np,0,1\nv,-2,-3", "B": "0\n1", "C": ",p,v\ny,1,0"}
     tables |= {"Bu": ",left,right\nv,2,3\np,1,0", "D": ",right,left\ny,0.5,0"}
