@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-import io
+import gc
 import os
 import signal
 import sys
@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 
 from coopexp import __version__
 from coopexp.errors import InputError, NoDesign
+from coopexp.files import escape_output
 
 EPILOG = "Exit status: 0 done, 2 bad input, 3 no certified design (or it does not hold)."
 
@@ -106,13 +107,13 @@ def dispatch(arguments: list[str]) -> int:
 
 def main() -> NoReturn:
     """The console script."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # Not every terminal has γ.
+    escape_output()
     for name in (signal.SIGINT, signal.SIGTERM):
         signal.signal(name, signal.default_int_handler)
     try:
-        sys.exit(dispatch(sys.argv[1:]))
+        status = dispatch(sys.argv[1:])
+        gc.freeze()  # Spares the last collection, of every library's objects.
+        sys.exit(status)
     except (KeyboardInterrupt, BrokenPipeError) as error:
         if isinstance(error, KeyboardInterrupt):
             print("interrupted", file=sys.stderr, flush=True)

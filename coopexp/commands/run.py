@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import logging
 import os
-import re
+import random
 import secrets
 import sys
 from pathlib import Path
@@ -18,11 +18,12 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
 from hydra.experimental.callback import Callback
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf, read_write
 from omegaconf.errors import OmegaConfBaseException
 
-from coopexp.config import overrides, schema
+from coopexp.config import names, overrides, schema
 from coopexp.errors import Failed, InputError
+from coopexp.storage.secrets import interpolated, redacted, withdrawn
 
 if TYPE_CHECKING:
     from coopexp.runs.runner import Job
@@ -40,6 +41,8 @@ GROUPS = (
     "pipeline",
     "experiment",
 )
+# Their keys are checked against a function's arguments, so Hydra need not know them all.
+SELF_CHECKED = ("plant", "partition", "graph", "synthesis", "disturbance", "noise")
 
 
 class Finished(BaseException):
@@ -52,17 +55,13 @@ class Finished(BaseException):
 def main(arguments: list[str]) -> int:
     """Run Hydra with these flags and overrides, and return the exit status."""
     flags, given = overrides.split(arguments)
-    if any(flag.startswith("--experimental-r") for flag in flags):
-        raise InputError("--experimental-rerun would unpickle a file. Use 'coopexp reproduce RUN'.")
-    many = bool({"-m", "--multirun"} & set(flags)) or "hydra.mode=MULTIRUN" in given
-    many = many or any(
-        override.startswith("experiment=") and _sweeps(override) for override in given
-    )
+    many = "--multirun" in flags or any(map(_sweeps, given))
     given = [overrides.prepared(override, sweep=many) for override in given]
+    folder, given = names.of_sweep_folder(given), overrides.widened(given, SELF_CHECKED)
     schema.register()
     token = secrets.token_hex(2)
     OmegaConf.register_new_resolver("coopexp.token", lambda: token, replace=True)
-    OmegaConf.register_new_resolver("coopexp.sweep", lambda: _sweep_name(given), replace=True)
+    OmegaConf.register_new_resolver("coopexp.sweep", lambda: folder, replace=True)
     logging.getLogger("optuna.storages").setLevel(logging.WARNING)
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Errors come here, not to Hydra's own printing.
     argv, sys.argv = sys.argv, ["coopexp run", *given, *flags]
@@ -95,21 +94,30 @@ class SweepCallback(Callback):
     """Opens the sweep when Hydra starts a multirun, and keeps it for `main` to finish."""
 
     sweep: ClassVar[Sweep | None] = None
+    undo: ClassVar[contextlib.ExitStack] = contextlib.ExitStack()
 
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
+        from coopexp.sweeps import cluster
         from coopexp.sweeps.ranking import require_metric
         from coopexp.sweeps.sweep import Sweep
 
         try:
-            swept = overrides.swept(config.hydra.overrides.task, config.hydra.sweeper)
-            tracking: Any = OmegaConf.to_container(config.tracking, resolve=True)
-            if config.hydra.job.chdir:
-                raise InputError("A sweep cannot run with hydra.job.chdir=true. Remove it.")
-            if not {"pipeline", "returns"} & set(swept[0]):
+            _withdraw_password(config)
+            values, total = overrides.swept(config.hydra.overrides.task, config.hydra.sweeper)
+            if not {"pipeline", "returns", "experiment"} & set(values):
                 require_metric(config.returns, OmegaConf.to_container(config.pipeline))
-            SweepCallback.sweep = Sweep.begin(Path(config.hydra.sweep.dir), *swept, tracking)
-        except (InputError, OSError) as error:  # Hydra would turn these into warnings.
-            raise Finished(error) from None
+            name, uri = (_if_shared(config, f"tracking.{key}") for key in ("name", "uri"))
+            sweep = Sweep.begin(Path(config.hydra.sweep.dir), values, total, name, uri)
+        except Exception as error:  # Hydra would turn it into a warning, and go on.
+            wrong = isinstance(error, HydraException | OmegaConfBaseException)
+            raise Finished(overrides.explained(error, []) if wrong else error) from None
+        SweepCallback.sweep = sweep
+        if "submitit" in config.hydra.launcher._target_:
+            self.undo.enter_context(cluster.losses_survived(sweep))
+        random.seed(sweep.key)  # So that shuffle() keeps its order when the sweep is resumed.
+
+    def on_job_start(self, config: DictConfig, **kwargs: Any) -> None:
+        _withdraw_password(config)
 
     @classmethod
     def finish(cls) -> int:
@@ -125,6 +133,7 @@ class SweepCallback(Callback):
     def close(cls) -> None:
         """Let go of the sweep, marking it as interrupted if it did not finish."""
         sweep, cls.sweep = cls.sweep, None
+        cls.undo.close()
         if sweep:
             from coopexp.sweeps import point
 
@@ -136,6 +145,10 @@ def task(cfg: DictConfig) -> float:
     """One run, or one point of a sweep. Returns the metric named by `returns`, to minimise."""
     settings = HydraConfig.get()
     path = Path(settings.runtime.output_dir)
+    if settings.job.chdir:
+        os.chdir(settings.runtime.cwd)  # Paths in the config start there. See `Job.chdir`.
+    if _withdraw_password(cfg) and settings.output_subdir:
+        OmegaConf.save(cfg, path / settings.output_subdir / "config.yaml")
     if settings.mode == RunMode.MULTIRUN:
         from coopexp.sweeps import point
 
@@ -164,7 +177,8 @@ def _job(cfg: DictConfig, path: Path) -> Job:
     chosen = settings.runtime.choices
     choices = {group: str(chosen[group]) for group in GROUPS if chosen.get(group)}
     given = list(settings.overrides.task)
-    return Job(config, path, config["tracking"]["name"] or _name(choices, given), choices, given)
+    name = config["tracking"]["name"] or names.of_run(config, choices, redacted(given))
+    return Job(config, path, name, choices, given, chdir=bool(settings.job.chdir))
 
 
 def _checked(job: Job) -> Job:
@@ -178,33 +192,28 @@ def _checked(job: Job) -> Job:
     return job
 
 
-def _name(choices: dict[str, str], given: list[str]) -> str:
-    """Plant and method, then the other overrides."""
-    skipped = ("plant=", "synthesis=", "tracking.", "cache.", "from_run=")
-    rest = [
-        re.sub(r"^\++|^(synthesis|plant|simulation)\.", "", o)[:48]
-        for o in given
-        if not o.startswith(skipped)
-    ]
-    return " ".join([f"{choices.get('plant')}/{choices.get('synthesis')}", *rest])[:200]
+def _withdraw_password(config: DictConfig) -> bool:
+    """Do for a config file's `tracking.uri` what `overrides.prepared` does for the command line."""
+    section: Any = OmegaConf.to_container(config.tracking)
+    if not (uri := section["uri"]) or (safe := interpolated(withdrawn(uri))) == uri:
+        return False
+    with read_write(config):
+        config.tracking.uri = safe
+    return True
 
 
-def _sweep_name(given: list[str]) -> str:
-    """The same overrides name the same folder, so a sweep started again finds its points."""
-    from hashlib import sha256
-
-    own = sorted(o for o in given if not re.match(r"[+~]*hydra[./]launcher", o))
-    words = [
-        o.partition("=")[2] if o.startswith("experiment=") else o.partition("=")[0] for o in own
-    ]
-    slug = "-".join(re.sub(r"\W", "", word.rpartition(".")[2], flags=re.ASCII) for word in words)
-    return f"{slug[:48] or 'sweep'}-{sha256(repr(own).encode()).hexdigest()[:8]}"
+def _if_shared(config: DictConfig, key: str) -> Any:
+    """A sweep's setting, unless it refers to something that only a point has."""
+    return OmegaConf.select(config, key, throw_on_resolution_failure=False)
 
 
 def _sweeps(override: str) -> bool:
-    """Whether a shipped experiment is a sweep by itself."""
-    file = schema.shipped("conf") / "experiment" / f"{override.partition('=')[2]}.yaml"
-    return file.is_file() and "mode: MULTIRUN" in file.read_text(encoding="utf-8")
+    """Whether it makes a sweep without -m, as some shipped experiments do."""
+    key, value = overrides.key_of(override), override.partition("=")[2]
+    if key != "experiment":
+        return (key, value) == ("hydra.mode", "MULTIRUN")
+    file = schema.shipped("conf") / "experiment" / f"{value}.yaml"
+    return os.path.isfile(file) and "mode: MULTIRUN" in file.read_text(encoding="utf-8")
 
 
 def _defaults(choices: list[str]) -> dict[str, Any]:

@@ -8,33 +8,34 @@ from coopexp.errors import InputError
 from coopexp.runs.outcome import DONE
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.secrets import redacted
-from coopexp.tracking import tracker as tracking
+from coopexp.sweeps.parents import Place
+from coopexp.sweeps.sweep import Sweep
 
 
 def track(runs: list[str], uri: str | None, experiment: str | None) -> int:
     """Log run folders or sweeps. One that is logged already is not logged twice."""
-    from coopexp.sweeps.sweep import Sweep
-
     for run in runs:
         if (Path(run) / "sweep.json").is_file():
             sweep = Sweep.open(Path(run))
             if not sweep.points:
-                raise InputError(f"The sweep in {run} did not finish. Run its command again.")
-            sweep.experiment = experiment or sweep.experiment
-            tracker = _tracker(uri, sweep.folders()[0])
-            sweep.log(tracker)
-            logged = sweep.mlflow_run_id
+                sweep.claim()
+            try:
+                if not (folders := sweep.folders() or sweep.remains()):
+                    raise InputError(f"The sweep in {run} has no result. Run its command again.")
+                places = [_place(f, uri, experiment or sweep.experiment) for f in folders]
+                sweep.log(folders, places, anew=True)
+            finally:
+                sweep.release()
+            if not sweep.points:
+                print(f"note: {run} did not finish. Its command does the missing points.")
+            logged, place = sweep.mlflow_run_id, list(dict.fromkeys(places))[-1]
         else:
-            folder = RunFolder.open(run)
-            tracker = _tracker(uri, folder)
-            tracker.log(folder, experiment or folder.config()["tracking"]["experiment"])
-            logged = folder.summary.mlflow_run_id
-        print(f"{run}: MLflow run {logged} at {redacted(tracker.uri)}")
+            place = _place(folder := RunFolder.open(run), uri, experiment)
+            logged = place.tracker().log(folder, place.experiment)
+        print(f"{run}: MLflow run {logged} at {redacted(place.tracker().uri)}")
     return DONE
 
 
-def _tracker(uri: str | None, folder: RunFolder) -> tracking.Tracker:
-    stored = folder.config()["tracking"]["uri"]
-    if not uri and stored and ":***@" in stored:
-        raise InputError(f"The password for {stored} is not stored. Give the address with --uri.")
-    return tracking.Tracker(uri or stored)
+def _place(folder: RunFolder, uri: str | None, experiment: str | None) -> Place:
+    stored = folder.config()["tracking"]
+    return Place.of(uri or stored["uri"], experiment or stored["experiment"])

@@ -6,15 +6,19 @@ import math
 import os
 import re
 import shlex
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Collection, Iterable
+from typing import Any, NoReturn
 
+from hydra._internal.utils import get_args_parser
+from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException, MissingConfigException
 from omegaconf.errors import OmegaConfBaseException
 
 from coopexp.config.schema import options_with
 from coopexp.errors import InputError, listing, suggestion
+from coopexp.storage.secrets import interpolated, redacted, withdrawn
 
 PATH_KEYS = ("plant.path", "from_run")
 TEXT_KEYS = (
@@ -36,33 +40,38 @@ FRONT_DOOR = {
     "disturbance.hold": "auto",
     "noise.hold": "auto",
 }
-FLAGS_WITH_VALUE = (
-    "-c",
-    "--cfg",
-    "-p",
-    "--package",
-    "-cp",
-    "--config-path",
-    "-cn",
-    "--config-name",
-    "-cd",
-    "--config-dir",
-    "-i",
-    "--info",
-    "--experimental-rerun",
-)
+MODES = ("--run", "--multirun", "--cfg", "--info", "--shell-completion")
 
 
 def split(arguments: list[str]) -> tuple[list[str], list[str]]:
-    """Hydra's flags with their values, and the overrides."""
-    flags: list[str] = []
-    overrides: list[str] = []
-    for before, argument in zip(["", *arguments], arguments, strict=False):
-        is_value = before in FLAGS_WITH_VALUE and not (
-            before in ("-i", "--info") and "=" in argument
-        )
-        (flags if argument.startswith("-") or is_value else overrides).append(argument)
-    return flags, overrides
+    """Hydra's flags, spelt out in full, and the overrides. Hydra's own parser tells them apart."""
+
+    def refuse(message: str) -> NoReturn:
+        raise InputError(f"{redacted(message)}. 'coopexp run --hydra-help' lists the flags.")
+
+    parser = get_args_parser()
+    vars(parser).update(error=refuse, usage="coopexp run")
+    info = next(action for action in parser._actions if action.dest == "info")
+    topics, info.choices = [*(info.choices or ())], None
+    found = vars(parser.parse_intermixed_args(arguments))
+    overrides = found.pop("overrides")
+    if found["experimental_rerun"] is not None:
+        raise InputError("--experimental-rerun would unpickle a file. Use 'coopexp reproduce RUN'.")
+    if "=" in (found["info"] or ""):  # Its value is optional.
+        overrides, found["info"] = [found["info"], *overrides], "all"
+    if found["info"] not in (None, *topics):
+        refuse(f"--info: choose from {listing(topics)}")
+    flags = {f"--{key.replace('_', '-')}": value for key, value in found.items() if value}
+    if len(modes := [flag for flag in flags if flag in MODES]) > 1:
+        refuse(f"{' and '.join(modes)} exclude each other")
+    if "--resolve" in flags and not {"--cfg", "--help"} & set(flags):
+        refuse("--resolve needs --cfg")
+    return [flag if x is True else f"{flag}={x}" for flag, x in flags.items()], overrides
+
+
+def key_of(override: str) -> str:
+    """The key or group that an override sets."""
+    return override.partition("=")[0].lstrip("+~")
 
 
 def is_setting(argument: str) -> bool:
@@ -71,45 +80,79 @@ def is_setting(argument: str) -> bool:
 
 
 def prepared(override: str, *, sweep: bool) -> str:
-    """The override as Hydra needs it: a literal path or name quoted, a solver option added."""
-    key, equals, value = override.partition("=")
-    if key.startswith("solver.options."):
+    """The override as Hydra needs it: a literal path or name quoted, a solver option added.
+
+    A password in it is replaced by a reference to the environment.
+    """
+    return interpolated(_prepared(withdrawn(override), sweep))
+
+
+def _prepared(override: str, sweep: bool) -> str:
+    left, equals, value = override.partition("=")
+    if left.startswith("solver.options."):
         return f"++{override}"
+    if (key := key_of(override)) in PATH_KEYS and os.path.exists(value):
+        return f"{left}={quoted(value)}"
+    parsed = _parsed(override)
     already = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
-    if key in PATH_KEYS and os.path.exists(value):
-        return f"{key}={quoted(value)}"
-    several = sweep and "," in value and key.startswith("tracking.")
-    if key in TEXT_KEYS and not (already or several or "${" in value or value == "null"):
-        return f"{key}={quoted(value)}"
-    try:
-        parsed = OverridesParser.create().parse_override(override)
-    except HydraException:
-        if not equals:
-            raise InputError(f"'{override}' is not an override. Write key=value.") from None
-        form = shlex.quote(f"{key}={quoted(value)}")
+    several = sweep and key.startswith("tracking.") and ("," in value or _varies(override))
+    if key in TEXT_KEYS and equals and not (already or several or "${" in value or value == "null"):
+        return f"{left}={quoted(value)}"
+    if not (parsed or equals):
+        raise InputError(f"'{redacted(override)}' is not an override. Write key=value.")
+    if not parsed:
         raise InputError(
-            f"Hydra cannot parse {override}. If the value is text, quote it: {form}  "
-            f"In a list or mapping, check the brackets and quote each unusual name."
-        ) from None
-    if parsed.is_sweep_override() and not sweep:
-        form = shlex.quote(f"{key}={quoted(value)}")
-        raise InputError(
-            f"{override} gives several values. Add -m to sweep over them, write [{value}] "
-            f"for a list, or quote it as text: {form}"
+            f"Hydra cannot parse {redacted(override)}. If the value is text, quote it: "
+            f"{_as_text(override)}  In a list or mapping, check the brackets and quote each "
+            f"unusual name."
         )
     return override
 
 
-def swept(task: Iterable[str], sweeper: Any) -> tuple[list[str], int | None]:
-    """The keys that a sweep varies, and its number of points if that is known."""
+def widened(given: list[str], groups: Collection[str]) -> list[str]:
+    """The overrides, with those inside a swept group allowed to add their key.
+
+    Hydra first composes a sweep with that group's default option, which may lack the key.
+    """
+    varied = {key_of(o) for o in given if key_of(o) in groups and _varies(o)}
+    return [f"++{o}" if "." in key_of(o) and o.partition(".")[0] in varied else o for o in given]
+
+
+def swept(task: Iterable[str], sweeper: Any) -> tuple[dict[str, list[str]], int | None]:
+    """Each key that a sweep varies with its values, and the number of points, as far as known."""
     declared = [f"{key}={value}" for key, value in (sweeper.get("params") or {}).items()]
-    parsed = OverridesParser.create().parse_overrides([*declared, *task])
-    last = {override.key_or_group: override for override in parsed}
-    varied = [override for override in last.values() if override.is_sweep_override()]
-    total = sweeper.get("n_trials")
-    if total is None and all(override.is_discrete_sweep() for override in varied):
-        total = math.prod(len(list(override.sweep_iterator())) for override in varied)
-    return [override.key_or_group for override in varied], total
+    parser = OverridesParser.create(GlobalHydra.instance().config_loader())
+    last = {key_of(o.get_key_element()): o for o in parser.parse_overrides([*declared, *task])}
+    values: dict[str, list[str]] = {}
+    for key, override in last.items():
+        if override.is_discrete_sweep():
+            values[key] = list(override.sweep_string_iterator())
+            if not values[key]:
+                raise InputError(f"{override.input_line} gives no value. Widen it.")
+        elif override.is_sweep_override():
+            if "core_plugins" in sweeper._target_:
+                raise InputError(
+                    f"{override.input_line} needs a sweeper that samples. Add "
+                    f"hydra/sweeper=optuna, or list the values: {key}=range(START,STOP,STEP)."
+                )
+            values[key] = []
+    return values, sweeper.get("n_trials") or math.prod(map(len, values.values())) or None
+
+
+def _parsed(override: str) -> Override | None:
+    try:
+        return OverridesParser.create().parse_override(override)
+    except HydraException:
+        return None
+
+
+def _varies(override: str) -> bool:
+    return bool((parsed := _parsed(override)) and parsed.is_sweep_override())
+
+
+def _as_text(override: str) -> str:
+    key, _, value = redacted(override).partition("=")
+    return shlex.quote(f"{key}={quoted(value)}")
 
 
 def quoted(text: str) -> str:
@@ -136,6 +179,14 @@ def explained(error: Exception, keys: list[str]) -> InputError:
         group, _, option = error.missing_cfg_file.rpartition("/")
         return InputError(
             f"{group} has no option '{option}'. {suggestion(option, list(error.options))}"
+        )
+    if several := re.search(
+        r"(?:Ambiguous value for argument|Sweep parameters) '(.*)'(?: requires --multirun)?$", first
+    ):
+        override = redacted(several[1])
+        return InputError(
+            f"{override} gives several values. Add -m to sweep over them, write "
+            f"[{override.partition('=')[2]}] for a list, or quote it as text: {_as_text(override)}"
         )
     if wrong := re.search(r"Could not override '([^']+)'", first):
         key, group = wrong[1], wrong[1].partition(".")[0]

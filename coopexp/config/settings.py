@@ -133,11 +133,12 @@ class Settings:
 
 
 def stage(
-    reads: str = "", early: Callable[[Settings, Network], None] | None = None
+    reads: str = "", early: Callable[[Settings, Network], None] | None = None, draws: bool = False
 ) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Declare a stage that is passed the plain config first, and receives its `Settings`.
 
-    `reads` names a section that has no effect without it, and `early` checks its input.
+    `reads` names a section that has no effect without it, and `early` checks its input. One that
+    only `draws` changes no result, so nothing else need wait for it.
     """
 
     def declare(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -145,7 +146,7 @@ def stage(
         def run(config: Config, *records: Any, **named: Any) -> Any:
             return function(Settings.of(config), *records, **named)
 
-        vars(run).update(reads=reads, early=early)
+        vars(run).update(reads=reads, early=early, draws=draws)
         return run
 
     return declare

@@ -61,7 +61,7 @@ def continued(job: Job, defaults: dict[str, Any]) -> Job:
     kept = [s for s in (*DESIGN_SECTIONS, *SCENARIO_SECTIONS) if s not in changed]
     choices = job.choices | {k: v for k, v in earlier.summary.choices.items() if k in kept}
     metrics = {k: v for k, v in earlier.summary.metrics.items() if k in OF_DESIGN}
-    name = config["tracking"]["name"] or f"{earlier.summary.name} → {job.name.partition(' ')[2]}"
+    name = config["tracking"]["name"] or f"{job.name} ← {earlier.summary.name}"
     return replace(job, config=config, records=records, choices=choices, metrics=metrics, name=name)
 
 

@@ -54,7 +54,6 @@ def table(folder: RunFolder, published: Any = None) -> str:
         ("note", published.get("note", "") if "level" in m else ""),
         ("files", str(folder.path)),
     ]
-    rows += [("MLflow run", summary.mlflow_run_id or "")]
     lines = []
     for label, text in rows:
         wrapped = (

@@ -108,7 +108,7 @@ def evaluation(config: Settings, folder: RunFolder, design: Design) -> Evaluatio
     return Evaluation(**values)
 
 
-@stage()
+@stage(draws=True)
 def graph_figures(config: Settings, folder: RunFolder, network: Network) -> None:
     """Draw Figures 1 and 2."""
     from coopexp.reports.graphs import draw_network
@@ -130,7 +130,7 @@ def graph_figures(config: Settings, folder: RunFolder, network: Network) -> None
     write(files, folder.path / "figures")
 
 
-@stage()
+@stage(draws=True)
 def figures(config: Settings, folder: RunFolder, design: Design, simulation: Simulation) -> None:
     """Draw all figures."""
     from coopexp.reports.trajectories import draw_simulation

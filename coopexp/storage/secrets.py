@@ -12,7 +12,7 @@ PASSWORD = re.compile(
     r"(://[^/:@\s\[]*:)(?!\d+/)((?:(?!://)\S)+)(?=@)|([?&;](?:password|pwd)=)([^&;\s'\"]+)",
     re.IGNORECASE,
 )
-VARIABLE = re.compile(r"COOPEXP_SECRET_[0-9A-F]+_\d+_")
+VARIABLE = re.compile(r"(?<!oc\.env:)COOPEXP_SECRET_[0-9A-F]+_\d+_")
 
 
 def redacted(content: Any) -> Any:

@@ -9,8 +9,9 @@ import math
 import os
 import shutil
 import sys
+import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
 
@@ -18,39 +19,65 @@ from filelock import BaseFileLock, FileLock
 
 from coopexp.config.settings import GROUPS, Settings
 from coopexp.errors import InputError
+from coopexp.files import escape_output
 from coopexp.runs import cache
 from coopexp.runs.runner import Job, execute, record_fault
+from coopexp.runs.worker import CAN_FORK, Died, Worker, announce, spare_core
 from coopexp.storage.folder import RunFolder
-from coopexp.sweeps.isolation import dismiss, isolated
-from coopexp.sweeps.sweep import Sweep
+from coopexp.sweeps.parents import Place
+from coopexp.sweeps.sweep import Sweep, record_death
 
 WORST = 1e30  # What a point without the metric returns; optimisers refuse infinity.
+HEAVY = 5.0  # Seconds of work after which a point's memory matters more than its process.
+ADVICE = "If it ran out of time or memory, raise hydra.launcher.timeout_min or mem_gb."
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class _Started:
-    """A point that the worker has been given."""
+    """A point that a worker has been given. Where none can be forked, it is done already."""
 
     job: Job
     sweep: Sweep
     number: int
     lock: BaseFileLock
-    wait: Callable[[], str | None]
+    worker: Worker | None
+    began: float = field(default_factory=time.monotonic)
+    death: str | None = None
 
-    def result(self) -> RunFolder:
-        """Wait for its folder."""
-        death, path = self.wait(), self.sweep.point_folder(self.number)
-        folder = RunFolder.open(path) if path else _claim(self.job, self.sweep, self.number, [])
+    @property
+    def light(self) -> bool:
+        """Whether it has been quick so far."""
+        return time.monotonic() - self.began < HEAVY
+
+    def only_draws(self, *, wait: bool) -> bool:
+        """Whether the next point may start beside it."""
+        shares = self.worker and spare_core() and self.worker.announces(wait=wait)
+        return bool(shares) and self.light
+
+    def join(self) -> None:
+        """Wait for its end, and free the worker."""
+        if not self.worker:
+            return
+        try:
+            self.worker.result()
+        except Exception as error:  # At its time limit, a cluster's job raises wherever it is.
+            self.death = str(error) if isinstance(error, Died) else f"{error} {ADVICE}"
+            self.worker.kill()
+        else:
+            _idle.append(self.worker) if self.light else self.worker.dismiss()
+        self.worker = None
+
+    def conclude(self) -> float:
+        """Wait for it, log it, print its line, and return the metric to minimise."""
+        self.join()
+        note = self.sweep.assigned(self.number)
+        folder = RunFolder.open(note[0]) if note else _claim(self.job, self.sweep, self.number, [])
         if folder.summary.status == "interrupted":
-            folder.summary.status, folder.summary.fault = "failed", "crash"
-            folder.summary.reason = death or "Its process exited before the run was finished."
-            folder.save()
-        return folder
-
-    def conclude(self, folder: RunFolder) -> float:
-        """Log it, print its line, and return the metric to minimise."""
-        self.sweep.track(folder, self.job.config["tracking"]["uri"])
+            record_death(folder, self.death)
+        if place := _place(self.job):
+            self.sweep.parents.track(folder, place)
         self.lock.release()
+        _unfinished.remove(self)
         try:
             self.sweep.report(folder, self.number)
         except BrokenPipeError:  # Nobody reads the progress any more, which is no reason to stop.
@@ -60,6 +87,7 @@ class _Started:
 
 
 _unfinished: list[_Started] = []
+_idle: list[Worker] = []
 
 
 def run(
@@ -67,33 +95,63 @@ def run(
 ) -> float:
     """Do the point unless it is done already, and return the metric to minimise.
 
-    Without `wait` it returns NaN at once, and Hydra composes the next point meanwhile. The next
-    call, or `drain`, then concludes this one.
+    Without `wait` it returns NaN at once, and Hydra composes the next point meanwhile. That one
+    starts when this has only its figures left. A later call, or `drain`, concludes this one.
     """
+    escape_output()
     sweep = Sweep.open(directory)
-    job = replace(job, name=sweep.point_name(job.overrides) or job.name)
     _warm_up()
-    earlier = [(point := _unfinished.pop(), point.result())] if _unfinished else []
-    # After a kill, a process of the earlier attempt may still be finishing this point.
-    lock = FileLock(sweep.scratch / f"{number}.lock")
-    lock.acquire()
-    work = functools.partial(_work, job, checked, sweep, number)
-    _unfinished.append(_Started(job, sweep, number, lock, isolated(work)))
-    for point, folder in earlier:
-        point.conclude(folder)
-    return drain() if wait else math.nan
+    try:
+        _make_room()
+        # After a kill, a process of the earlier attempt may still be finishing this point.
+        lock = FileLock(sweep.scratch / f"{number}.lock")
+        lock.acquire()
+        work = functools.partial(_work, job, checked, sweep, number)
+        worker = (_idle.pop() if _idle else Worker()) if CAN_FORK else None
+        earlier = [point for point in _unfinished if not point.worker]
+        _unfinished.append(_Started(job, sweep, number, lock, worker))
+        worker.start(work) if worker else work()
+        if place := _place(job):
+            place.tracker().warm_up()
+        for point in earlier:
+            point.conclude()
+        return drain() if wait else math.nan
+    except BaseException:
+        abandon()  # A launcher's process has nobody else to do it.
+        raise
 
 
 def drain() -> float:
-    """Conclude the point that is under way, if there is one."""
-    return (point := _unfinished.pop()).conclude(point.result()) if _unfinished else math.nan
+    """Conclude the points that are under way, and return the last one's metric."""
+    return [math.nan, *(point.conclude() for point in list(_unfinished))][-1]
 
 
 def abandon() -> None:
-    """End the worker. A point that is under way stays marked as interrupted."""
-    dismiss(interrupt=bool(_unfinished))
+    """End the workers. A point that is under way stays marked as interrupted."""
     while _unfinished:
-        _unfinished.pop().lock.release()
+        if worker := (point := _unfinished.pop()).worker:
+            worker.dismiss(interrupt=True)
+        point.lock.release()
+    while _idle:
+        _idle.pop().dismiss()
+
+
+def _make_room() -> None:
+    """Wait until no point computes, and at most one draws."""
+    if not _unfinished:
+        return
+    *earlier, last = _unfinished
+    for point in earlier:
+        point.join()
+        if not last.only_draws(wait=False):  # It may take long, so this one does not wait for it.
+            point.conclude()
+    if not last.only_draws(wait=True):
+        last.join()
+
+
+def _place(job: Job) -> Place | None:
+    settings = job.config["tracking"]
+    return Place.of(settings["uri"], settings["experiment"]) if settings["enabled"] else None
 
 
 def _work(job: Job, checked: Callable[[Job], Job], sweep: Sweep, number: int) -> None:
@@ -117,7 +175,7 @@ def _work(job: Job, checked: Callable[[Job], Job], sweep: Sweep, number: int) ->
         folder.save()
         return
     with contextlib.suppress(Exception):  # `execute` has recorded it.
-        execute(job, folder, quiet=True)
+        execute(job, folder, quiet=True, settled=announce)
 
 
 def _claim(job: Job, sweep: Sweep, number: int, content: list[object]) -> RunFolder:
@@ -141,8 +199,9 @@ def _claim(job: Job, sweep: Sweep, number: int, content: list[object]) -> RunFol
         if not found and path.is_dir() and not any(path.glob("*.parquet")):
             (path / "config.yaml").unlink(missing_ok=True)  # Left by a kill while claiming.
         with contextlib.suppress(InputError):
-            folder = found or replace(job, path=path).open(key)
-            sweep.assign(number, path, reused=found is not None)
+            name = sweep.point_name(job.overrides) or job.name
+            folder = found or replace(job, path=path, name=name).open(key)
+            sweep.assign(number, path, _place(job), reused=found is not None)
             return folder
     raise AssertionError
 

@@ -1,28 +1,30 @@
-"""A sweep's folder and its parent run, shared by all the processes that work on it."""
+"""A sweep's folder, shared by all the processes that work on it."""
 
 from __future__ import annotations
 
-import contextlib
 import json
 import os
 import shutil
 import time
 import uuid
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock, Timeout
 
-from coopexp.errors import InputError
-from coopexp.files import write_json, write_text
+from coopexp.config import names
+from coopexp.config.overrides import key_of
+from coopexp.errors import Failed, InputError
+from coopexp.files import write_json
 from coopexp.reports.text import brief
 from coopexp.runs import outcome
 from coopexp.runs.single import untracked
 from coopexp.storage.folder import RunFolder
+from coopexp.storage.secrets import redacted
 from coopexp.sweeps import ranking
-from coopexp.tracking.content import write
-from coopexp.tracking.tracker import Tracker, TrackerError
+from coopexp.sweeps.parents import Parents, Place, complete
+from coopexp.tracking.tracker import TrackerError
 
 
 @dataclass
@@ -39,10 +41,12 @@ class Sweep:
     name: str = ""
     mlflow_run_id: str | None = None
     points: list[str] = field(default_factory=list)
+    leads: dict[str, int] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.scratch = self.path / ".sweep"
-        self.tracker: Tracker | None = None
+        self.attempt = self.scratch / "attempt"
+        self.lost: dict[int, str] = {}  # Why the launcher has no result for these points.
         self.lock: FileLock | None = None
         self.finished = False
 
@@ -56,29 +60,42 @@ class Sweep:
 
     @classmethod
     def begin(
-        cls, path: Path, varied: list[str], total: int | None, settings: dict[str, Any]
+        cls,
+        path: Path,
+        values: dict[str, list[str]],
+        total: int | None,
+        name: str | None,
+        uri: str | None,
     ) -> Sweep:
-        """Start a sweep, or take up again the one in this folder."""
+        """Start a sweep over these values of its keys, or take up again the one in this folder."""
         sweep = cls.open(path) if (path / "sweep.json").is_file() else cls(path)
-        sweep.scratch.mkdir(parents=True, exist_ok=True)
-        sweep.lock = FileLock(sweep.scratch / "lock", timeout=2)
-        try:
-            sweep.lock.acquire()
-        except Timeout:
-            raise InputError(
-                f"A sweep is already running in {path}. Wait, or choose another hydra.sweep.dir."
-            ) from None
-        shutil.rmtree(sweep.scratch / "attempt", ignore_errors=True)
-        sweep.varied, sweep.total, sweep.experiment = varied, total, settings["experiment"]
-        sweep.name = settings["name"] or f"sweep over {', '.join(varied) or 'one point'}"
+        sweep.claim()
+        shutil.rmtree(sweep.attempt, ignore_errors=True)
+        sweep.attempt.mkdir()
+        sweep.varied, sweep.total, sweep.leads = list(values), total, names.leads(redacted(values))
+        sweep.name = name or f"sweep over {', '.join(values) or 'one point'}"
         sweep.mlflow_run_id = None
         sweep.save()
+        Place.of(uri)  # A launcher's points tell this process of no password.
         print(f"{sweep.name} in {path}", flush=True)
-        if settings["enabled"]:
-            sweep.tracker = Tracker(settings["uri"])
-            with contextlib.suppress(TrackerError):  # `finish` tries again, and then says so.
-                sweep._start_parent()
         return sweep
+
+    @property
+    def parents(self) -> Parents:
+        """Its runs in MLflow."""
+        return Parents(self.attempt, self.key, self.name, self.started)
+
+    def claim(self) -> None:
+        """Keep other commands out of the folder, until `release`."""
+        self.scratch.mkdir(parents=True, exist_ok=True)
+        self.lock = FileLock(self.scratch / "lock", timeout=2)
+        try:
+            self.lock.acquire()
+        except Timeout:
+            raise InputError(
+                f"A sweep is already running in {self.path}. Wait, or choose another "
+                f"hydra.sweep.dir."
+            ) from None
 
     def save(self) -> None:
         """Write sweep.json."""
@@ -86,112 +103,118 @@ class Sweep:
 
     def settings(self, overrides: list[str]) -> dict[str, str]:
         """A point's value of each varied key."""
-        given = dict(override.lstrip("+~").partition("=")[::2] for override in overrides)
+        given = {key_of(override): override.partition("=")[2] for override in redacted(overrides)}
         return {key: given.get(key, "") for key in self.varied}
 
     def point_name(self, overrides: list[str]) -> str:
         """What sets a point apart."""
-        return " ".join(f"{brief(k, self.varied)}={v}" for k, v in self.settings(overrides).items())
+        values = self.settings(overrides)
+        return names.of_point({brief(k, self.varied): values[k][n:] for k, n in self.leads.items()})
 
-    def assign(self, number: int, path: Path, *, reused: bool) -> None:
-        """Note which folder holds a point in this attempt."""
-        write_json(self.scratch / "attempt" / f"{number}.json", [str(path), reused])
+    def assign(self, number: int, path: Path, place: Place | None, *, reused: bool) -> None:
+        """Note which folder holds a point in this attempt, and where it is to be logged."""
+        note = [os.path.relpath(path, self.path), reused, place]
+        write_json(self.attempt / f"{number}.json", note)
 
-    def point_folder(self, number: int) -> Path | None:
-        """The folder noted by `assign`."""
-        file = self.scratch / "attempt" / f"{number}.json"
-        return Path(json.loads(file.read_bytes())[0]) if file.is_file() else None
-
-    def track(self, folder: RunFolder, uri: str | None) -> None:
-        """Log a point. Once the tracker has failed, the others do not wait for it too."""
-        down = self.scratch / "attempt" / "tracker-down"
-        if self.mlflow_run_id and not down.exists():
-            try:
-                Tracker(uri).log(folder, self.experiment, self.mlflow_run_id)
-            except TrackerError:
-                write_text(down, "")
+    def assigned(self, number: int) -> tuple[Path, bool, Place | None] | None:
+        """What `assign` has noted."""
+        if not (file := self.attempt / f"{number}.json").is_file():
+            return None
+        path, reused, *rest = json.loads(file.read_bytes())
+        return self.path / path, reused, Place(*rest[0]) if any(rest) else None
 
     def report(self, folder: RunFolder, number: int) -> None:
         """Print a point's line of progress."""
-        summary, attempt = folder.summary, self.scratch / "attempt"
-        (attempt / f"{number}.done").touch()
-        count = f"{len(list(attempt.glob('*.done')))}" + (f"/{self.total}" if self.total else "")
+        summary, note = folder.summary, self.assigned(number)
+        (self.attempt / f"{number}.done").touch()
+        count = str(len(list(self.attempt.glob("*.done")))) + f"/{self.total}" * bool(self.total)
+        values = self.settings(summary.overrides).items()
+        label = " ".join(f"{brief(key, self.varied)}={x}" for key, x in values) or summary.name
         level = f", level {summary.metrics['level']:.4g}" if "level" in summary.metrics else ""
-        reused = json.loads((attempt / f"{number}.json").read_bytes())[1]
-        took = "done before" if reused else f"{sum(summary.stages.values()):.1f} s"
-        print(f"[{count}] {summary.name}: {summary.status}{level} ({took})", flush=True)
+        took = "done before" if note and note[1] else f"{sum(summary.stages.values()):.1f} s"
+        print(f"[{count}] {label}: {summary.status}{level} ({took})", flush=True)
 
     def finish(self) -> int:
-        """Rank the points, complete the parent run, and return the exit status."""
-        numbers = sorted(int(file.stem) for file in (self.scratch / "attempt").glob("*.json"))
-        paths = [self.point_folder(number) for number in numbers]
-        self.points = [os.path.relpath(path, self.path) for path in paths if path]
+        """Rank the points, complete the parent runs, and return the exit status."""
+        notes = self._notes()
+        self.points = [os.path.relpath(path, self.path) for path, _ in notes.values()]
+        folders, places = self.folders(), [place for _, place in notes.values()]
+        experiments = {place.experiment for place in places if place}
+        self.experiment = experiments.pop() if len(experiments) == 1 else ""
         self.save()
-        folders, ranked = self.folders(), self._ranked()
-        ranked.draw(self.path / "figures", folders[0].config()["evaluation"]["published"])
+        for number, folder in zip(notes, folders, strict=True):
+            if folder.summary.status == "interrupted":
+                record_death(folder, self.lost.get(number))
+        absent = [f"point {k} was lost: {why}" for k, why in self.lost.items() if k not in notes]
+        if not folders:
+            raise Failed("\n".join(["No point was done.", *absent]))
+        (ranked := self._ranked(folders)).save(self.path)
         try:
-            if self.tracker:
-                self.log(self.tracker, only_missing=True)
-        except TrackerError as error:
-            untracked(error, str(self.path))
-        self.finished = True
-        print(ranked.text(), f"files: {self.path}", sep="\n\n", flush=True)
+            print(ranked.text(), *absent, f"\nfiles: {self.path}", sep="\n", flush=True)
+        finally:
+            ranked.draw(self.path / "figures", folders[0].config()["evaluation"]["published"])
+            try:
+                self.log(folders, places, anew=False)
+            except TrackerError as error:
+                untracked(error, str(self.path))
+            self.finished = True
         if done := [f for f in folders if f.summary.status in ("certified", "uncertified")]:
             config, found = done[0].config(), {key for f in done for key in f.summary.metrics}
             ranking.require_metric(config["returns"], config["pipeline"], found)
         faults = {folder.summary.fault for folder in folders}
         if "input" in faults:
             return outcome.BAD_INPUT
-        return outcome.NO_DESIGN if "crash" in faults else outcome.DONE
+        return outcome.NO_DESIGN if absent or "crash" in faults else outcome.DONE
 
     def folders(self) -> list[RunFolder]:
         """The points of the last finished attempt."""
         return [RunFolder.open(self.path / name) for name in self.points]
 
-    def log(self, tracker: Tracker, *, only_missing: bool = False) -> None:
-        """Log the parent run, with every point as its child."""
-        self.tracker, complete = tracker, only_missing and self.mlflow_run_id
-        parent = self._start_parent()
-        down = (self.scratch / "attempt" / "tracker-down").exists()
-        for folder in self.folders():
-            if down or not (complete and folder.summary.mlflow_run_id):
-                tracker.log(folder, self.experiment, parent)
-        ranked = self._ranked()
-        with tracker.session() as client:
-            points = [(key, value, 0) for key, value in ranked.metrics().items()]
-            tags = {
-                "status": "sweep",
-                "varied": ", ".join(self.varied),
-                "folder": self.path.absolute(),
-            }
-            write(client, parent, {}, tags, points, time.time())
-            for file in self.path.glob("*.parquet"):
-                client.log_artifact(parent, str(file))
-            if (self.path / "figures").is_dir():
-                client.log_artifacts(parent, str(self.path / "figures"), "figures")
-            client.set_terminated(parent)
+    def remains(self) -> list[RunFolder]:
+        """The points with a result, of a sweep that never finished."""
+        files = sorted(self.path.glob("*/summary.json"))
+        folders = [RunFolder.open(file.parent) for file in files]
+        return [f for f in folders if f.summary.status != "interrupted" and not f.summary.fault]
+
+    def log(self, folders: list[RunFolder], places: Sequence[Place | None], *, anew: bool) -> None:
+        """Log each point under a parent run in its place. One that fails stops no other."""
+        faults = []
+        for place in filter(None, dict.fromkeys(places)):
+            own = [folder for folder, its in zip(folders, places, strict=True) if its == place]
+            try:
+                parent = self.parents.adopt(place, own, anew=anew)
+                self._ranked(folders).save(self.path)
+                status = "FINISHED" if self.points else "KILLED"
+                complete(place, parent, self._ranked(own), self.path, status)
+                self.mlflow_run_id = parent
+                self.save()
+            except TrackerError as error:
+                faults.append(error)
+        if faults:
+            raise faults[0]
 
     def close(self) -> None:
-        """Let go of the folder. An unfinished sweep's parent run is marked as killed."""
-        if not self.finished and self.tracker and self.mlflow_run_id:
-            with contextlib.suppress(TrackerError), self.tracker.session() as client:
-                client.set_terminated(self.mlflow_run_id, "KILLED")
+        """Let go of the folder. An unfinished sweep's parent runs are marked as killed."""
+        if not self.finished:
+            self.parents.abandon()
+        self.release()
+
+    def release(self) -> None:
+        """Undo `claim`."""
         if self.lock:
             self.lock.release()
 
-    def _ranked(self) -> ranking.Ranking:
-        folders = self.folders()
-        settings = [self.settings(folder.summary.overrides) for folder in folders]
-        ranked = ranking.Ranking.of(folders, settings, folders[0].config()["returns"])
-        ranked.save(self.path)
-        return ranked
+    def _notes(self) -> dict[int, tuple[Path, Place | None]]:
+        numbers = sorted(int(file.stem) for file in self.attempt.glob("*.json"))
+        return {k: (note[0], note[2]) for k in numbers if (note := self.assigned(k))}
 
-    def _start_parent(self) -> str:
-        assert self.tracker is not None
-        with self.tracker.session() as client:
-            run = self.tracker.start(client, self.experiment, self.key, self.name, self.started)
-            client.update_run(run, "RUNNING")
-            client.set_tag(run, "status", "sweep")
-        self.mlflow_run_id = run
-        self.save()
-        return run
+    def _ranked(self, folders: list[RunFolder]) -> ranking.Ranking:
+        settings = [self.settings(folder.summary.overrides) for folder in folders]
+        return ranking.Ranking.of(folders, settings, folders[0].config()["returns"])
+
+
+def record_death(folder: RunFolder, cause: str | None) -> None:
+    """Mark a point as failed whose process ended before it did."""
+    folder.summary.status, folder.summary.fault = "failed", "crash"
+    folder.summary.reason = cause or "Its process exited before the run was finished."
+    folder.save()

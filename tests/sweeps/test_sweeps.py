@@ -1,3 +1,4 @@
+import contextlib
 import json
 import os
 import signal
@@ -126,17 +127,41 @@ def test_eight_processes_on_a_new_store(tmp_path):
         assert store.execute("select status from runs").fetchall() == [("FINISHED",)] * 8
 
 
-@pytest.mark.parametrize(
-    "launcher",
-    ["hydra/launcher=joblib hydra.launcher.n_jobs=2", "hydra/launcher=submitit_local"],
-)
-def test_launchers(coopexp, tracked, launcher):
-    arguments = [*SWEEP, "pipeline=design", "synthesis.gain_limit=100,null", *launcher.split()]
-    subprocess.run([*COMMAND, *arguments], capture_output=True, check=True)
-    assert pd.read_parquet("s/sweep.parquet").level.tolist() == pytest.approx(
-        [0.5877, 0.6133], 1e-3
+def test_joblib_on_a_terminal_without_greek(coopexp, tracked):
+    launcher = ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"]
+    swept = ["synthesis.gain_limit=100,null", "tracking.name='γ','ω'"]
+    subprocess.run(
+        [*COMMAND, *SWEEP, "pipeline=design", *swept, *launcher],
+        env=os.environ | {"PYTHONIOENCODING": "cp1252"},
+        capture_output=True,
+        check=True,
     )
-    assert len(tracked("tags.status = 'certified'")) == 2
+    levels = pd.read_parquet("s/sweep.parquet").level.tolist()
+    assert levels == pytest.approx([0.5877, 0.5877, 0.6133, 0.6133], 1e-3)
+    assert len(tracked("tags.status = 'certified'")) == 4
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="points are isolated by forking")
+def test_jobs_that_a_cluster_ends_cost_no_other(coopexp, tracked, monkeypatch, tmp_path):
+    """SLURM sends SIGUSR2 ahead of the time limit, and SIGKILL at it."""
+    Path("limit.py").write_text(
+        textwrap.dedent("""
+            import os, signal, time
+            def reach(config):
+                if name := {0: "SIGKILL", 1: "SIGUSR2"}.get(config["seed"]):
+                    os.kill(os.getppid(), getattr(signal, name))
+                    time.sleep(600) if config["seed"] else os._exit(1)
+        """)
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr("submitit.Job._results_timeout_s", 0)
+    stage = "+pipeline.stages.limit={_target_:limit.reach,takes:[config]}"
+    launcher = ["hydra/launcher=submitit_local", "hydra.launcher.timeout_min=9"]
+    result = coopexp(*SWEEP, "pipeline=_network", stage, "seed=0,1,2", *launcher)
+    assert result.status == 3 and result.out.count("timeout_min") == 2
+    assert pd.read_parquet("s/sweep.parquet").status.tolist() == ["failed", "failed", "uncertified"]
+    assert coopexp("track", "s").status == 0
+    assert sorted(run.info.status for run in tracked()) == 2 * ["FAILED"] + 2 * ["FINISHED"]
 
 
 def test_an_optimising_sweep_is_ranked_by_what_it_minimises(coopexp):
@@ -168,16 +193,26 @@ def test_a_server_that_is_down_costs_nothing_and_gets_the_run_later(
             return False
 
     Path("mlflow.db").write_bytes(empty_store.read_bytes())
+    with tracking.Tracker(None).session() as client:
+        client.create_experiment("coopexp")
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "start_new_session": True}
     server = subprocess.Popen([*COMMAND, "ui", "--port", str(port)], **quiet)
     try:
         wait_for(answers)
+        with sqlite3.connect("mlflow.db") as store:  # The server's folder, as its clients see it.
+            far = Path("far/mlartifacts").absolute().as_uri()
+            store.execute("UPDATE experiments SET artifact_location = ?", [far])
         assert coopexp("track", "a").status == 0
         logged = tracking.mlflow().MlflowClient(uri).get_run(summary("a")["mlflow_run_id"])
         assert logged.data.metrics["level"] == summary("a")["metrics"]["level"]
         assert coopexp("reproduce", logged.info.run_id, "--uri", uri).status == 0
+        assert Path("mlartifacts", logged.info.run_id, "artifacts/gains.parquet").is_file()
+        assert not Path("far").exists()
+        server.terminate()
+        assert server.wait(60) == 0 and not answers()
     finally:
-        os.killpg(server.pid, signal.SIGKILL)
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(server.pid, signal.SIGKILL)
         server.wait()
 
 
