@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from coopexp.analysis.realisation import running_period
 from coopexp.errors import InputError, require_positive
 from coopexp.export.statespace import content, write_json, write_mat, write_npz
 from coopexp.files import atomic
@@ -36,12 +37,14 @@ def export(run: str, output: list[str], period: float | None) -> int:
     elif not (verdict := stored_verdict(folder)):
         print(f"Nothing is exported, as the certificate does not hold: {verdict.reason}.")
         return NO_DESIGN
+    design = read_design(folder)
+    running_period(design, period, "--period")
     with Console([]).listening():
-        models = content(read_design(folder), period)
+        models = content(design, period)
     for path in paths:
         with atomic(path) as temporary, temporary.open("wb") as file:
             writers[path.suffix.lower()](models, file)
         print(f"wrote {path}")
-    if period is not None:
+    if period is not None and not design.network.plant.period:
         print("The certificate covers the continuous estimators, not these sampled ones.")
     return DONE

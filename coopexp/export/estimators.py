@@ -3,30 +3,33 @@
 from __future__ import annotations
 
 import logging
-import re
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from coopexp.analysis.design import Design
-from coopexp.analysis.realisation import Realisation
+from coopexp.analysis.realisation import Realisation, running_period
 from coopexp.analysis.sampled_stability import growth_rate
-from coopexp.errors import require_positive
+from coopexp.export.ports import Ports
+from coopexp.export.signals import Signals, identifiers
+from coopexp.network.links import INNOVATION
 from coopexp.network.network import Network
-from coopexp.numerics.arrays import Array, Groups, alike, blocks
+from coopexp.numerics.arrays import Array, alike, blocks
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
 class Estimator:
-    """x̂̇ = A x̂ + B u, or x̂⁺ = A x̂ + B u if `period` is not 0. Its outputs are x̂.
+    """x̂̇ = A x̂ + B w, or x̂⁺ = A x̂ + B w if `period` is not 0, with the outputs C x̂ + D w.
 
-    u holds the `sensors`, then the incoming links. An input is named like the sensor or the
-    output that feeds it. `label`, `inputs` and `outputs` are identifiers that MATLAB and
-    python-control accept; `name`, `states` and `sensors` are the user's own words.
+    w holds the `sensors`, the incoming links, the `known_inputs`, and with an operating point a
+    constant 1. The outputs are x̂, then the partial readings and innovations that it sends. All
+    values are absolute, and x̂ starts at `initial`.
+
+    An input is named like the signal that feeds it. `label`, `inputs` and `outputs` are
+    identifiers that MATLAB and python-control accept; the other names are the user's own words.
     """
 
     name: str
@@ -38,68 +41,81 @@ class Estimator:
     outputs: list[str]
     states: list[str]
     sensors: list[str]
+    C: Array
+    D: Array
+    known_inputs: list[str]
+    initial: Array
 
     def to_control(self) -> Any:
         """A python-control `StateSpace`. `control.interconnect` joins these by name."""
         import control
 
         # python-control cannot shape a system without inputs, so that gets one with no effect.
-        B = self.B if self.inputs else np.zeros((len(self.A), 1))
+        B, D = (M if self.inputs else np.zeros((len(M), 1)) for M in (self.B, self.D))
         inputs = self.inputs or [f"{self.label}_unused"]
         names = {"inputs": inputs, "outputs": self.outputs, "name": self.label}
-        return control.ss(self.A, B, np.eye(len(self.A)), 0 * B, self.period, **names)
+        return control.ss(self.A, B, self.C, D, self.period, **names)
 
 
 def estimators(design: Design, period: float | None = None) -> list[Estimator]:
-    """The estimators of a design: continuous, or with their inputs held for a `period`."""
-    network, part = design.network, design.network.partition
-    if period is not None:
-        require_positive("period", period)
-        if (rate := growth_rate(design, period)[0]) >= 0:
-            log.warning(
-                f"Sampled at a period of {period:g}, the network of estimators is unstable: it "
-                f"grows at the rate {rate:.3g}. pipeline=deploy finds the longest stable period."
-            )
-    system, incoming = Realisation.of(design, period), Groups(network.links.target, part.count)
-    readings, outputs = signal_names(network)
-    labels, found = _identifiers(f"estimator_{name}" for name in part.names), {}
-    for members in alike(part.orders, part.sensors.sizes, incoming.sizes):
-        slots, sensors, links = (g.table(members) for g in (part.slots, part.sensors, incoming))
-        A = blocks(system.F, slots, slots)
-        B = np.dstack([blocks(system.L, slots, sensors), blocks(system.M, slots, links)])
+    """The estimators as designed, or continuous ones with their inputs held for a `period`."""
+    network, part, plant = design.network, design.network.partition, design.network.plant
+    if (period := running_period(design, period)) and not plant.period:
+        warn_if_unstable(growth_rate(design, period)[0], period)
+    e, names = Realisation.of(design, period), Signals.of(network)
+    ports = Ports.of(network, e.signal, sending=network.links.state < 0)
+    each = (ports.slots, ports.sensors, ports.received, ports.inputs, ports.sent)
+    start, to_state, to_message = _constants(network, e, discrete=bool(period))
+    labels, found = identifiers(f"estimator_{name}" for name in part.names), {}
+    for members in alike(*(port.groups.sizes for port in each)):
+        x, y, m, u, sent = (port.table(members) for port in each)
+        B = [blocks(e.L, x, y), blocks(e.M, x, m), blocks(e.G, x, u)]
+        D = [blocks(e.read, sent, y), blocks(e.relay, sent, m), blocks(e.feed, sent, u)]
+        if names.constant:
+            B, D = [*B, to_state[x]], [*D, to_message[sent]]
+        A, into, out, through = (
+            blocks(e.F, x, x),
+            np.dstack(B),
+            blocks(e.send, sent, x),
+            np.dstack(D),
+        )
         for i, k in enumerate(members):
-            heard = [outputs[slot] for slot in network.source_slot[links[i]]]
             found[k] = Estimator(
                 part.names[k],
                 labels[k],
                 A[i],
-                B[i],
+                into[i],
                 period or 0.0,
-                inputs=[*(readings[y] for y in sensors[i]), *heard],
-                outputs=[outputs[slot] for slot in slots[i]],
-                states=[network.plant.states[x] for x in part.state[slots[i]]],
-                sensors=[network.plant.sensors[y] for y in sensors[i]],
+                inputs=[
+                    *(names.sensors[j] for j in y[i]),
+                    *(names.links[j] for j in m[i]),
+                    *(names.inputs[j] for j in u[i]),
+                    *names.constant,
+                ],
+                outputs=[*(names.slots[j] for j in x[i]), *(names.links[j] for j in sent[i])],
+                states=[plant.states[j] for j in part.state[x[i]]],
+                sensors=[plant.sensors[j] for j in y[i]],
+                C=np.vstack([np.eye(len(A[i])), out[i]]),
+                D=np.vstack([np.zeros(into[i].shape), through[i]]),
+                known_inputs=[plant.inputs[j] for j in u[i]],
+                initial=start[x[i]],
             )
     return [found[k] for k in range(part.count)]
 
 
-def signal_names(network: Network) -> tuple[list[str], list[str]]:
-    """Distinct identifiers for the sensors and for the slots, such as `y1` and `x23_at_4`."""
-    plant, part = network.plant, network.partition
-    pairs = zip(part.state, part.estimator, strict=True)
-    names = _identifiers(
-        [*plant.sensors, *(f"{plant.states[x]}_at_{part.names[k]}" for x, k in pairs)]
-    )
-    return names[: len(plant.sensors)], names[len(plant.sensors) :]
+def warn_if_unstable(rate: float, period: float) -> None:
+    """Give notice of a sampled network that grows at this `rate`."""
+    if rate >= 0:
+        log.warning(
+            f"Sampled at a period of {period:g}, the network of estimators is unstable: it "
+            f"grows at the rate {rate:.3g}. pipeline=deploy finds the longest stable period."
+        )
 
 
-def _identifiers(names: Iterable[str]) -> list[str]:
-    taken: dict[str, int] = {}
-    for name in names:
-        word = re.sub(r"\W", "_", name, flags=re.ASCII)[:54]
-        unique = word = word if word[:1].isalpha() else f"s{word}"
-        while unique in taken:
-            taken[word] += 1
-            unique = f"{word}_{taken[word]}"
-        taken[unique] = 1
-    return list(taken)
+def _constants(network: Network, e: Realisation, discrete: bool) -> tuple[Array, Array, Array]:
+    """The operating point of the slots, and the terms in x̂ and in m that make it a rest."""
+    x, u, y = network.plant.offsets
+    x = x[network.partition.state]
+    m = np.where(network.links.kind == INNOVATION, 0, e.send @ x)
+    to_state = discrete * x - (e.F @ x + e.L @ y + e.G @ u + e.M @ m)
+    return x, to_state, m - (e.send @ x + e.read @ y + e.feed @ u + e.relay @ m)

@@ -8,30 +8,39 @@ from typing import IO, Any
 import numpy as np
 
 from coopexp.analysis.design import Design
-from coopexp.export.estimators import estimators, signal_names
+from coopexp.export.estimators import estimators
+from coopexp.export.signals import Signals
 from coopexp.network.links import KINDS
+from coopexp.network.network import Network
 
 WIRING = ["signal", "source", "target", "state", "kind"]
 
 
 def content(design: Design, period: float | None) -> dict[str, Any]:
-    network, links, models = design.network, design.network.links, estimators(design, period)
-    names, outputs = network.partition.names, signal_names(network)[1]
-    wiring = [
-        (outputs[slot], names[j], names[k], network.plant.states[x], KINDS[int(fusion)])
-        for slot, j, k, x, fusion in zip(
-            network.source_slot, links.source, links.target, links.state, links.fusion, strict=True
-        )
-    ]
+    """What every format holds. A field that the design has no use for is left out."""
+    plant, models = design.network.plant, estimators(design, period)
+    fields = ["name", "inputs", "outputs", "states", "sensors", "A", "B", "C", "D"]
+    fields += ["known_inputs"] * bool(plant.inputs) + ["initial"] * bool(plant.operating_point)
     return {
-        "period": period or 0.0,
-        "estimators": [
-            {key: getattr(m, key) for key in ("name", "inputs", "outputs", "states", "sensors")}
-            | {"A": m.A, "B": m.B, "C": np.eye(len(m.A)), "D": np.zeros(m.B.shape)}
-            for m in models
-        ],
-        "wiring": [dict(zip(WIRING, row, strict=True)) for row in wiring],
+        "period": models[0].period,
+        "estimators": [{key: getattr(model, key) for key in fields} for model in models],
+        "wiring": _wiring(design.network),
     }
+
+
+def _wiring(network: Network) -> list[dict[str, str]]:
+    links, names = network.links, network.partition.names
+    states, sensors = (*network.plant.states, ""), (*network.plant.sensors, "")  # For the −1s.
+    fields = WIRING + ["sensor"] * bool((links.output >= 0).any())
+    rows = (
+        (signal, names[j], names[k], states[x], KINDS[kind], sensors[y])
+        for signal, j, k, x, kind, y in zip(Signals.of(network).links, *links.columns, strict=True)
+    )
+    return [dict(zip(fields, row, strict=False)) for row in rows]
+
+
+def _columns(content: dict[str, Any]) -> list[str]:
+    return list(content["wiring"][0]) if content["wiring"] else WIRING
 
 
 def write_json(content: dict[str, Any], file: IO[bytes]) -> None:
@@ -43,7 +52,7 @@ def write_npz(content: dict[str, Any], file: IO[bytes]) -> None:
     for k, model in enumerate(content["estimators"]):
         for key, value in model.items():
             arrays[f"{key}_{k}"] = value if isinstance(value, np.ndarray) else np.array(value, str)
-    for key in WIRING:
+    for key in _columns(content):
         arrays[f"wiring_{key}"] = np.array([row[key] for row in content["wiring"]], str)
     np.savez_compressed(file, **arrays)
 
@@ -60,5 +69,5 @@ def write_mat(content: dict[str, Any], file: IO[bytes]) -> None:
         return array
 
     models = structs(content["estimators"], list(content["estimators"][0]))
-    variables = {"estimators": models, "wiring": structs(content["wiring"], WIRING)}
-    savemat(file, content | variables, do_compression=True)
+    variables = {"estimators": models, "wiring": structs(content["wiring"], _columns(content))}
+    savemat(file, content | variables, do_compression=True, oned_as="column")

@@ -1,0 +1,67 @@
+"""What goes into each estimator, and what comes out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from coopexp.network.network import Network
+from coopexp.numerics.arrays import Array, Groups, Sparse, entries
+
+
+@dataclass(frozen=True, eq=False)
+class Port:
+    """One kind of item for each estimator, such as its sensors. An item may belong to several."""
+
+    groups: Groups
+    items: Array
+
+    @classmethod
+    def of(cls, estimator: Array, count: int, items: Array | None = None) -> Port:
+        """From the estimator of each item; by default the items are 0, 1, ..."""
+        return cls(Groups(estimator, count), np.arange(len(estimator)) if items is None else items)
+
+    def __getitem__(self, estimator: int) -> Array:
+        return self.items[self.groups.of(estimator)]
+
+    def table(self, estimators: Array) -> Array:
+        """The items of estimators that have equally many, one row for each."""
+        return self.items[self.groups.table(estimators)]
+
+
+@dataclass(frozen=True, eq=False)
+class Ports:
+    """Each estimator's slots, sensors, known inputs, and links in and out.
+
+    `sent` has one link for each distinct number, however many receive it.
+    """
+
+    slots: Port
+    sensors: Port
+    inputs: Port
+    received: Port
+    sent: Port
+
+    @classmethod
+    def of(cls, network: Network, signal: Array, sending: Array | bool = True) -> Ports:
+        """`signal` tells which links carry the same number, and `sending` which go into `sent`."""
+        plant, part, links = network.plant, network.partition, network.links
+        count, width = part.count, max(len(plant.inputs), 1)
+
+        def used(matrix: Sparse, estimator: Array) -> Array:
+            row, u, _ = entries(matrix)
+            return estimator[row] * width + u  # type: ignore[no-any-return]
+
+        keys = np.union1d(used(part.S @ plant.Bu, part.estimator), used(plant.D, part.reader))
+        user, u = np.divmod(keys, width)
+        first = np.unique(signal, return_index=True)[1]
+        first = first[np.broadcast_to(sending, len(links))[first]]
+        first = first[np.argsort(links.kind[first].clip(1), kind="stable")]  # As they are sent.
+        return cls(
+            Port.of(part.estimator, count),
+            Port.of(part.reader, count),
+            Port.of(user, count, u),
+            Port.of(links.target, count),
+            Port.of(links.source[first], count, first),
+        )
