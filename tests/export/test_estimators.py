@@ -60,7 +60,7 @@ def test_a_known_input_leaves_the_error_as_it_is(period):
 def test_each_estimator_lists_what_it_needs():
     a, b, c = cx.estimators(every_link())
     assert [m.known_inputs for m in (a, b, c)] == [["heat", "fan"], ["fan"], ["fan"]]
-    assert a.outputs == ["x1_at_a", "x2_at_a", "y1_innovation"]
+    assert a.outputs == ["x1_at_a", "x2_at_a", "y3_part_at_a", "y1_innovation"]
     assert a.inputs == [
         *("y1", "x3_at_b", "y1_part_at_b", "y1_part_at_c", "y2_innovation", "heat", "fan", "one")
     ]
