@@ -193,7 +193,8 @@ class DiscreteEquations(Equations):
         except np.linalg.LinAlgError:  # A root at −1.
             return Solution(np.zeros(0))
         Q, G = -H[n:, :n], -H[:n, n:]
-        found = stabilising((H[:n, :n].T - H[n:, n:]) / 2, (Q + Q.T) / 2, (G + G.T) / 2)
+        # Its zeros are now rounding errors, which a second balancing would blow up.
+        found = stabilising((H[:n, :n].T - H[n:, n:]) / 2, (Q + Q.T) / 2, (G + G.T) / 2, True)
         X = None if found.Y is None else found.Y * np.outer(d, d)
         return Solution(found.roots, X, found.semidefinite)
 

@@ -30,9 +30,9 @@ def riccati(A: Array, Q: Array, R: Array) -> Array | None:
     return found.Y if found.semidefinite else None
 
 
-def stabilising(A: Array, Q: Array, R: Array) -> Solution:
+def stabilising(A: Array, Q: Array, R: Array, balanced: bool = False) -> Solution:
     """What the Hamiltonian's Schur form says of A Y + Y Aᵀ + Q − Y R Y = 0."""
-    n, d = len(A), units(A, Q, R)
+    n, d = len(A), np.ones(len(A)) if balanced else units(A, Q, R)
     scale = np.r_[1 / d, d]
     H = np.block([[A.T, -R], [-Q, -A]]) * scale / scale[:, None]
     try:
