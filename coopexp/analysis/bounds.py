@@ -86,18 +86,20 @@ class Central:
 
     def fastest(self) -> float:
         """The rate of the plant's fastest mode."""
-        poles = np.linalg.eigvals(self.A)
-        return float(abs(poles - 1).max() / self.period if self.period else abs(poles).max())
+        return float(abs(np.linalg.eigvals(self.time.drift(self.A))).max()) / (self.period or 1.0)
 
     def kalman_decay(self) -> float | None:
         """The decay rate α of the Kalman filter, if there is a stable one."""
         L = self.gain(0.0, 1.0, 1.0, weight=0.0)
         return None if L is None else self.time.decay_rate(self.A - L @ self.C)
 
-    def rms_error(self) -> float | None:
-        """The root of the Kalman filter's mean εᵀWε under unit white noise, or None."""
+    def rms_error(self, alpha: float = 0.0) -> float | None:
+        """The root of the Kalman filter's mean εᵀWε under unit white noise, or None.
+
+        With α it is a value that some filter with that decay rate stays below.
+        """
         try:
-            variance = self.scaled().least_variance()
+            variance = self.scaled(alpha).least_variance()
         except (np.linalg.LinAlgError, ValueError):
             return None
         return None if variance is None else float(np.sqrt(variance))

@@ -37,9 +37,9 @@ class Filtering:
         A, W = self.A * d / d[:, None], self.W * np.outer(d, d)
         return Filtering(self.time, A, self.B / d[:, None], self.C * d, W)
 
-    def units(self) -> Array:
-        """Units in which the states are of like size."""
-        return units(self.A, self.B @ self.B.T, self.C.T @ self.C)
+    def units(self, s: float = 0.0) -> Array:
+        """Units in which the states are of like size at the level s^−½."""
+        return units(self.time.drift(self.A), self.B @ self.B.T, self.C.T @ self.C + s * self.W)
 
     @cached_property
     def W_root(self) -> Array:
@@ -95,7 +95,7 @@ class Filtering:
                 n, size = len(rest.A), la.norm(self.A, 1) or 1.0
                 scale = size / np.maximum(la.norm(self.B, axis=0), 1e-300)
                 U, values, V = la.svd(np.hstack([z * np.eye(n) - rest.A, -rest.B * scale]))
-                if (rank := int(np.sum(values > 1e-13 * size))) == n:
+                if (rank := int(np.sum(values > 1e-11 * size))) == n:
                     break
                 x, v = np.split(V[rank:].conj().T, [n])
                 floor = max(floor, rest.ratio(x, scale[:, None] * v))

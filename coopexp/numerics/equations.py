@@ -34,6 +34,10 @@ class Equations(ABC):
     """What the dense methods need to know of time."""
 
     @abstractmethod
+    def drift(self, A: Array) -> Array:
+        """The matrix that gives the change of x."""
+
+    @abstractmethod
     def shifted(self, alpha: float) -> tuple[float, float]:
         """(a, b) such that F decays at the rate α if and only if a F + b I is stable."""
 
@@ -123,6 +127,9 @@ class Equations(ABC):
 class ContinuousEquations(Equations):
     """For ẋ = A x + B v."""
 
+    def drift(self, A: Array) -> Array:
+        return A
+
     def shifted(self, alpha: float) -> tuple[float, float]:
         return 1.0, alpha / 2
 
@@ -168,6 +175,9 @@ class DiscreteEquations(Equations):
 
     period: float
 
+    def drift(self, A: Array) -> Array:
+        return A - np.eye(len(A))
+
     def shifted(self, alpha: float) -> tuple[float, float]:
         return float(np.exp(min(alpha * self.period / 2, 100))), 0.0
 
@@ -194,7 +204,8 @@ class DiscreteEquations(Equations):
             return Solution(np.zeros(0))
         Q, G = -H[n:, :n], -H[:n, n:]
         # Its zeros are now rounding errors, which a second balancing would blow up.
-        found = stabilising((H[:n, :n].T - H[n:, n:]) / 2, (Q + Q.T) / 2, (G + G.T) / 2, True)
+        A = (H[:n, :n].T - H[n:, n:]) / 2
+        found = stabilising(A, (Q + Q.T) / 2, (G + G.T) / 2, np.ones(n))
         X = None if found.Y is None else found.Y * np.outer(d, d)
         return Solution(found.roots, X, found.semidefinite)
 

@@ -30,9 +30,9 @@ def riccati(A: Array, Q: Array, R: Array) -> Array | None:
     return found.Y if found.semidefinite else None
 
 
-def stabilising(A: Array, Q: Array, R: Array, balanced: bool = False) -> Solution:
-    """What the Hamiltonian's Schur form says of A Y + Y Aᵀ + Q − Y R Y = 0."""
-    n, d = len(A), np.ones(len(A)) if balanced else units(A, Q, R)
+def stabilising(A: Array, Q: Array, R: Array, d: Array | None = None, tries: int = 2) -> Solution:
+    """What the Hamiltonian's Schur form says of A Y + Y Aᵀ + Q − Y R Y = 0, in the units d."""
+    n, d = len(A), units(A, Q, R) if d is None else d
     scale = np.r_[1 / d, d]
     H = np.block([[A.T, -R], [-Q, -A]]) * scale / scale[:, None]
     try:
@@ -53,6 +53,10 @@ def stabilising(A: Array, Q: Array, R: Array, balanced: bool = False) -> Solutio
     except np.linalg.LinAlgError:
         return Solution(roots)
     spectrum = la.eigvalsh(Y + Y.T)
+    if tries > 1 and 1e10 < abs(spectrum).max() < np.inf:  # A mode is all but unseen.
+        larger = 2.0 ** np.round(np.log2(np.maximum(abs(Y.diagonal()), 1)) / 4)
+        if (again := stabilising(A, Q, R, d * larger, tries - 1)).Y is not None:
+            return again
     if not abs(spectrum).max() < 1e14:
         return Solution(roots)
     negative = spectrum[0] < -1e-6 * max(spectrum[-1], 1.0) or la.eigvalsh(form + form.T)[0] < -1e-9
@@ -61,8 +65,12 @@ def stabilising(A: Array, Q: Array, R: Array, balanced: bool = False) -> Solutio
 
 def units(A: Array, Q: Array, R: Array) -> Array:
     """Powers of two d for which the states x / d balance that equation's Hamiltonian."""
-    H = np.block([[A.T, -R], [-Q, -A]])
+    H = abs(np.block([[A.T, R], [Q, A]]))
     scale = balancing(H - np.diag(np.diag(H)))
+    # That leaves out a state which nothing drives, or which drives nothing. With a diagonal, its
+    # entries shrink to the size of the others.
+    H *= scale / scale[:, None]
+    scale = scale * balancing(H + 1e-2 * _radius(H) * np.eye(len(H)))
     d: Array = 2.0 ** np.round(np.log2(scale[len(A) :] / scale[: len(A)]) / 2)
     return d
 
@@ -102,6 +110,17 @@ def inverse(M: Array) -> Array | None:
     if not np.sign(lu.diagonal()).prod() * (-1) ** swaps > 0:
         return None
     return _flushed(la.lapack.dgetri(_flushed(lu), pivots, lwork=64 * len(M))[0])
+
+
+def _radius(H: Array, steps: int = 32) -> float:
+    """About the spectral radius of a matrix without negative entries."""
+    x, logs = np.ones(len(H)), []
+    for _ in range(steps):
+        if not 0 < (size := (x := H @ x).max(initial=0)) < np.inf:
+            return 0.0
+        x /= size
+        logs.append(np.log(size))
+    return float(np.exp(np.mean(logs[steps // 2 :])))
 
 
 def _growth(step: Array, total: Array) -> Array:

@@ -54,7 +54,7 @@ def _local_gain(own: Central, spec: Spec) -> Array:
         return L
     C = own.C / own.r[:, None]
     seen = np.linalg.svd(C)[2][: np.linalg.matrix_rank(C)]
-    drift = own.A - np.eye(len(own.A)) if own.period else own.A
+    drift = own.time.drift(own.A)
     for _ in own.A:
         grown = np.vstack([seen, seen @ drift / (np.linalg.norm(drift) or 1.0)])
         seen = (

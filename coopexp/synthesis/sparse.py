@@ -58,13 +58,12 @@ def sparse(
         aim.possible, aim.most, aim.target, aim.least, aim.evaluations(), began + seconds
     )
     stopped = _search(aim, start, ledger)
-    designs = ((entry, _certified(problem, start, entry, aim)) for entry in ledger.entries[::-1])
-    entry, design = next((pair for pair in designs if pair[1]), (None, None))
-    if entry is None or design is None:
+    if not (found := _best_certified(problem, start, ledger, aim)):
         raise Failed(aim.failure(bool(ledger.entries), stopped))
+    design, level = found
     if stopped:
         log.warning(f"The search for links {stopped}. This is its best design so far.")
-    if notice := aim.shortfall(design, entry.level, bool(stopped) or ledger.evaluations < 0):
+    if notice := aim.shortfall(design, level, bool(stopped) or ledger.evaluations < 0):
         log.warning(notice)
     return replace(design, tuning={"stopped_early": [1.0]} if stopped else {})
 
@@ -89,6 +88,21 @@ def _search(aim: Aim, start: Start, ledger: Ledger) -> str:
             "the search has done what fits in synthesis.seconds; more may find a better design"
         )
     return ""
+
+
+def _best_certified(
+    problem: Problem, start: Start, ledger: Ledger, aim: Aim
+) -> tuple[Design, float] | None:
+    """The last entry that can be certified as it promises, or else the best that can at all."""
+    found = []
+    for entry in reversed(ledger.entries):
+        if design := _certified(problem, start, entry, aim):
+            if aim.wishes.norm == "h2":
+                return design, entry.level
+            found.append((design, problem.spec.objective_of(design)))
+            if found[-1][1] <= 1.0015 * aim.objective(max(entry.level, aim.target)):
+                break
+    return min(found, key=lambda pair: pair[1], default=None)
 
 
 def _certified(problem: Problem, start: Start, entry: Entry, aim: Aim) -> Design | None:

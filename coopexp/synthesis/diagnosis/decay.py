@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -37,15 +38,14 @@ def automatic_alpha(network: Network, spec: Spec, norm: str = "hinf") -> float:
     if plant.n > MAX_BOUND:
         return _rounded(_estimated(network, start))
     central, reference = Central.of(network, problem.W, problem.wiring.c), spec.attenuation(1.0)
-    if norm == "h2" and (kalman := Central.of(network, problem.W).kalman_decay()):
-        start = start if kalman > 1.5 * start else kalman / 2
-    if not (free := central.level(0.0, reference)):
-        return _rounded(_estimated(network, start))
-    if not modes and norm != "h2" and _drowns(central):
-        start = 1e3 * RESOLVED * central.fastest()
-    elif start == USUAL and (central.level(USUAL, reference) or np.inf) <= COSTLY * free:
-        return USUAL
-    return _cheap(central, reference, free, start) or _rounded(_estimated(network, start))
+    alpha = None
+    if free := central.level(0.0, reference):
+        if not modes and _drowns(central):
+            start = 1e3 * RESOLVED * central.fastest()
+        usual = start == USUAL and (central.level(USUAL, reference) or np.inf) <= COSTLY * free
+        alpha = USUAL if usual else _cheap(central, reference, free, start)
+    alpha = alpha or _rounded(_estimated(network, start))
+    return _for_variance(Central.of(network, problem.W), alpha) if norm == "h2" else alpha
 
 
 def note_costly_decay(problem: Problem, limit: int = MAX_CENTRAL) -> None:
@@ -80,6 +80,18 @@ def _cheap(
             except (np.linalg.LinAlgError, ValueError):
                 return False
 
+    return _largest(attained, ceiling)
+
+
+def _for_variance(central: Central, alpha: float) -> float:
+    """At most α, and so slow that the Kalman filter, or one nearly as good, decays faster."""
+    if decay := central.kalman_decay():
+        return alpha if decay > 1.5 * alpha else _rounded(decay / 2)
+    least = central.rms_error() or np.inf
+    return _largest(lambda a: (central.rms_error(a) or np.inf) <= 1.02 * least, alpha) or alpha
+
+
+def _largest(attained: Callable[[float], bool], ceiling: float) -> float | None:
     if attained(ceiling):
         return _rounded(ceiling)
     # Rounding also defeats the smallest α, so a search that leaps could miss all that work.

@@ -153,7 +153,7 @@ class Aim:
         if self.wishes.counted or self.problem.spec.objective != "level":
             return None
         h2 = self.wishes.norm == "h2"
-        if (excess := (level if h2 else design.level) / self.least) <= self.wishes.within:
+        if (excess := level / self.least) <= self.wishes.within:
             return None
         bound = "the Kalman filter's RMS error" if h2 else "least_level"
         return (

@@ -62,7 +62,7 @@ class _Loop:
         system, time = design.error_system, equations(design.network.plant.period)
         B = system.inputs(*spec.attenuation(t))
         A, _, W = time.shift(system.A.toarray(), np.zeros(0), design.W.toarray(), spec.alpha)
-        d = units(A, (B @ B.T).toarray(), W)
+        d = units(time.drift(A), (B @ B.T).toarray(), W)
         A = A * d / d[:, None]
         return cls(design, spec, time, A, W * np.outer(d, d), d, time.pace(A))
 

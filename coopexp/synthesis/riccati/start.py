@@ -10,7 +10,6 @@ from coopexp.analysis.bounds import Central
 from coopexp.analysis.least import Filtering
 from coopexp.errors import Failed
 from coopexp.numerics.arrays import Array, Groups
-from coopexp.numerics.riccati import units
 from coopexp.synthesis.problem import Problem
 from coopexp.synthesis.riccati.costs import Cost, Entropy, Point, Variance
 from coopexp.synthesis.riccati.equation import Equation
@@ -37,7 +36,7 @@ class Start:
             Central.of(problem.network, problem.W, problem.wiring.c),
             problem.spec.alpha,
         )
-        d = _units(central.scaled(alpha, *attenuation), t)
+        d = central.scaled(alpha, *attenuation).units(t**-2)
         shifted = central.scaled(alpha, *attenuation).in_units(d)
         for level in (t * (1 - 1e-3), t, 1.1 * t, 3 * t, 1e3 * t):
             for rate in (
@@ -56,7 +55,7 @@ class Start:
     def for_variance(cls, problem: Problem) -> Start:
         """For the RMS error: Kalman's gain, unless that decays more slowly than α."""
         central, alpha = Central.of(problem.network, problem.W), problem.spec.alpha
-        d, right = _units(central.scaled(alpha), np.inf), 1 / central.r
+        d, right = central.scaled(alpha).units(), 1 / central.r
         plain, shifted = central.scaled().in_units(d), central.scaled(alpha).in_units(d)
         for rate in (0, alpha, 1.001 * alpha):
             if (L := _gain(central.scaled(rate).in_units(d), np.inf)) is None:
@@ -76,10 +75,6 @@ class Start:
         cost = replace(cost, size=value.cost)
         point = cost.at(L, np.ones_like(cost.layout.local), t, PRESSURE)
         return cls(cost, point, left, right) if point else None
-
-
-def _units(problem: Filtering, t: float) -> Array:
-    return units(problem.A, problem.B @ problem.B.T, problem.C.T @ problem.C + problem.W / t**2)
 
 
 def _gain(problem: Filtering, t: float) -> Array | None:
