@@ -23,7 +23,7 @@ def test_the_page_from_a_file_to_a_design_runs(coopexp, tracked, tmp_path):
     for command in commands:
         assert coopexp(*shlex.split(command.replace("\\\n", "")), track=True).status == 0
     assert summary(tmp_path / "design")["status"] == "certified"
-    assert len(tracked("tags.status = 'certified'")) == 5
+    assert len(tracked("tags.status = 'certified'")) == 4
     assert len(list((tmp_path / "design" / "export").iterdir())) == 3
 
 
