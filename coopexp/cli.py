@@ -61,11 +61,15 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument("--rows", type=int, default=40, help="rows to print; default: 40")
     uri(sub)
 
-    sub = command("export", "the estimators as state-space models, for use elsewhere")
+    sub = command("export", "the estimators as state-space models, or as C for a device")
     sub.add_argument("run", metavar="RUN", help="a run folder")
-    sub.add_argument("--period", type=float, help="discretise at this period (default: continuous)")
-    formats = "a .mat, .npz or .json file, or a folder for all three (default: RUN/export)"
+    sub.add_argument("--period", type=float, help="sample a continuous design at this period")
+    formats = "a .mat, .npz or .json file, or a folder (default: RUN/export; for C, RUN/export/c)"
     sub.add_argument("-o", "--output", **many, help=formats)
+    kinds = ["mat", "npz", "json", "c"]
+    sub.add_argument("--format", type=str.lower, choices=kinds, help="default: the first three")
+    single: dict[str, Any] = {"action": "store_const", "const": "float", "default": "double"}
+    sub.add_argument("--float", dest="real", **single, help="C in float, not in double")
 
     sub = command("figures", "draw a run's figures again from its Parquet files")
     sub.add_argument("run", metavar="RUN", help="a run folder")

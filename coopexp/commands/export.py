@@ -1,11 +1,16 @@
-"""`coopexp export`: the estimators and their wiring, as files for other tools."""
+"""`coopexp export`: the estimators and their wiring, as files for other tools and devices."""
 
 from __future__ import annotations
 
+import shlex
 from pathlib import Path
 
+from coopexp.analysis.design import Design
 from coopexp.analysis.realisation import running_period
-from coopexp.errors import InputError, require_positive
+from coopexp.errors import InputError, listing, require_positive
+from coopexp.export.c.accuracy import HARMLESS
+from coopexp.export.c.folder import write_sources
+from coopexp.export.c.sources import sources
 from coopexp.export.statespace import content, write_json, write_mat, write_npz
 from coopexp.files import atomic
 from coopexp.runs.console import Console
@@ -14,21 +19,26 @@ from coopexp.storage.design import read_design
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.proof import stored_verdict
 
+WRITERS = {".mat": write_mat, ".npz": write_npz, ".json": write_json}
 
-def export(run: str, output: list[str], period: float | None) -> int:
-    """Write each output; by default all formats, into the run's `export` folder."""
+
+def export(
+    run: str,
+    output: list[str],
+    period: float | None,
+    format: str | None = None,
+    real: str = "double",
+) -> int:
+    """Write each output; by default all state-space formats, into the run's `export` folder."""
     if period is not None:
         require_positive("--period", period)
-    folder, writers = (
-        RunFolder.open(run),
-        {".mat": write_mat, ".npz": write_npz, ".json": write_json},
-    )
-    stem, paths = "estimators" + ("" if period is None else f"_{period:g}"), []
-    for path in map(Path, output or [str(folder.path / "export")]):
-        if path.suffix and path.suffix.lower() not in writers and not path.is_dir():
-            raise InputError(f"--output {path}: give a folder, or a .mat, .npz or .json file.")
-        one = path.suffix.lower() in writers
-        paths += [path] if one else [path / f"{stem}{suffix}" for suffix in writers]
+    if real != "double" and format != "c":
+        raise InputError("--float is for C sources. Add --format c, or leave it out.")
+    folder = RunFolder.open(run)
+    if format == "c":
+        paths = _source_folders(output or [str(folder.path / "export" / "c")])
+    else:
+        paths = _model_files(output or [str(folder.path / "export")], period, format)
     if not folder.has("gains"):
         print(f"{run} holds no design. {folder.summary.reason or ''}".strip())
         return NO_DESIGN
@@ -40,11 +50,65 @@ def export(run: str, output: list[str], period: float | None) -> int:
     design = read_design(folder)
     running_period(design, period, "--period")
     with Console([]).listening():
-        models = content(design, period)
-    for path in paths:
-        with atomic(path) as temporary, temporary.open("wb") as file:
-            writers[path.suffix.lower()](models, file)
-        print(f"wrote {path}")
+        if format == "c":
+            _write_c(design, _title(folder), period, real, paths)
+        else:
+            _write_models(design, period, paths)
     if period is not None and not design.network.plant.period:
         print("The certificate covers the continuous estimators, not these sampled ones.")
     return DONE
+
+
+def _model_files(output: list[str], period: float | None, format: str | None) -> list[Path]:
+    stem, paths = "estimators" + ("" if period is None else f"_{period:g}"), []
+    suffixes = [f".{format}"] if format else list(WRITERS)
+    for path in map(Path, output):
+        one = path.suffix.lower() in suffixes
+        if path.suffix and not one and not path.is_dir():
+            kinds = f".{format}" if format else ".mat, .npz or .json"
+            hint = " For C, use --format c and a folder." * (path.suffix.lower() in (".c", ".h"))
+            raise InputError(f"--output {path}: give a folder, or a {kinds} file.{hint}")
+        paths += [path] if one else [path / f"{stem}{suffix}" for suffix in suffixes]
+    return paths
+
+
+def _source_folders(output: list[str]) -> list[Path]:
+    for path in map(Path, output):
+        if not path.is_dir() and (path.exists() or path.suffix.lower() in (".c", ".h", *WRITERS)):
+            raise InputError(f"--output {path}: the C sources are several files. Give a folder.")
+    return list(map(Path, output))
+
+
+def _write_models(design: Design, period: float | None, paths: list[Path]) -> None:
+    models = content(design, period)
+    for path in paths:
+        with atomic(path) as temporary, temporary.open("wb") as file:
+            WRITERS[path.suffix.lower()](models, file)
+        print(f"wrote {path}")
+
+
+def _write_c(design: Design, run: str, period: float | None, real: str, paths: list[Path]) -> None:
+    made, plant = sources(design, run, period, real), design.network.plant
+    if made.rate is not None and made.rate < 0:
+        print(f"The sampled network is stable: its slowest mode has the rate {made.rate:.3g}.")
+    if made.loss and made.loss.share <= HARMLESS:
+        print(
+            f"In a trial, float put no estimate off by more than {100 * made.loss.share:.2g}% of "
+            f"its distance from the operating point."
+        )
+    for path in paths:
+        stale = write_sources(made.files, path)
+        print(f"wrote {len(made.files)} files to {path}")
+        if stale:
+            print(f"removed from an earlier export: {listing(stale)}")
+    print(f"To try them: cc -std=c99 {shlex.quote(str(paths[0]))}/*.c -lm -o replay")
+    columns = listing([*plant.inputs, *plant.sensors]) or "nothing"
+    print(f"./replay reads a line for each sample, which holds: {columns}")
+
+
+def _title(folder: RunFolder) -> str:
+    """The end of the run's path, which is all that means something on another machine."""
+    given = folder.path
+    path = given if given.name and not given.is_absolute() else Path(*given.resolve().parts[-2:])
+    run_id = folder.summary.mlflow_run_id
+    return path.as_posix() + (f" (MLflow {run_id})" if run_id else "")

@@ -1,0 +1,1 @@
+"""The estimators as C99 sources."""

@@ -1,0 +1,93 @@
+"""What single precision costs, from a trial of the same arithmetic in both precisions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from coopexp.analysis.realisation import InnovationForm
+from coopexp.errors import InputError
+from coopexp.export.c.steps import Step
+from coopexp.network.network import Network
+from coopexp.numerics.arrays import Array, Sparse
+
+SAMPLES = 500
+HARMLESS = 1e-3  # Of a state's size in the trial.
+
+
+@dataclass(frozen=True)
+class Loss:
+    """The `state` that float harms most: its RMS `error`, and that as a `share` of its RMS."""
+
+    state: str
+    error: float
+    share: float
+
+
+def require_float_range(steps: list[Step], names: tuple[str, ...]) -> None:
+    """Refuse numbers that a float cannot hold."""
+    for name, step in zip(names, steps, strict=True):
+        largest = max(abs(table).max() for table in step.tables.values())
+        if largest > float(np.finfo(np.float32).max):
+            raise InputError(
+                f"Estimator {name} needs the number {largest:.3g}, which is too large for a "
+                f"float. Leave --float out, or choose other units."
+            )
+
+
+def float_loss(network: Network, form: InnovationForm, steps: list[Step]) -> Loss:
+    """Compare float with double on a stable network.
+
+    Readings vary by their noise size and inputs by 1, about the operating point and about a
+    level of that size. The trial starts settled at that level. An error that rounding would take
+    longer than the trial to build up is found by a solve, and added.
+    """
+    plant, part, rng = network.plant, network.partition, np.random.default_rng(0)
+    (x_op, u_op, y_op), q = plant.offsets, len(plant.inputs)
+    x_op, w_op, size = x_op[part.state], np.r_[u_op, y_op], np.r_[np.ones(q), plant.noise]
+    level = w_op + size * rng.standard_normal(len(size))
+    hold = sp.block_diag([s.tables.get("HOLD", sp.eye_array(len(s.slots))) for s in steps], "csr")
+    exact, rounded = (_change(form, hold, w_op, real) for real in (np.float64, np.float32))
+
+    gain = form.L + form.M @ form.read
+    drift = form.A + form.M @ form.send - gain @ (form.C + form.parts @ form.send)
+    settle = splu(sp.csc_array(-hold @ drift)).solve
+    x = settle(exact(np.zeros(part.size), level))
+    with np.errstate(all="ignore"):
+        single, lost = x.astype(np.float32), np.zeros(part.size, np.float32)
+        shift = settle(rounded(single, level) - exact(single.astype(float), level))
+        errors, motion = np.zeros(part.size), np.zeros(part.size)
+        for _ in range(SAMPLES):
+            w = level + size * rng.standard_normal(len(size))
+            x, change = x + exact(x, w), rounded(single, w) + lost
+            lost, single = change - ((single + change) - single), single + change
+            errors += (single + x_op.astype(np.float32) - (x + x_op)) ** 2 / SAMPLES
+            motion += x**2 / SAMPLES
+        error = np.nan_to_num(np.sqrt(errors + shift**2), nan=np.inf)
+        # A state that the trial hardly moves has no size to compare with.
+        share = np.where(motion > 1e-12 * motion.max(), error / np.sqrt(motion), 0)
+    worst = int(share.argmax())
+    return Loss(plant.states[part.state[worst]], float(error[worst]), float(share[worst]))
+
+
+def _change(
+    form: InnovationForm, hold: Sparse, w_op: Array, real: Any
+) -> Callable[[Array, Array], Array]:
+    """x⁺ − x as the C computes it, from x and the absolute (u, y)."""
+    f, q = form, form.Bu.shape[1]
+    A, B, M, L, C, D, parts, send, read, hold = (
+        sp.csr_array(matrix, dtype=real)
+        for matrix in (f.A, f.Bu, f.M, f.L, f.C, f.D, f.parts, f.send, f.read, hold)
+    )
+
+    def change(x: Array, w: Array) -> Array:
+        w, m = w.astype(real) - w_op.astype(real), send @ x
+        e = w[q:] - C @ x - D @ w[:q] - parts @ m
+        return hold @ (A @ x + B @ w[:q] + M @ (m + read @ e) + L @ e)  # type: ignore[no-any-return]
+
+    return change

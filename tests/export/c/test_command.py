@@ -1,0 +1,60 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import coopexp as cx
+from coopexp.export.c.sources import sources
+
+
+def test_a_continuous_run_needs_a_period_and_is_said_to_be_stable_or_not(coopexp, run):
+    result = coopexp("export", run, "--format", "c")
+    assert result.status == 2 and "--period" in result.err and not (run / "export").exists()
+    result = coopexp("export", run, "--format", "c", "--period", 0.01, "--float")
+    assert result.status == 0 and "network is stable" in result.out and "In a trial" in result.out
+    header = (run / "export" / "c" / "coop_1.h").read_text()
+    assert "/earlier" in header and "network is stable" in header and "float x[" in header
+
+
+def test_an_unstable_period_is_named(caplog):
+    # Held for T, this network has the poles e^−T ± 2i (1 − e^−T): stable up to T = ln(5/3).
+    plant = cx.Plant.from_matrices([[-1, 2], [-2, -1]], [1, 1], np.eye(2))
+    network = cx.graphs.required(cx.partitions.explicit(plant, [[0], [1]], [[0], [1]]))
+    design = cx.Design(network, *[sp.csr_array((2, 2))] * 3, 0.01, (1, 1), None)
+    assert "is stable" in sources(design, "a", 0.51).files["coop_network.h"] and not caplog.text
+    assert "is UNSTABLE" in sources(design, "a", 0.52, "float").files["coop_network.h"]
+    assert "is unstable" in caplog.text
+
+
+def test_a_second_export_replaces_the_first(coopexp, finished_run, built):
+    coopexp("export", finished_run, "--format", "c", "--period", 0.01, "-o", "my c")
+    settings = ["synthesis=central", "plant.period=0.1", "pipeline=design", "hydra.run.dir=a"]
+    coopexp("run", *settings)
+    result = coopexp("export", "a", "--format", "c", "-o", "my c")
+    assert "removed from an earlier export: coop_1.c" in result.out and "'my c'/*.c" in result.out
+    assert "sampled" not in result.out and len(list(Path("my c").iterdir())) == 5
+    estimates = built(Path("my c").resolve())(np.ones((2, 4)))
+    assert estimates[1] == pytest.approx(cx.load_design("a").L @ np.ones(4))
+    result = coopexp("export", "a", "--format", "c", "--period", 0.2)
+    assert result.status == 2 and "Leave --period out" in result.err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("--float", "--format c"),
+        ("-o main.c", "--format c"),
+        ("--format c -o main.c", "Give a folder"),
+        ("--format c -o earlier/summary.json", "Give a folder"),
+        ("--format mat -o a.json", "a .mat file"),
+    ],
+)
+def test_flags_that_do_not_fit_are_named(coopexp, run, arguments, words):
+    result = coopexp("export", run, "--period", 0.01, *arguments.split())
+    assert result.status == 2 and words in result.err
+
+
+def test_one_state_space_format_can_be_chosen(coopexp, finished_run):
+    assert coopexp("export", finished_run, "--format", "json", "-o", "out").status == 0
+    assert [path.name for path in Path("out").iterdir()] == ["estimators.json"]

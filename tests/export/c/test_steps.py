@@ -1,0 +1,123 @@
+"""The compiled C against recursions that are written here."""
+
+from dataclasses import replace
+
+import control
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.integrate import solve_ivp
+
+import coopexp as cx
+from coopexp.export.c import steps
+from coopexp.export.c.sources import sources
+from helpers import EXAMPLE, every_link, random_network, stepped_apart, wired
+
+
+def recursion(design, rows, period=None):
+    """The estimates before each row of absolute (u, y)."""
+    plant, part = design.network.plant, design.network.partition
+    (x_op, u_op, y_op), q, at = plant.offsets, len(plant.inputs), part.estimator
+    Bu, D, L = plant.Bu.toarray()[part.state], plant.D.toarray(), design.L.toarray()
+    model = replace(design, L=0 * design.L)
+    A = np.array([stepped_apart(model, x, 0 * y_op, 0 * u_op) for x in np.eye(part.size)]).T
+    # A sensor reads its own estimator's copy of a state, or else the owner's.
+    here = part.reader[:, None] == at
+    elsewhere = part.owner & (part.holds.toarray()[part.reader][:, part.state] == 0)
+    C = plant.C.toarray()[:, part.state] * (here | elsewhere)
+    A_own, C_own, L_own = A * (at[:, None] == at), C * here, L * here.T
+
+    x, u, estimates = np.zeros(part.size), np.zeros(q), []
+    for row in rows:
+        estimates.append(x_op + x[part.owner_slot])
+        u, missing = np.where(np.isnan(row[:q]), u, row[:q] - u_op), np.isnan(row[q:])
+        e = np.where(missing, 0, row[q:] - y_op - C @ x - D @ u)
+        if plant.period:
+            x = A @ x + Bu @ u + L @ e
+            continue
+        held = (A - A_own) @ x + Bu @ u + (L - L_own) @ e
+
+        def rates(_, both, x=x, e=e, missing=missing, held=held):
+            now, uncorrected = both.reshape(2, -1)
+            reading = np.where(missing, C_own @ uncorrected, e + C_own @ x)
+            correction = L_own @ (reading - C_own @ now)
+            return np.r_[A_own @ now + held + correction, A_own @ uncorrected + held]
+
+        flow = solve_ivp(rates, (0, period), np.r_[x, x], "DOP853", rtol=1e-13, atol=1e-13)
+        x = flow.y[: part.size, -1]
+    return np.array(estimates)
+
+
+def log(design, samples=40, missing=0.0, seed=0):
+    rng, (_, u_op, y_op) = np.random.default_rng(seed), design.network.plant.offsets
+    rows = np.r_[u_op, y_op] + rng.standard_normal((samples, len(u_op) + len(y_op)))
+    return np.where(rng.random(rows.shape) < missing, np.nan, rows)
+
+
+def close(expected):
+    return pytest.approx(expected, rel=1e-9, abs=1e-9)
+
+
+@pytest.fixture(scope="module", params=[None, 0.05], ids=["continuous", "discrete"])
+def linked(request, compiled):
+    design = every_link(request.param)
+    return design, compiled(design, 0.05, flags=["-O2"])
+
+
+@pytest.mark.parametrize("missing", [0, 0.3])
+def test_every_kind_of_link_and_known_inputs(linked, missing):
+    design, replay = linked
+    rows = log(design, missing=missing)
+    assert replay(rows) == close(recursion(design, rows, 0.05))
+
+
+def test_it_is_the_exported_state_space_models(linked):
+    design, replay = linked
+    plant, rows, models = design.network.plant, log(design), cx.estimators(design, 0.05)
+    joined = control.interconnect(
+        [m.to_control() for m in models],
+        inplist=[*plant.inputs, *plant.sensors, "one"],
+        outlist=[f"x{i + 1}_at_{'abc'[i // 2]}" for i in range(6)],
+    )
+    start, drive = np.concatenate([m.initial for m in models]), np.c_[rows, np.ones(len(rows))].T
+    assert replay(rows) == close(control.forced_response(joined, None, drive, start).outputs.T)
+
+
+def test_the_example(example, compiled):
+    rows = log(example, 20)
+    assert compiled(example, 0.01)(rows) == close(recursion(example, rows, 0.01))
+
+
+def test_the_example_in_discrete_time(compiled):
+    design = cx.synthesis.central(wired(cx.plants.paper().sampled(0.1)), cx.Spec(**EXAMPLE))
+    rows = log(design, missing=0.1)
+    assert compiled(design)(rows) == close(recursion(design, rows))
+
+
+def test_without_readings_a_high_gain_does_not_hold_the_estimate_back(compiled):
+    plant = cx.Plant.from_matrices([[-1]], [1], [1], Bu=[2])
+    gain, zero = sp.csr_array([[500.0]]), sp.csr_array((1, 1))
+    design = cx.Design(wired(plant), gain, zero, zero, 0.01, (1, 1), None)
+    estimates = compiled(design, 0.1)([[1.0, np.nan]] * 20)
+    assert estimates[:, 0] == close(2 * (1 - np.exp(-0.1 * np.arange(20))))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_random_networks(compiled, seed):
+    network, rng = random_network(seed, 0.1 if seed % 2 else None), np.random.default_rng(seed)
+    network = network.owned() if seed % 3 else network
+    part, p = network.partition, len(network.plant.sensors)
+    network = network.with_innovations(rng.integers(part.count, size=p), np.arange(p))
+    at = part.estimator
+    L = 0.1 * rng.standard_normal((part.size, p)) * network.heard.toarray()[at]
+    K = 0.1 * rng.random((part.size, part.size)) * (at[:, None] == at)
+    design = cx.Design(network, *map(sp.csr_array, (L, K, K)), 0.01, (1, 1), None)
+    rows = log(design, 12, 0.2, seed)
+    assert compiled(design, 0.1)(rows) == close(recursion(design, rows, 0.1))
+
+
+@pytest.mark.parametrize("limit", ["MAX_ESTIMATORS", "MAX_LINKS", "MAX_NUMBERS"])
+def test_a_design_over_a_limit_is_refused(monkeypatch, limit):
+    monkeypatch.setattr(steps, limit, 2)
+    with pytest.raises(cx.InputError, match=r"limited to 2 .* state-space"):
+        sources(every_link(0.05), "test")
