@@ -23,7 +23,7 @@ def word(name: str, most: int = 24) -> str:
 
     def spelled(letter: str) -> str:
         greek = re.fullmatch(r"GREEK \w+ LETTER (\w+)", unicodedata.name(letter, ""))
-        return f"_{greek[1]}_" if greek else "" if unicodedata.combining(letter) else letter
+        return f"_{greek[1].lower()}_" if greek else "" if unicodedata.combining(letter) else letter
 
     text = "".join(map(spelled, unicodedata.normalize("NFKD", name).casefold()))
     return "_".join(re.findall("[a-z0-9]+", text))[:most].rstrip("_") or "unnamed"
