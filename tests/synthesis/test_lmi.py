@@ -142,3 +142,25 @@ def test_a_careless_solver_fails_or_is_right(solver):
     else:
         assert star_holds(design)
         assert design.level > 0.587
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "setting"),
+    [
+        ("clarabel", "direct_solve_method", "foo"),
+        ("clarabel", "max_iter", -1),
+        ("clarabel", "verbose", "loud"),
+        ("scs", "alpha", 5),
+        ("scs", "colour", 1),
+    ],
+)
+def test_a_refused_option_is_named(name, key, setting):
+    with pytest.raises(cx.InputError, match=f"solver.options.{key}: {name.upper()} refuses"):
+        example_design(solver=cx.Solver(name, {"verbose": False, key: setting}))
+
+
+@pytest.mark.parametrize("name", ["clarabel", "scs"])
+def test_verbose_shows_the_solver_at_work(name, capfd):
+    spec = cx.Spec(gain_limit=10, solver=cx.Solver(name, {"verbose": True}))
+    cx.synthesis.multipliers(wired(cx.plants.chain(2)), spec)
+    assert name in capfd.readouterr().out.lower()

@@ -71,25 +71,31 @@ class Compiled:
 
     def solve(self, effort: int = 0) -> Status:
         """Run the solver. Each step of `effort` asks a first-order solver for more accuracy."""
-        options = self._options(effort)
         start = time.perf_counter()
         try:
-            raw = _interruptibly(
-                lambda: self._chain.solve_via_data(self.problem, self.data, solver_opts=options)
-            )
-        except (TypeError, ValueError, OverflowError) as error:
-            if not self.solver.options:
-                self.message = str(error)
-                return Status.EMPTY
-            raise InputError(f"solver.options: {error} See the manual of {self.name}.") from None
-        except cp.SolverError as error:
+            raw = self._run(self._options(effort))
+        except MemoryError:
+            raise
+        except Exception as error:  # Solvers raise every kind, and Clarabel a bare Exception.
+            _require_options(self.solver)
             self.message = str(error)
             return Status.EMPTY
-        finally:
-            self.problem._solver_cache.clear()  # It would keep the solver's whole workspace.
         seconds = getattr(raw, "solve_time", time.perf_counter() - start)
         log.debug("%s took %.3f s", self.name, seconds, extra={"solver_seconds": seconds})
         return self._unpack(raw)
+
+    def _run(self, options: dict[str, Any]) -> Any:
+        # CVXPY passes `verbose` to every solver itself.
+        if (verbose := options.pop("verbose", False)) not in (True, False):
+            raise TypeError("it must be true or false")
+        try:
+            return _interruptibly(
+                lambda: self._chain.solve_via_data(
+                    self.problem, self.data, verbose=bool(verbose), solver_opts=options
+                )
+            )
+        finally:
+            self.problem._solver_cache.clear()  # It would keep the solver's whole workspace.
 
     def _options(self, effort: int) -> dict[str, Any]:
         options = dict(self.solver.options)
@@ -140,6 +146,21 @@ class Compiled:
                 return Status.SOLVED if status == cp.OPTIMAL else rough
         self.message = self.message or "no solution"
         return Status.EMPTY
+
+
+def _require_options(solver: Solver) -> None:
+    """Refuse the first option with which the solver cannot even solve a trivial problem."""
+    X = cp.Variable((3, 3), symmetric=True)
+    trivial, options = Compiled(cp.trace(X), [X >> np.eye(3)], solver), {}
+    for key, setting in solver.options.items():
+        options[key] = setting
+        try:
+            trivial._run(dict(options))
+        except Exception as error:
+            raise InputError(
+                f"solver.options.{key}: {trivial.name} refuses {setting!r} "
+                f"({str(error).rstrip('.')}). See its manual."
+            ) from None
 
 
 def _interruptibly(work: Callable[[], Any]) -> Any:
