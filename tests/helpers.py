@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 import coopexp as cx
 
@@ -53,6 +54,22 @@ def star_holds(design):
     M = A.T @ P + P @ A + design.alpha * P + design.W.toarray() + P @ noise @ P
     M += (P @ Be) @ (P @ Be).T / design.gamma**2
     return definite(P) and definite(-M)
+
+
+def two_stars_hold(design):
+    """(★★) as it is printed, by dense eigenvalues."""
+    s, P = design.error_system, design.certificate.P.toarray()
+    M = sp.hstack([s.A, s.B_v, s.B_eta]).toarray()
+    rho = np.exp(-design.alpha * design.network.plant.period)
+    sizes = np.r_[design.omega**2 * s.c, np.full(s.B_eta.shape[1], design.gamma**2)]
+    supply = sp.block_diag([rho * P - design.W.toarray(), np.diag(sizes)]).toarray()
+    return definite(P) and definite(supply - M.T @ P @ M)
+
+
+def stepped(plant, T):
+    """Euler's steps, which keep a plant sparse."""
+    A = sp.eye_array(plant.n) + T * plant.A
+    return cx.Plant.from_matrices(A, T * plant.B, plant.C, subsystems=plant.subsystems, period=T)
 
 
 def definite(M):
@@ -114,7 +131,6 @@ def every_link(period=None, seed=0):
     Its gains and P come from SciPy's Riccati solvers, not from a method of the package.
     """
     import scipy.linalg as la
-    import scipy.sparse as sp
 
     rng = np.random.default_rng(seed)
     A = -2 * np.eye(6) + 0.5 * np.eye(6, k=1) - 0.4 * np.eye(6, k=-2)

@@ -52,7 +52,7 @@ def patches(
     while count > size:
         if scheduler is None:
             share = min(1.0, max(workers, 1) * size / count)
-            Cost.of(network, spec).times(share).require_memory(
+            Cost.counted(network, spec).times(share).require_memory(
                 f"Patches of {size:,} estimators", "Lower synthesis.size or synthesis.workers."
             )
         try:

@@ -1,27 +1,10 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-import scipy.sparse as sp
 
 import coopexp as cx
 from coopexp.synthesis.diagnosis.remedies import unadvised
-from helpers import definite, random_network, wired
-
-
-def two_stars_hold(design):
-    """(★★) as it is printed, by dense eigenvalues."""
-    s, P = design.error_system, design.certificate.P.toarray()
-    M = sp.hstack([s.A, s.B_v, s.B_eta]).toarray()
-    rho = np.exp(-design.alpha * design.network.plant.period)
-    sizes = np.r_[design.omega**2 * s.c, np.full(s.B_eta.shape[1], design.gamma**2)]
-    supply = sp.block_diag([rho * P - design.W.toarray(), np.diag(sizes)]).toarray()
-    return definite(P) and definite(supply - M.T @ P @ M)
-
-
-def stepped(plant, T):
-    """Euler's steps, which keep a plant sparse."""
-    A = sp.eye_array(plant.n) + T * plant.A
-    return cx.Plant.from_matrices(A, T * plant.B, plant.C, subsystems=plant.subsystems, period=T)
+from helpers import random_network, stepped, two_stars_hold, wired
 
 
 def printed_level(plant, alpha):

@@ -106,4 +106,4 @@ def _announce(tables: list[Array] | None) -> None:
     cost = Cost.of_cones(np.concatenate([np.full(len(t), t.shape[1]) for t in tables]))
     cost.require_memory("The joint LMI", REMEDY)
     if cost.seconds > 5:
-        log.info("the joint LMI is likely to take %s", cost, extra={"at_once": True})
+        log.info("solving the joint LMI may take long", extra={"at_once": True})
