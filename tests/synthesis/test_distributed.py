@@ -1,10 +1,8 @@
-import logging
 import os
 import signal
 import socket
 
 import pytest
-from distributed import Client, LocalCluster
 
 import coopexp as cx
 from helpers import EXAMPLE, star_holds, summary, wired
@@ -16,32 +14,6 @@ LIMITED = cx.Spec(**EXAMPLE, gain_limit=100)
 @pytest.fixture(scope="module")
 def alone():
     return cx.synthesis.distributed(NETWORK, LIMITED)
-
-
-@pytest.fixture
-def at_round(caplog):
-    """Calls a function once, after a given round."""
-    logger, handler = logging.getLogger("coopexp"), logging.Handler()
-    caplog.set_level(logging.INFO, "coopexp")
-    logger.addHandler(handler)
-
-    def arrange(number, action):
-        handler.emit = lambda r: r.getMessage().startswith(f"round {number}:") and action()
-
-    yield arrange
-    logger.removeHandler(handler)
-
-
-@pytest.fixture
-def cluster():
-    addresses = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(
-            n_workers=2, threads_per_worker=1, silence_logs=logging.CRITICAL, **addresses
-        ) as own,
-        Client(own, set_as_default=False) as client,
-    ):
-        yield own, client
 
 
 def test_the_example_agrees_with_one_solve(alone):
@@ -69,18 +41,18 @@ def test_stopping_early_gives_a_valid_design_or_none(caplog):
         cx.synthesis.distributed(wired(unobserved), cx.Spec(), rounds=5)
 
 
-def test_a_killed_worker_changes_nothing(alone, cluster, at_round):
+def test_a_killed_worker_changes_nothing(alone, cluster, at_message):
     own, client = cluster
     victim = next(iter(client.run(os.getpid).values()))
-    at_round(3, lambda: os.kill(victim, signal.SIGKILL))
+    at_message("round 3:", lambda: os.kill(victim, signal.SIGKILL))
     design = cx.synthesis.distributed(NETWORK, LIMITED, scheduler=own.scheduler_address)
     assert victim not in client.run(os.getpid).values()
     assert design.history == alone.history and (design.L != alone.L).nnz == 0
 
 
-def test_without_workers_it_stops_and_can_be_resumed(alone, cluster, at_round, tmp_path, caplog):
+def test_without_workers_it_stops_and_can_be_resumed(alone, cluster, at_message, tmp_path, caplog):
     own, _ = cluster
-    at_round(3, lambda: own.sync(own.scale_down, list(own.workers)))
+    at_message("round 3:", lambda: own.sync(own.scale_down, list(own.workers)))
     remote = {"scheduler": own.scheduler_address, "checkpoint": str(tmp_path), "timeout": 12}
     with pytest.raises(cx.Failed, match="resume after round 3"):
         cx.synthesis.distributed(NETWORK, LIMITED, **remote)
