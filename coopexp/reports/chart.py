@@ -42,7 +42,7 @@ class Chart:
     def __init__(self, xlabel: str, ylabel: str) -> None:
         self.title = f"{ylabel} against {xlabel}"
         self.figure = Figure(figsize=(COLUMN, 2.7), dpi=72, layout="constrained")
-        self.axes: Any = self.figure.add_subplot(xlabel=short(xlabel, 44), ylabel=short(ylabel, 34))
+        self.axes: Any = self.figure.add_subplot(xlabel=short(xlabel, 52), ylabel=short(ylabel, 34))
         self.axes.ticklabel_format(useOffset=False)
         self.axes.margins(0.08)
         self.spots: list[Spot] = []

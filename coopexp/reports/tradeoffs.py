@@ -42,7 +42,7 @@ def _charts(
     table: pd.DataFrame, settings: list[str], by: str, published: Any
 ) -> Iterator[tuple[str, Chart]]:
     rows, settings = table[table.status == "certified"], _independent(table, settings)
-    yield from _against_costs(rows, "links", "links", "level_links", settings)
+    yield from _against_costs(table, "links", _links_title(table), "level_links", settings)
     # Numbers make the plots that say most.
     keys = sorted(settings, key=lambda key: not (_numeric(table[key]) and table[key].nunique() > 2))
     for i, key in enumerate(keys[:MAX_SETTINGS]):
@@ -50,7 +50,7 @@ def _charts(
         found = [m for m in metrics if m in table and m not in settings and _numeric(table[m])]
         if found and table[found[0]].notna().any():
             yield f"{_stem(found[0])}_setting_{i + 1}", _against(table, found[0], key, settings)
-    yield from _against_costs(rows, "max_order", "largest order", "level_order", settings)
+    yield from _against_costs(table, "max_order", "largest order", "level_order", settings)
     one_plant = not any(key.partition(".")[0] == "plant" for key in settings)
     if one_plant and "gamma" in rows and (rows.gamma / rows.omega).round(6).nunique() > 1:
         yield "gamma_omega", _frontier(rows, published)
@@ -59,24 +59,40 @@ def _charts(
 
 
 def _against_costs(
-    rows: pd.DataFrame, cost: str, title: str, name: str, settings: list[str]
+    table: pd.DataFrame, cost: str, title: str, name: str, settings: list[str]
 ) -> Iterator[tuple[str, Chart]]:
     """A plot for each group in which the cost varies, since only there does it buy anything."""
-    groups = [(k, group) for k, group in rows.groupby("group") if _varies(group, cost)]
+    groups = [
+        (k, g) for k, g in table.groupby("group") if _varies(g[g.status == "certified"], cost)
+    ]
     for i, (k, group) in enumerate(groups[:MAX_GROUPS]):
-        where = f", in group {k}" if rows.group.nunique() > 1 else ""
+        where = f", in group {k}" if table.group.nunique() > 1 else ""
         yield f"{name}_{k}" if i else name, _against_cost(group, cost, title + where, settings)
 
 
-def _against_cost(rows: pd.DataFrame, cost: str, title: str, settings: list[str]) -> Chart:
+def _links_title(table: pd.DataFrame) -> str:
+    """For a sweep from no innovation link to all of them, say where its ends are."""
+    if {"synthesis.share", "links"} <= set(table) and table.group.nunique() == 1:
+        ends = [table.links[table["synthesis.share"] == share].dropna() for share in (0, 1)]
+        if all(end.nunique() == 1 for end in ends):
+            return (
+                f"links ({ends[0].min():,.0f} with no innovations, {ends[1].min():,.0f} with all)"
+            )
+    return "links"
+
+
+def _against_cost(table: pd.DataFrame, cost: str, title: str, settings: list[str]) -> Chart:
+    table = table.dropna(subset=cost)
+    rows = table[table.status == "certified"]
     chart, best = Chart(title, "level"), marked(rows, cost)
     least = rows.get("least_level", pd.Series(np.nan, rows.index))
-    chart.scale("x", rows[cost])
+    chart.scale("x", table[cost])
     chart.scale("y", pd.concat([rows.level, least]))
     colours = _colours(chart, rows, "level", settings if len(settings) > 1 else [], RED)
     front = rows[best].sort_values(cost)
     chart.axes.plot(front[cost], front.level, color=GREY, lw=0.6, drawstyle="steps-post")
     _points(chart, rows[cost], rows.level, colours, best)
+    chart.crosses(table[cost].drop(rows.index), "not certified")
     if least.notna().all() and 0 < least.max() < 1.001 * least.min():
         bound = least.min()
         chart.axes.axhline(bound, color=BLACK, lw=0.6, ls="--")

@@ -51,6 +51,17 @@ def test_selection_and_differences(coopexp, tracked, monkeypatch):
         assert coopexp("compare", *wrong).status == 2
 
 
+def test_the_curve_of_level_against_links(coopexp, tracked):
+    plant = ["plant=chain", "plant.size=3", "hydra.sweep.dir=s"]
+    assert coopexp("run", "experiment=links", "synthesis.share=0,1", *plant, track=True).status == 0
+    assert coopexp("compare", "-o", "t.csv").status == 0
+    every, none = pd.read_csv("t.csv").itertuples()
+    # Two couplings each way; and three sensors, each of which two more estimators can hear.
+    assert (none.links, every.links) == (4, 4 + 3 * 2)
+    assert 1 <= every.excess <= 1.011 and every.level < none.level and every.pareto and none.pareto
+    assert Path("s/figures/level_links.png").is_file()
+
+
 def test_names_stay_text_everywhere(coopexp, tracked):
     for k, name in enumerate(AWKWARD):
         names = [

@@ -72,9 +72,9 @@ def test_each_key_has_a_plot_in_which_every_run_is_labelled(sweep):
     drawn = charts(sweep)
     titles = [chart.title.removeprefix("level against ") for chart in drawn.values()]
     assert titles == ["links", "synthesis.alpha", "synthesis"]
-    for name, chart in drawn.items():
+    for chart in drawn.values():
         labels = [n for text in chart.axes.texts for n in text.get_text().split(",")]
-        assert sorted(labels) == list("12345" if name == "level_links" else "123456")
+        assert sorted(labels) == list("123456")
 
 
 def test_a_key_is_drawn_against_what_it_changes():
@@ -96,7 +96,7 @@ def test_any_runs_have_their_place_in_each_plot(runs):
     comparison = Comparison.of(entries)
     for chart in charts(comparison).values():
         key = chart.title.rpartition(" ")[2]
-        expected = comparison.table.dropna(subset="level" if key == "links" else key)
+        expected = comparison.table.dropna(subset=key)
         assert sorted(row for spot in chart.spots for row in spot.rows) == list(expected.index)
         assert all(0 < spot.left < 1 and 0 < spot.top < 1 for spot in chart.spots)
 
