@@ -15,6 +15,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from coopexp.files import atomic
 from coopexp.reports.font import families
+from coopexp.reports.png import png
 
 BLACK, RED, BLUE, GREY, PALE = "#000000", "#d7191c", "#1f5fa8", "#666666", "#eef2f7"
 COLUMN, PAGE = 3.5, 7.16  # The widths of a two-column paper, in inches.
@@ -49,8 +50,11 @@ def styled() -> Iterator[None]:
 
 def save(figure: Figure, folder: Path, name: str) -> None:
     """Save as PNG and as PDF."""
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        if not axis.get_label_text():
+            axis.set_label_coords(0, 0)  # To place it, Matplotlib would measure every tick again.
     with atomic(folder / f"{name}.png") as path:
-        figure.savefig(path, format="png", dpi=200, pil_kwargs={"compress_level": 2})
+        path.write_bytes(png(figure, 200))
     with atomic(folder / f"{name}.pdf") as path:
         figure.savefig(path, format="pdf", dpi=200, metadata={"CreationDate": None})
 

@@ -47,6 +47,7 @@ class Worker:
         self.connection, theirs = Pipe()
         arguments = theirs, self.connection, first, steady
         self.process = get_context("fork").Process(target=_serve, args=arguments)
+        gc.freeze()  # On either side, a collection would copy the pages of all that is shared.
         self.process.start()
         theirs.close()
         self.answer: list[bytes] = []
@@ -105,7 +106,6 @@ def _serve(
     for name in (signal.SIGUSR1, signal.SIGUSR2):  # A cluster's warnings are for the job itself.
         if callable(signal.getsignal(name)):
             signal.signal(name, signal.SIG_IGN)
-    gc.freeze()  # Collecting the inherited objects would copy all their pages.
     gc.set_threshold(50_000)
     try:
         if first:
