@@ -92,7 +92,7 @@ def local(plant: cx.Plant) -> cx.Design:
 if __name__ == "__main__":
     designs = {
         "example, discrete": cx.design(cx.plants.paper().sampled(PERIOD)),
-        "chain of 10, discrete": cx.design(cx.plants.chain(10).sampled(PERIOD)),
+        "chain of 10, discrete": cx.design(cx.plants.chain(10).sampled(PERIOD), seconds=10),
         "chain of 10, held": local(cx.plants.chain(10)),
         "chain of 100, held": local(cx.plants.chain(100)),
     }

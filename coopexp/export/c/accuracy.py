@@ -56,7 +56,10 @@ def float_loss(network: Network, form: InnovationForm, steps: list[Step]) -> Los
 
     gain = form.L + form.M @ form.read
     drift = form.A + form.M @ form.send - gain @ (form.C + form.parts @ form.send)
-    settle = splu(sp.csc_array(-hold @ drift)).solve
+    try:
+        settle = splu(sp.csc_array(-hold @ drift)).solve
+    except RuntimeError:  # It is stable only by rounding, and never settles.
+        settle = np.zeros_like
     x = settle(exact(np.zeros(part.size), level))
     with np.errstate(all="ignore"):
         single, lost = x.astype(np.float32), np.zeros(part.size, np.float32)

@@ -65,7 +65,11 @@ def sources(design: Design, run: str, period: float | None = None, real: str = "
     form = stepping_form(design)
     steps, rate, loss = steps_of(network, form, period), None, None
     if not (plant.period and design.certificate):
-        warn_if_unstable(rate := growth_rate(design, period)[0], period)
+        rate = growth_rate(design, period)[0]
+        if not plant.period:
+            warn_if_unstable(rate, period)
+        elif rate >= 0:
+            log.warning(f"This network of estimators is unstable: it grows at the rate {rate:.3g}.")
     if real == "float":
         require_float_range(steps, part.names)
         if rate is None or rate < 0:

@@ -1,3 +1,6 @@
+import re
+import shlex
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -6,6 +9,7 @@ import scipy.sparse as sp
 
 import coopexp as cx
 from coopexp.export.c.sources import sources
+from helpers import ROOT, needs
 
 
 def test_a_continuous_run_needs_a_period_and_is_said_to_be_stable_or_not(coopexp, run):
@@ -58,3 +62,14 @@ def test_flags_that_do_not_fit_are_named(coopexp, run, arguments, words):
 def test_one_state_space_format_can_be_chosen(coopexp, finished_run):
     assert coopexp("export", finished_run, "--format", "json", "-o", "out").status == 0
     assert [path.name for path in Path("out").iterdir()] == ["estimators.json"]
+
+
+@needs("cc")
+def test_the_page_runs(coopexp):
+    page = (ROOT / "docs" / "c-export.md").read_text(encoding="utf-8")
+    shell, source = (re.search(rf"```{kind}\n(.*?)```", page, re.S)[1] for kind in ("sh", "c"))
+    design, export, *lines = shell.splitlines()
+    assert [coopexp(*shlex.split(line)[1:]).status for line in (design, export)] == [0, 0]
+    Path("firmware/sample.c").write_text(source)
+    printed = subprocess.check_output(["sh", "-ec", "\n".join(lines)], text=True)
+    assert np.loadtxt(printed.splitlines(), delimiter=",").shape == (3, 9)
