@@ -70,7 +70,7 @@ hydra:
     name: coopexp
   callbacks:
     sweep:
-      _target_: coopexp.commands.run.SweepCallback
+      _target_: coopexp.sweeps.callback.SweepCallback
   help:
     app_name: coopexp run
     header: |

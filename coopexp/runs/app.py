@@ -2,4 +2,4 @@
 
 from importlib import import_module
 
-SweepCallback = import_module("coopexp.commands.run").SweepCallback
+SweepCallback = import_module("coopexp.sweeps.callback").SweepCallback

@@ -86,7 +86,7 @@ def test_a_new_store_may_have_any_path(coopexp, run):
 
 
 def test_what_is_no_store_is_said_to_be_none(coopexp, run):
-    result = coopexp("track", run, "--uri", "somewhere")
+    result = coopexp("track", run, "--uri", run / "config.yaml" / "inside")
     assert result.status == 2 and "some/mlflow.db" in result.err
 
 
