@@ -1,4 +1,4 @@
-"""Every method on every built-in plant, with the default settings. About 5 minutes.
+"""The excess of every method on every built-in plant, with the default settings. About 3 minutes.
 
 python benchmarks/methods.py
 """
@@ -11,32 +11,30 @@ from harness import command, report, trial
 
 PLANTS = ["paper", "chain", "mesh", "platoon", "heat", "grid plant.path=case9"]
 METHODS = {
-    "decentralized": "synthesis=decentralized",
-    "paper": "synthesis=paper",
-    "multipliers": "synthesis=multipliers",
-    "distributed": "synthesis=distributed",
-    "joint": "synthesis=joint",
-    "refined": "synthesis.refine=true",
-    "central": "synthesis=central",
+    "`paper`": "synthesis=paper",
+    "`distributed`": "synthesis=distributed",
+    "`multipliers`": "synthesis=multipliers",
+    "`joint`": "synthesis=joint",
+    "`multipliers`, refined": "synthesis.refine=true",
+    "`sparse`": "synthesis=sparse",
+    "`central`": "synthesis=central",
 }
-COLUMNS = {
-    "level": "level",
-    "true_level": "true level",
-    "central_level": "central bound",
-    "links": "links",
-    "max_order": "largest order",
-}
+# The LMI methods share a network, and so these numbers. `sparse` brings its own.
+BESIDE = {"LMIs": "`multipliers`", "`sparse`": "`sparse`"}
 
 
-def row(plant: str, method: str) -> dict[str, Any]:
-    found = trial(
-        command, f"plant={plant} {METHODS[method]} pipeline=evaluate tracking.enabled=false"
-    )
-    cells = {title: found.get(key) for key, title in COLUMNS.items()}
-    cells["level"] = float(f"{found['level']:.4g}") if "level" in found else found["status"]
-    seconds = round(found.get("synthesis_seconds", 0), 1)
-    return {"plant": plant.rpartition("=")[2], "method": method, **cells, "seconds": seconds}
+def result(plant: str, method: str) -> dict[str, Any]:
+    return trial(command, f"plant={plant} {method} pipeline=design tracking.enabled=false")
+
+
+def row(title: str, results: list[dict[str, Any]], metric: str, digits: str) -> dict[str, str]:
+    cells = [format(r[metric], digits) if metric in r else r.get("status", "") for r in results]
+    return {"excess": title} | {p.rpartition("=")[2]: c for p, c in zip(PLANTS, cells, strict=True)}
 
 
 if __name__ == "__main__":
-    report("methods", [row(plant, method) for plant in PLANTS for method in METHODS])
+    found = {name: [result(plant, method) for plant in PLANTS] for name, method in METHODS.items()}
+    rows = [row(name, results, "excess", ".2f") for name, results in found.items()]
+    for metric, digits in (("links", "d"), ("least_level", "#.4g")):
+        rows += [row(f"*{metric}*, {k}", found[v], metric, digits) for k, v in BESIDE.items()]
+    report("methods", rows)

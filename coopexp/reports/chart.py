@@ -69,7 +69,7 @@ class Chart:
             plain_log(axis)
         else:
             whole = bool((values % 1 == 0).all())
-            axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole))
+            axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=whole))
 
     def points(self, x: pd.Series, y: pd.Series, colour: str, filled: pd.Series) -> None:
         """Draw a run at each place."""
@@ -132,11 +132,13 @@ class Chart:
             fits = (gaps >= halves).any(axis=2).all(axis=1)
             fits &= (tried - half > low).all(axis=1) & (tried + half < high).all(axis=1)
             # Without a line, a text must be clearly nearest to its own point.
-            distance = np.linalg.norm(gaps[: len(SIDES), : len(places)].clip(0), axis=2)
-            fits[: len(SIDES)] &= (distance <= distance[:, [i]] + 1.0).sum(axis=1) == 1
+            distance = np.linalg.norm(gaps[:, : len(places)].clip(0), axis=2)
+            rivals = distance - distance[:, [i]]
+            fits[: len(SIDES)] &= (rivals[: len(SIDES)] <= 1).sum(axis=1) == 1
             if not fits.any():
                 continue
-            centre = tried[best := fits.argmax()]
+            # A line is best led away from the neighbours.
+            centre = tried[best := (fits * (1 + (rivals >= 0).all(axis=1))).argmax()]
             centres = np.vstack([centres, centre])
             halves = np.vstack([halves, np.add(half, (2.5, 0.3))])
             line = LINE | {"relpos": (1 - SIDES[best % len(SIDES)]) / 2}

@@ -11,13 +11,11 @@ import pandas as pd
 from coopexp.errors import is_number
 from coopexp.reports.chart import Chart
 from coopexp.reports.comparison import marked
-from coopexp.reports.style import BLACK, BLUE, GREY, RED, short
-from coopexp.reports.text import HEADINGS, cell
+from coopexp.reports.style import BLACK, BLUE, GREY, RED
+from coopexp.reports.text import HEADINGS
+from coopexp.reports.varied import categories, coloured, independent, numeric
 
-MAX_SETTINGS, MAX_GROUPS, MAX_CURVES, MAX_TICKS = 8, 4, 24, 12
-# Okabe and Ito's colours stay apart for colour-blind readers.
-COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"]
-SHADES = ["#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#d8c400"]  # For numbers.
+MAX_SETTINGS, MAX_GROUPS, MAX_CURVES = 8, 4, 24
 # Sections of the config that leave the design alone, with the metrics that they do change.
 AFTER_DESIGN = {
     **dict.fromkeys(("seed", "simulation", "disturbance", "noise", "input"), ("error_energy",)),
@@ -41,13 +39,13 @@ def plots(
 def _charts(
     table: pd.DataFrame, settings: list[str], by: str, published: Any
 ) -> Iterator[tuple[str, Chart]]:
-    rows, settings = table[table.status == "certified"], _independent(table, settings)
+    rows, settings = table[table.status == "certified"], independent(table, settings)
     yield from _against_costs(table, "links", _links_title(table), "level_links", settings)
     # Numbers make the plots that say most.
-    keys = sorted(settings, key=lambda key: not (_numeric(table[key]) and table[key].nunique() > 2))
+    keys = sorted(settings, key=lambda key: not (numeric(table[key]) and table[key].nunique() > 2))
     for i, key in enumerate(keys[:MAX_SETTINGS]):
         metrics = [*AFTER_DESIGN.get(key.partition(".")[0], ()), by, "level", "error_energy"]
-        found = [m for m in metrics if m in table and m not in settings and _numeric(table[m])]
+        found = [m for m in metrics if m in table and m not in settings and numeric(table[m])]
         if found and table[found[0]].notna().any():
             yield f"{_stem(found[0])}_setting_{i + 1}", _against(table, found[0], key, settings)
     yield from _against_costs(table, "max_order", "largest order", "level_order", settings)
@@ -86,9 +84,11 @@ def _against_cost(table: pd.DataFrame, cost: str, title: str, settings: list[str
     rows = table[table.status == "certified"]
     chart, best = Chart(title, "level"), marked(rows, cost)
     least = rows.get("least_level", pd.Series(np.nan, rows.index))
+    if (least > 1.001 * least.groupby(rows[cost]).transform("min")).any():
+        least = least * np.nan  # Nobody could tell which bound is whose.
     chart.scale("x", table[cost])
     chart.scale("y", pd.concat([rows.level, least]))
-    colours = _colours(chart, rows, "level", settings if len(settings) > 1 else [], RED)
+    colours = coloured(chart, rows, "level", settings if len(settings) > 1 else [], RED)
     front = rows[best].sort_values(cost)
     chart.axes.plot(front[cost], front.level, color=GREY, lw=0.6, drawstyle="steps-post")
     _points(chart, rows[cost], rows.level, colours, best)
@@ -111,14 +111,11 @@ def _against(table: pd.DataFrame, metric: str, key: str, settings: list[str]) ->
     table = table.dropna(subset=key)
     chart, rows = Chart(key, HEADINGS.get(metric, metric)), table.dropna(subset=metric)
     others = [other for other in settings if other != key]
-    colours = _colours(chart, table, metric, others, BLUE)
-    if _numeric(table[key]):
+    colours = coloured(chart, table, metric, others, BLUE)
+    if numeric(table[key]):
         chart.scale("x", x := table[key])
-    else:  # Side by side, so that runs with one value do not hide each other.
-        lanes = colours.map({colour: k for k, colour in enumerate([*COLOURS, *SHADES])}).fillna(0)
-        lanes = lanes.groupby(table[key]).rank(method="dense")
-        shift = 0.1 * (lanes - (lanes.groupby(table[key]).transform("max") + 1) / 2)
-        x = _categories(chart, table[key]) + shift
+    else:
+        x = categories(chart, table[key], colours)
     chart.scale("y", rows[metric])
     curves = rows.groupby(others, dropna=False) if others else [((), rows)]
     for _, curve in curves if len(curves) <= MAX_CURVES and key != "seed" else ():
@@ -164,57 +161,8 @@ def _points(chart: Chart, x: pd.Series, y: pd.Series, colours: pd.Series, best: 
         chart.key("unbeaten", color=BLACK if colours.nunique() > 1 else colour, marker="o", ls="")
 
 
-def _colours(
-    chart: Chart, rows: pd.DataFrame, metric: str, keys: list[str], plain: str
-) -> pd.Series:
-    """A colour for each value of the key that explains most of the metric, if it has few."""
-    if not (few := [key for key in keys if 1 < rows[key].nunique() <= len(COLOURS)]):
-        return pd.Series(plain, rows.index)
-    ranks = rows[metric].rank()
-    key = max(few, key=lambda k: ranks.groupby(rows[k], dropna=False).transform("mean").var())
-    values = _ordered(rows[key])
-    shades = [SHADES[round(k)] for k in np.linspace(0, len(SHADES) - 1, len(values))]
-    colours = dict(zip(values, shades if _numeric(rows[key]) else COLOURS, strict=False))
-    for value, colour in colours.items():
-        option = "." not in key and not _numeric(rows[key]) and value != "none"
-        name = cell(value) if option else f"{key.rpartition('.')[2]} {cell(value)}"
-        chart.key(name, color=colour, marker="o", mfc="white", ls="")
-    return rows[key].map(colours).fillna(GREY)
-
-
-def _categories(chart: Chart, column: pd.Series) -> pd.Series:
-    values = _ordered(column)
-    ticks = range(0, len(values), -(-len(values) // MAX_TICKS))
-    names = [short(cell(values[k]), 16) for k in ticks]
-    crowded = max(map(len, names), default=0) * len(names) > 48
-    chart.axes.set_xticks(ticks, names, **({"rotation": 30, "ha": "right"} if crowded else {}))
-    chart.axes.set_xlim(-0.5, len(values) - 0.5)
-    return column.map({value: k for k, value in enumerate(values)}).astype(float)
-
-
-def _ordered(column: pd.Series) -> list[Any]:
-    """Its values: numbers by size, and then words such as `auto`."""
-    values = column.dropna().drop_duplicates().sort_values()
-    return list(values[pd.to_numeric(values, errors="coerce").sort_values(kind="stable").index])
-
-
-def _independent(table: pd.DataFrame, settings: list[str]) -> list[str]:
-    """Without the keys that only follow an option, as a plant's own α follows the plant."""
-    options = [key for key in settings if "." not in key and not _numeric(table[key])]
-
-    def follows(key: str, option: str) -> bool:
-        return bool(table.groupby(option)[key].nunique().max() <= 1)
-
-    varied = [key for key in settings if table[key].nunique() > 1]
-    return [k for k in varied if k in options or not any(follows(k, o) for o in options)]
-
-
 def _varies(rows: pd.DataFrame, metric: str) -> bool:
     return "level" in rows and metric in rows and rows[metric].nunique() > 1
-
-
-def _numeric(column: pd.Series) -> bool:
-    return column.dtype.kind in "fiu"
 
 
 def _stem(metric: str) -> str:
