@@ -91,7 +91,8 @@ def _against_cost(table: pd.DataFrame, cost: str, title: str, settings: list[str
     colours = coloured(chart, rows, "level", settings if len(settings) > 1 else [], RED)
     front = rows[best].sort_values(cost)
     chart.axes.plot(front[cost], front.level, color=GREY, lw=0.6, drawstyle="steps-post")
-    _points(chart, rows[cost], rows.level, colours, best)
+    meaning = "unbeaten" if cost == "links" else "unbeaten in this plot"
+    _points(chart, rows[cost], rows.level, colours, best, meaning)
     chart.crosses(table[cost].drop(rows.index), "not certified")
     if least.notna().all() and 0 < least.max() < 1.001 * least.min():
         bound = least.min()
@@ -122,7 +123,7 @@ def _against(table: pd.DataFrame, metric: str, key: str, settings: list[str]) ->
         at = x[curve.index].sort_values()
         chart.axes.plot(at, curve[metric][at.index], color=colours[at.index[0]], lw=0.6, alpha=0.6)
     best = marked(table) if metric == "level" else pd.Series(False, table.index)
-    _points(chart, x[rows.index], rows[metric], colours, best)
+    _points(chart, x[rows.index], rows[metric], colours, best, "unbeaten")
     chart.crosses(x.drop(rows.index), f"no {HEADINGS.get(metric, metric)}")
     return chart
 
@@ -154,11 +155,13 @@ def _energy(rows: pd.DataFrame) -> Chart:
     return chart
 
 
-def _points(chart: Chart, x: pd.Series, y: pd.Series, colours: pd.Series, best: pd.Series) -> None:
+def _points(
+    chart: Chart, x: pd.Series, y: pd.Series, colours: pd.Series, best: pd.Series, meaning: str
+) -> None:
     for colour, part in x.groupby(colours[x.index], sort=False):
         chart.points(part, y[part.index], str(colour), best)
     if best.any():
-        chart.key("unbeaten", color=BLACK if colours.nunique() > 1 else colour, marker="o", ls="")
+        chart.key(meaning, color=BLACK if colours.nunique() > 1 else colour, marker="o", ls="")
 
 
 def _varies(rows: pd.DataFrame, metric: str) -> bool:
