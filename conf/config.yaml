@@ -41,6 +41,14 @@ deployment:
   quantum: 0.0
   failures: []
 
+log:
+  path: null
+  columns: {}
+  time_scale: null
+  dates: null
+  decimal: null
+  sheet: null
+
 evaluation:
   max_dense: 400
   max_central: 300

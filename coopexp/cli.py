@@ -61,6 +61,19 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument("--rows", type=int, default=40, help="rows to print; default: 40")
     uri(sub)
 
+    sub = command("estimate", "run the estimators on recorded data")
+    sub.add_argument("run", metavar="RUN", help="a run folder")
+    sub.add_argument("log", metavar="LOG", help="a CSV, xlsx, Parquet or .mat file")
+    sub.add_argument("-o", "--output", help="a .csv or .parquet file (default: in RUN/estimates)")
+    header = "the column of time, or of a sensor, input or state; a position, or nothing for none"
+    sub.add_argument("--column", **many, metavar="NAME=HEADER", help=header)
+    sub.add_argument("--time-scale", type=float, help="the model's time in one unit of the log's")
+    sub.add_argument("--dates", choices=["day-first", "month-first"], help="how to read 01/02/2024")
+    sub.add_argument("--decimal", choices=["point", "comma"], help="how to read 1,234")
+    sub.add_argument("--sheet", help="the sheet of a workbook")
+    sub.add_argument("--untracked", action="store_true", help="do not log to MLflow")
+    uri(sub)
+
     sub = command("export", "the estimators as state-space models, or as C for a device")
     sub.add_argument("run", metavar="RUN", help="a run folder")
     sub.add_argument("--period", type=float, help="sample a continuous design at this period")

@@ -20,7 +20,7 @@ from coopexp.config.schema import options_with
 from coopexp.errors import InputError, listing, suggestion
 from coopexp.storage.secrets import interpolated, redacted, withdrawn
 
-PATH_KEYS = ("plant.path", "from_run")
+PATH_KEYS = ("plant.path", "log.path", "from_run")
 TEXT_KEYS = (
     "hydra.run.dir",
     "hydra.sweep.dir",

@@ -48,6 +48,16 @@ class DeploymentConfig:
 
 
 @dataclass
+class LogConfig:
+    path: str | None = None
+    columns: dict[str, Any] = field(default_factory=dict)
+    time_scale: float | None = None
+    dates: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+
+
+@dataclass
 class GrowthConfig:
     steps: int = MISSING
 
@@ -79,6 +89,7 @@ class Config:
     noise: Any = MISSING
     input: Any = field(default_factory=lambda: dict(NO_INPUT))
     deployment: DeploymentConfig = field(default_factory=DeploymentConfig)
+    log: LogConfig = field(default_factory=LogConfig)
     evaluation: EvaluationConfig = field(default_factory=EvaluationConfig)
     pipeline: Any = MISSING
     seed: int = MISSING

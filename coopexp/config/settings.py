@@ -74,6 +74,8 @@ class Settings:
             self._require_use(
                 "deployment", "The deployment keys need a pipeline that deploys", "deploy"
             )
+        if config.get("log", {}).get("path"):
+            self._require_use("log", "log.path needs a pipeline that reads a log", "estimate")
         Settings._latest = self
 
     @classmethod

@@ -19,7 +19,16 @@ from coopexp.tables import Table
 
 EVIDENCE = ["plant", "states", "disturbances", "sensors", "estimators", "partition", "edges"]
 EVIDENCE += ["inputs", "links", "gains", "certificate"]
-FOUND = ("trajectories.*", "error_norm.*", "energy.*", "deployed.*", "fig3_*", "error_map.*")
+FOUND = (
+    "trajectories.*",
+    "error_norm.*",
+    "energy.*",
+    "deployed.*",
+    "fig3_*",
+    "error_map.*",
+    "estimates.*",
+    "estimates_*",
+)
 
 
 def write_design(design: Design, folder: RunFolder) -> None:

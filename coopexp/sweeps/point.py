@@ -21,6 +21,7 @@ from coopexp.config.settings import GROUPS, Settings
 from coopexp.errors import InputError
 from coopexp.files import escape_output
 from coopexp.runs import cache
+from coopexp.runs.estimation import log_digest
 from coopexp.runs.runner import Job, execute, record_fault
 from coopexp.runs.worker import CAN_FORK, Died, Worker, announce, spare_core
 from coopexp.storage.folder import RunFolder
@@ -159,12 +160,13 @@ def _work(job: Job, checked: Callable[[Job], Job], sweep: Sweep, number: int) ->
     content: list[object] = []
     try:
         job = checked(job)
-        # The plant and the user's code identify the point, so a change in either makes a new one.
+        # The plant, the user's code and the log identify the point: a change makes a new one.
         settings = Settings.of(job.config)
         named = [job.config[group] for group in GROUPS if group not in settings.stored]
         named += job.config["pipeline"]["stages"].values()
         content = [job.records["design"] if job.records else settings.plant[0]]
         content.append(cache.foreign_digest(section["_target_"] for section in named))
+        content.append(log_digest(job.config.get("log", {}).get("path")))
     except Exception as error:
         fault = error
     folder = _claim(job, sweep, number, content)

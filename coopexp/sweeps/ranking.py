@@ -20,6 +20,7 @@ from coopexp.storage.metrics import REPORTED
 
 SHOWN = [key for key in LEADING + DETAILS if key not in ("central_level", "max_order")]
 DEPLOYED = ["level", "growth_rate", "longest_period", "longest_delay", "remaining_error"]
+ON_LOG = ["innovation_rms", "innovation_correlation", "state_error_rms", "level", "links"]
 RANDOM = ["seed", "simulation.x0"]
 MAX_ROWS = 40
 
@@ -108,6 +109,8 @@ class Ranking:
     def text(self) -> str:
         """The best points, and the cause of every point that has no design."""
         metrics = DEPLOYED if "growth_rate" in self.table else SHOWN
+        if "innovation_rms" in self.table:
+            metrics = list(dict.fromkeys([self.by, *ON_LOG]))
         columns = ["point", *self.varied, "status", *(key for key in metrics if key in self.table)]
         headings = {key: brief(key, self.varied) for key in self.varied}
         shown = self.table[columns].copy()

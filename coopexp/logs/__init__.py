@@ -1,0 +1,1 @@
+"""Recorded data, read piece by piece as loggers and spreadsheets save it."""

@@ -1,0 +1,203 @@
+"""A log as text. Regular blocks of lines go to Arrow's parser, and the others row by row."""
+
+from __future__ import annotations
+
+import csv
+import io
+import logging
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from coopexp.errors import InputError
+from coopexp.logs.columns import Wanted
+from coopexp.logs.header import HEAD, Header, find_header, is_summary, trimmed
+from coopexp.logs.table import Piece, Table
+from coopexp.plants.files.delimited import COMMENT
+from coopexp.plants.files.text import LEGACY, PLAIN, encoding_of, first_bytes, packer_of
+from coopexp.plants.files.variables import parsing
+
+log = logging.getLogger(__name__)
+
+DELIMITERS = ";\t|, "
+BLOCK, LONGEST_LINE = 2**20, 2**24  # In characters.
+COLOURS = re.compile(r"\x1b\[[\d;]*m")
+
+
+def read(path: Path, wanted: Wanted) -> Table:
+    """The table under the header, with the delimiter that shows the most known names."""
+    with closing(_blocks(path)) as blocks:
+        lines = list(islice(chain.from_iterable(b.split("\n")[:-1] for b, _ in blocks), HEAD))
+    if not any(map(str.strip, lines)):
+        raise InputError(f"{path.name} is empty. Save it again.")
+    # NumPy and gnuplot write the header as a comment.
+    bare = [re.sub(r"^\s*(#|%|//)+\s*(?=[^\W\d])", "", line) for line in lines]
+    found = []
+    for delimiter in (d for d in DELIMITERS if d == "," or any(d in line for line in lines)):
+        with parsing(path.name, "a table"):
+            rows = [trimmed(_cells(line, delimiter)) for line in bare]
+        rows = [
+            [] if COMMENT.match(line) and not wanted.known(row) else row
+            for line, row in zip(lines, rows, strict=True)
+        ]
+        if header := find_header(rows, wanted):
+            body = [row for row in rows[header.start :] if row]
+            fits = 2 * sum(len(row) <= len(header.names) for row in body) >= len(body)
+            merit = (header.score, len(header.names) > 1, fits, -len(found))
+            found.append((merit, delimiter, header, body))
+    if not found:
+        raise InputError(f"{path.name} has no rows of numbers in its first {HEAD} lines.")
+    _, delimiter, header, body = max(found, key=lambda candidate: candidate[0])
+    if _has_row_numbers(header, body, lines):
+        header = replace(header, names=["", *header.names])
+    first = _cells(lines[header.start], delimiter) if body else []
+    text = _Text(path, delimiter, header, max(len(first), len(header.names)))
+    mark = "," if delimiter == ";" else "."
+    return Table(path.name, header.names, first, text.read, text.place, header.units, mark)
+
+
+def _has_row_numbers(header: Header, body: list[list[str]], lines: list[str]) -> bool:
+    """R writes rows as "1" 0 1.5, and gives their numbers no title."""
+    wider = bool(body) and len(body[0]) == len(header.names) + 1
+    return wider and bool(re.match(r'"\d+"[\s,;][^"]', lines[header.start]))
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":  # A space parts neither a name from its unit, nor a date from its time.
+        cell = r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ \d+:\S+|\S+(?: [(\[][^)\]]*[)\]])?'
+        return [text.strip('"') for text in re.findall(cell, line)]
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+
+
+def _blocks(path: Path) -> Iterator[tuple[str, float]]:
+    """Whole lines of plain text, with the share of the file that has been read."""
+    encoding, size = encoding_of(first_bytes(path, 400)), path.stat().st_size
+    errors = "surrogateescape" if encoding == "utf-8" else "strict"
+    with ExitStack() as stack, parsing(path.name, f"{encoding} text"):
+        raw = stack.enter_context(path.open("rb"))
+        stream = packer.open(raw) if (packer := packer_of(path)) else raw
+        file = stack.enter_context(io.TextIOWrapper(stream, encoding, errors))
+        while block := file.read(BLOCK):
+            block += (rest := file.readline(LONGEST_LINE))
+            if len(rest) == LONGEST_LINE:
+                raise InputError(f"{path.name} has a line of over {LONGEST_LINE:,} characters.")
+            for _ in range(100):  # A quoted remark may run over several lines.
+                if '"' not in block or block.count('"') % 2 == 0:
+                    break
+                block += file.readline(LONGEST_LINE)
+            if not block.isascii() or "\x1a" in block:
+                block = unicodedata.normalize("NFC", block.translate(LEGACY | PLAIN))
+            block = COLOURS.sub("", block) if "\x1b" in block else block
+            yield block + "\n" * (not block.endswith("\n")), raw.tell() / size
+
+
+@dataclass(frozen=True)
+class _Text:
+    path: Path
+    delimiter: str
+    header: Header
+    width: int
+
+    def place(self, line: int) -> str:
+        return f"{self.path.name}, line {line}"
+
+    def read(self, chosen: Sequence[int]) -> Iterator[Piece]:
+        blocks, skip, line = _blocks(self.path), self.header.start, self.header.start + 1
+        following = next(blocks, None)
+        while following:
+            (block, done), following = following, next(blocks, None)
+            if skip:
+                *skipped, block = block.split("\n", skip)
+                skip -= len(skipped)
+            if not following:  # Empty rows at the end are no samples.
+                end = len(block.rstrip(f" \t\n\0{self.delimiter}"))
+                block = block[: block.find("\n", end) + 1] if end else ""
+            if count := block.count("\n"):
+                rows = np.arange(line, line + count)
+                if (columns := self._regular(block, chosen, count)) is None:
+                    rows, columns = self._irregular(block, chosen, line, last=not following)
+                yield Piece(rows, columns, done)
+                line += count
+
+    def _regular(self, block: str, chosen: Sequence[int], count: int) -> list[pa.Array] | None:
+        """The columns, if each line is a full row of samples."""
+        ends = [trimmed(_cells(line, self.delimiter)) for line in block.rsplit("\n", 6)[-6:]]
+        if self.delimiter == " " or any(is_summary(cells, chosen) for cells in ends):
+            return None
+        if any(mark[0] in block and f"\n{mark}" in f"\n{block}" for mark in ("#", "//", "%")):
+            return None
+        if not (name := max(self.header.names, key=len)).isdigit() and name in block:
+            return None  # The header may come again.
+        names = [str(k) for k in range(self.width)]
+        spare = names[len(self.header.names) :]
+        kept = list(dict.fromkeys([*(names[k] for k in chosen), *spare]))
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.BufferReader(data := block.encode()),
+                pyarrow.csv.ReadOptions(
+                    use_threads=False, block_size=len(data) + 1, column_names=names
+                ),
+                pyarrow.csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=True),
+                pyarrow.csv.ConvertOptions(
+                    column_types=dict.fromkeys(kept, pa.string()), include_columns=kept
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        overflows = any(cell.strip() for name in spare for cell in table[name].unique().to_pylist())
+        if len(table) != count or overflows or f'{self.delimiter} "' in block:
+            return None
+        return [table[names[k]].combine_chunks() for k in chosen]
+
+    def _irregular(
+        self, block: str, chosen: Sequence[int], first: int, *, last: bool
+    ) -> tuple[np.ndarray, list[pa.Array]]:
+        lines, names = block.split("\n")[:-1], self.header.names
+        numbers, rows, needed = [], [], max(chosen, default=0) + 1
+        for k, cells in self._records(lines, first):
+            row, where = trimmed(cells), self.place(first + k)
+            if row == names or (not cells and len(names) > 1):
+                continue
+            if is_summary(row, chosen):
+                log.warning("%s is left out: it is no sample.", where)
+            elif last and k == len(lines) - 1 and len(cells) < min(needed, len(names)):
+                log.warning("%s is left out: it is cut short.", where)
+            elif len(row) > len(names) or (row and len(cells) < needed):
+                raise InputError(
+                    f"{where} has {len(cells)} cells, but there are {len(names)} columns: "
+                    f"{lines[k]!r:.80}. Correct that line, or delete it."
+                )
+            else:
+                numbers.append(first + k)
+                rows.append([row[c] if c < len(row) else "" for c in chosen])
+        columns = [pa.array([row[c] for row in rows], pa.string()) for c in range(len(chosen))]
+        return np.array(numbers, dtype=int), columns
+
+    def _records(self, lines: list[str], first: int) -> Iterator[tuple[int, list[str]]]:
+        """The cells of each row but comments, with the index of its first line."""
+        if self.delimiter == " ":
+            every = ((k, line) for k, line in enumerate(lines) if not COMMENT.match(line))
+            yield from ((k, _cells(line, " ")) for k, line in every)
+            return
+        kept = [k for k, line in enumerate(lines) if not COMMENT.match(line)]
+        texts = (lines[k] + "\n" if lines[k].strip() else "\n" for k in kept)
+        reader, at = csv.reader(texts, delimiter=self.delimiter, skipinitialspace=True), 0
+        while at < len(kept):
+            with parsing(self.place(first + kept[at]), "a row"):
+                cells = next(reader)
+            inner = "".join(cell.partition("\n")[2] for cell in cells if "\n" in cell)
+            if inner and inner.count(self.delimiter) >= len(self.header.names) - 1:
+                raise InputError(
+                    f"{self.place(first + kept[at])} opens a quote that swallows the next rows. "
+                    f"Close it, or remove it."
+                )
+            yield kept[at], cells
+            at = reader.line_num

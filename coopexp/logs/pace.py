@@ -1,0 +1,183 @@
+"""How far the estimators go from each row to the next: jitter, gaps and the rate."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from coopexp.errors import InputError
+from coopexp.logs.samples import Log, Samples
+from coopexp.numerics.arrays import Array
+from coopexp.plants.plant import Plant
+
+log = logging.getLogger(__name__)
+
+WINDOW = 50  # The intervals over which a rate is judged.
+DRIFT = 0.05  # How far their mean may be from the period.
+MEMORY = 0.75  # The share of a row's lateness that is allowed for in the next interval.
+LONG, RECENT = 10, 15  # Without a period, a gap is this many times the median of recent intervals.
+UNITS = (1e-9, 1e-6, 1e-3, 1 / 3600, 1 / 60, 60.0, 3600.0, 86400.0)
+
+
+class Paced(NamedTuple):
+    """Rows in the model's time. Each one's readings act for its `span`, and then comes its `gap`.
+
+    For a discrete plant both count periods.
+    """
+
+    samples: Samples
+    spans: Array
+    gaps: Array
+
+
+class Pace:
+    """Iterates over a log, and keeps what is worth saying about its time."""
+
+    def __init__(self, source: Log, plant: Plant) -> None:
+        self.log, self.plant, self.hints = source, plant, source.hints
+        self.scale, self.usual = 1.0, plant.period or 0.0
+        self.jitter = self.late = 0.0  # In periods.
+        self.recent = np.empty(0)
+
+    def __iter__(self) -> Iterator[Paced]:
+        # An interval ends at the next row, and the row after that may show that this one was late.
+        waiting, begun = None, False
+        for samples in self.log:
+            waiting = samples if waiting is None else waiting + samples
+            if len(waiting) > WINDOW + 2:
+                yield self._paced(waiting, len(waiting) - 2, begun)
+                waiting, begun = waiting[-2:], True
+        assert waiting is not None
+        yield self._paced(waiting, len(waiting), begun)
+
+    def _paced(self, samples: Samples, count: int, begun: bool) -> Paced:
+        self._require_order(samples)
+        if not begun:
+            self._begin(samples.time)
+        h = np.diff(samples.time) * self.scale
+        if self.plant.period:
+            self._require_rate(h[:count] / self.usual, samples.rows)
+            spans, gaps = np.ones(len(h)), self._steps(h / self.usual, samples.rows, count) - 1
+        else:
+            spans, gaps = self._held(h, np.spacing(abs(samples.time).max()) * self.scale, count)
+        spans, gaps = (np.append(values, 0.0)[:count] for values in (spans, gaps))
+        kept = samples[:count]
+        return Paced(replace(kept, time=kept.time * self.scale), spans, gaps)
+
+    def _begin(self, time: Array) -> None:
+        """Settle the unit of time."""
+        period, unit = self.plant.period, self.log.unit
+        usual = float(np.median(np.diff(time[: WINDOW + 1]))) if len(time) > 1 else period or 1.0
+        if not unit and not self.log.stamped and 1e12 < time[0] < 4e18:
+            unit = next(
+                u for u in (("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)) if time[0] * u[1] < 4e9
+            )
+        # A period that fits the numbers as they stand shows a model in the log's own unit.
+        same_unit = self.plant.per_step or (period and abs(usual / period - 1) < 0.5)
+        if self.log.columns.time is None:
+            self.scale = period or 1.0
+        elif self.hints.time_scale:
+            self.scale = self.hints.time_scale
+        elif unit and unit[1] != 1 and not same_unit:
+            self.scale, other = unit[1], self.hints.spelt("time_scale", 1)
+            note = f"The log's time is in {unit[0]}, and the model's is taken to be in seconds."
+            log.warning("%s", note + f" If both have the same unit, give {other}." * (not period))
+        if self.plant.per_step or not period:
+            self.usual = usual * self.scale
+
+    def _require_order(self, samples: Samples) -> None:
+        if not (wrong := np.diff(samples.time) <= 0).any():
+            return
+        at = wrong.argmax()
+        before, now = samples.time[at : at + 2]
+        where, name = self.log.table.place(samples.rows[at + 1]), self.log.table.headers
+        column = f"the time (column '{name[self.log.columns.time or 0]:.40}')"
+        if now < before:
+            by = (
+                f"by {before - now:g} s"
+                if self.log.stamped
+                else f"from {before:.15g} to {now:.15g}"
+            )
+            raise InputError(
+                f"{where}: {column} runs backward, {by}. Sort the rows, or split the log there."
+                + " If the clocks were put back, log in UTC." * self.log.stamped
+            )
+        ignore = self.hints.column("time", "")
+        raise InputError(
+            f"{where}: {column} is that of the row before. Delete the repeated row, or log the "
+            f"time with more digits."
+            + f" To take the rows as one period apart, give {ignore}"
+            * bool(self.plant.period)
+        )
+
+    def _require_rate(self, new: Array, rows: Array) -> None:
+        """Refuse a stretch with hardly an interval of one period, or whose mean is another."""
+        h, known = np.r_[self.recent, new], len(self.recent)
+        self.recent, size = h[-WINDOW:], min(WINDOW, len(h))
+        if not len(new) or abs(h - 1).max() <= DRIFT:
+            return
+        off = np.where(single := h < 1.5, h - 1, 0)
+        sums = np.cumsum(np.pad([single, off, off**2], ((0, 0), (1, 0))), axis=1)
+        count, total, squares = sums[:, size:] - sums[:, :-size]
+        mean = total / (some := np.maximum(count, 1))
+        doubt = 3 * np.sqrt(np.maximum(squares / some - mean**2, 0) / some)
+        if not (wrong := (count < size / 10) | (abs(mean) > DRIFT + doubt)).any():
+            return
+        end = wrong.argmax() + size
+        rate = float(np.median(h[max(end - 9, 0) : end]))
+        # The stretch begins where the intervals from there on fit that rate best.
+        start = np.cumsum((abs(h - 1) - abs(h - rate))[end - size : end][::-1]).argmax()
+        raise self._wrong_rate(rows[max(end - 1 - start - known, 0) + 1], rate)
+
+    def _wrong_rate(self, row: int, rate: float) -> InputError:
+        interval, column = rate * self.usual, self.log.table.headers[self.log.columns.time or 0]
+        remedy = f"Design with plant.period={interval:.4g}, or resample the log."
+        if unit := next((u for u in UNITS if abs(u * rate - 1) < DRIFT), None):
+            scale = self.hints.spelt("time_scale", float(f"{unit * self.scale:.10g}"))
+            remedy += f" If only the units of time differ, give {scale}."
+        own = f"the design's period is {self.usual:g}. {remedy}"
+        if self.plant.per_step:
+            own = f"they began {self.usual:g} apart. Resample the log, or split it there."
+        return InputError(
+            f"{self.log.table.place(row)}: by column '{column:.40}', the rows here are "
+            f"{interval:.4g} apart, but {own}"
+        )
+
+    def _steps(self, h: Array, rows: Array, count: int) -> Array:
+        """The periods in each interval, on a grid that follows the logger's clock."""
+        steps = np.maximum(np.rint(h), 1)
+        if len(h) and abs(h - steps).max() > 0.1:
+            late, intervals = self.late, [*h.tolist(), 1.0]
+            for k in range(min(count, len(h))):
+                if (due := intervals[k] + late) < 0.3:
+                    raise self._wrong_rate(rows[k + 1], h[k])
+                step = max(round(due), 1)
+                if step > 1 and due - step + intervals[k + 1] < 0.5:
+                    step, late = step - 1, due - step + 1  # The next row makes up for this one.
+                else:
+                    late = MEMORY * (due - 1) if step == 1 else 0.0
+                steps[k] = step
+            self.late = late
+        else:
+            self.late = 0.0
+        self.jitter = max(self.jitter, abs(h - 1)[:count][steps[:count] == 1].max(initial=0))
+        return steps
+
+    def _held(self, h: Array, resolution: float, count: int) -> tuple[Array, Array]:
+        """For a continuous plant: the whole interval, but only a usual one before a gap."""
+        if not len(h):
+            return h, h
+        # Intervals that differ only by the rounding of the times are equal, which is much quicker.
+        if (alike := abs(h - np.median(h)) <= 2 * resolution).any():
+            h = np.where(alike, h[alike].mean(), h)
+        before = self.recent if len(self.recent) else np.full(RECENT, np.median(h[:RECENT]))
+        every, spans = np.r_[before, h], h.copy()
+        self.recent = every[count : count + RECENT]
+        suspects = np.flatnonzero(h > LONG * every.min())
+        usual = np.median(every[suspects[:, None] + np.arange(RECENT)], axis=1)
+        spans[suspects] = np.where(h[suspects] > LONG * usual, usual, h[suspects])
+        return spans, h - spans

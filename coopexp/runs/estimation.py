@@ -1,0 +1,70 @@
+"""The stage of the `estimate` pipeline, and what it shares with `coopexp estimate`."""
+
+from __future__ import annotations
+
+import hashlib
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from coopexp.analysis.design import Design
+from coopexp.config.settings import Settings, stage
+from coopexp.errors import InputError
+from coopexp.logs.table import Hints
+from coopexp.network.network import Network
+from coopexp.storage.folder import RunFolder
+from coopexp.storage.metrics import Metrics
+
+if TYPE_CHECKING:
+    from coopexp.simulation.replay.fit import Fit
+    from coopexp.simulation.replay.walk import Replay
+
+
+def log_digest(path: str | Path | None) -> str | None:
+    """A hash of a log's content, if there is one."""
+    if not path or not (file := Path(path).expanduser()).is_file():
+        return None
+    with file.open("rb") as content:
+        return hashlib.file_digest(content, "sha256").hexdigest()[:24]
+
+
+def replayed(replay: Replay, output: Path, figure: Path) -> tuple[Fit, list[Path]]:
+    """Write the estimates, and beside them the statistics. Returns the fit and the small files."""
+    from coopexp.reports.estimates import draw_estimates
+    from coopexp.simulation.replay.fit import fit_of
+    from coopexp.storage.estimates import write_estimates, write_statistics
+
+    write_estimates(output, replay.header, replay)
+    fit, files = fit_of(replay), [Path(f"{figure}.png")]
+    for name, table in (("sensors", fit.sensors), ("errors", fit.errors)):
+        path = output.with_name(f"{output.stem}_{name}.csv")
+        if len(table):
+            write_statistics(path, table)
+            files.append(path)
+    draw_estimates(replay, fit, figure.parent, figure.name)
+    return fit, files
+
+
+def _source(config: Settings) -> tuple[str, Hints]:
+    section: dict[str, Any] = dict(config.config.get("log", {}))
+    if not (path := section.pop("path", None)):
+        raise InputError("This pipeline runs the estimators on a log. Name it: log.path=FILE.")
+    return path, Hints(**section, style="config")
+
+
+def _validate(config: Settings, network: Network) -> None:
+    from coopexp.logs.pace import Pace
+    from coopexp.logs.samples import Log
+
+    path, hints = _source(config)
+    next(iter(Pace(Log(path, network.plant, hints), network.plant)))
+
+
+@stage("log", _validate)
+def estimation(config: Settings, folder: RunFolder, design: Design) -> Metrics:
+    """Run the estimators on `log.path`, and report how well they predict it."""
+    from coopexp.simulation.replay.walk import Replay
+
+    path, hints = _source(config)
+    folder.summary.digests["log"] = log_digest(path) or ""
+    output, figure = folder.path / "estimates.parquet", folder.path / "figures" / "estimates"
+    return Metrics(replayed(Replay(design, path, hints), output, figure)[0].metrics)

@@ -1,0 +1,1 @@
+"""The estimators on recorded data: a whole log, or sample by sample."""

@@ -1,0 +1,115 @@
+"""What the innovations say about the model.
+
+Only a Kalman filter's innovations are white, so these are set beside what this design would give
+if the model and its noise sizes were right.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+
+import numpy as np
+import scipy.linalg as la
+from scipy.special import stdtrit
+
+from coopexp.analysis.design import Design
+from coopexp.analysis.error_system import Wiring
+from coopexp.errors import listing
+from coopexp.logs.table import Place
+from coopexp.numerics.arrays import Array, balancing
+from coopexp.simulation.replay.tally import Tally
+
+MAX_DENSE = 600
+SETTLED = 0.25  # The share of the log that is left out, as the start may be far off.
+LEAST = 40  # Readings, below which nothing is said.
+BATCHES, FALSE_ALARMS = 8, 0.002
+SIZE, MEMORY, OUTLIER = 1.5, 0.25, 8.0
+
+
+def expected(design: Design, interval: float) -> tuple[Array, Array]:
+    """Each innovation's RMS and correlation, if v and η have unit variance at each sample.
+
+    For a continuous design they are held for the interval, and the lag of holding y is left out.
+    """
+    plant, system = design.network.plant, design.error_system
+    n, p = system.B_eta.shape
+    unknown = np.full(p, np.nan), np.full(p, np.nan)
+    if n > MAX_DENSE or p > MAX_DENSE or system.B_x.count_nonzero():
+        return unknown
+    d = balancing(F := system.A.toarray())
+    F, C = F * d / d[:, None], Wiring.of(design.network).C.toarray() * d
+    B, G = system.B_v.toarray() / d[:, None], system.B_eta.toarray() / d[:, None]
+    if not plant.period:
+        top = la.expm(np.block([[F, np.eye(n)], [np.zeros((n, 2 * n))]]) * interval)[:n]
+        F, B, G = top[:, :n], top[:, n:] @ B, top[:, n:] @ G
+    X, power = B @ B.T + G @ G.T, F
+    with np.errstate(all="ignore"):
+        for _ in range(60):  # X = Σ Fᵏ (B Bᵀ + G Gᵀ) Fᵀᵏ, by doubling.
+            X, power = X + power @ X @ power.T, power @ power
+            if abs(power).max() < 1e-9:
+                variance = np.einsum("ij,ij->i", C @ X, C) + plant.noise**2
+                lagged = np.einsum("ij,ij->i", C @ F @ X, C) + np.diag(C @ G) * plant.noise
+                return np.sqrt(variance), lagged / variance
+    return unknown
+
+
+def advice(
+    sensors: tuple[str, ...], errors: Tally, model: Tally, due: tuple[Array, Array], place: Place
+) -> Iterator[str]:
+    """A sentence for each kind of misfit, which names the sensors that show it."""
+    late, bare = errors.moments(SETTLED), model.moments(SETTLED)
+    enough = late.count >= LEAST
+
+    def which(showing: Array, detail: Callable[[int], str]) -> str:
+        return listing((f"{sensors[k]} ({detail(k)})" for k in np.flatnonzero(showing)), most=4)
+
+    with np.errstate(all="ignore"):
+        edges = np.linspace(SETTLED, 1, BATCHES + 1)
+        batches = [errors.moments(*span) for span in pairwise(edges)]
+        # The means of long batches are nearly independent, however the innovations are correlated.
+        doubt = np.std([batch.mean for batch in batches], axis=0, ddof=1) / np.sqrt(BATCHES)
+        doubt *= stdtrit(BATCHES - 1, 1 - FALSE_ALARMS / max(len(sensors), 1))
+        biased = enough & (abs(late.mean) > np.maximum(doubt, 0.1 * late.rms))
+        biased &= ~(late.rms < 1e-3 * due[0])
+        ratio, excess = late.rms / due[0], late.correlation - due[1]
+        chance = 4 / np.sqrt(late.count)
+        # Correlated values are worth fewer independent ones.
+        wider = SIZE * np.exp(chance / 2 * np.sqrt((1 + due[1] ** 2) / (1 - due[1] ** 2)))
+        usual = np.fmax(np.median([batch.rms for batch in batches], axis=0), due[0])
+        outlier = enough & (abs(errors.peak) > OUTLIER * usual)
+        outlier &= errors.peak_index > errors.rows / 20  # Earlier, the start may be to blame.
+    margin = np.maximum(MEMORY, chance)
+
+    if names := which(outlier, lambda k: f"{errors.peak[k]:+.3g}; {place(errors.peak_row[k])}"):
+        yield f"An innovation stands out at {names}. If that reading is false, empty its cell."
+    if names := which(biased, lambda k: f"{late.mean[k]:+.3g}"):
+        yield (
+            f"The innovations keep a mean at {names}, which suggests a bias. Check "
+            f"plant.operating_point, or let the estimators find it: plant.biases takes the "
+            f"sensors and inputs that may be off."
+        )
+    for showing, word in ((ratio > wider, "larger"), (ratio < 1 / wider, "smaller")):
+        if names := which(enough & showing & ~biased, lambda k: f"{ratio[k]:.2g} times"):
+            yield (
+                f"The data do not fit the noise sizes: the innovations are {word} than expected at "
+                f"{names}. Scaling plant.noise and plant.disturbance alike mends that, and leaves "
+                f"the gains as they are; only their ratio changes the estimates."
+            )
+
+    def memory(k: int) -> str:
+        return f"{late.correlation[k]:.2f}, expected {due[1][k]:.2f}"
+
+    if names := which(enough & (excess > margin), memory):
+        yield (
+            f"Each innovation resembles the last at {names}: the estimators trust the model too "
+            f"much. Raise plant.disturbance or lower plant.noise, or improve the model."
+        )
+    if names := which(enough & (excess < -margin), memory):
+        yield (
+            f"The innovations alternate at {names}: the estimators follow the noise. "
+            f"Raise plant.noise, or lower plant.disturbance."
+        )
+    worse = enough & (late.rms > 1.1 * bare.rms)
+    if names := which(worse, lambda k: f"{late.rms[k]:.3g} against {bare.rms[k]:.3g}"):
+        yield f"The uncorrected model predicts better at {names}. Try a larger plant.noise."

@@ -1,0 +1,135 @@
+"""What a log has shown of the estimators, and the whole result as data frames."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from coopexp.analysis.design import Design
+from coopexp.errors import listing
+from coopexp.logs.table import Hints
+from coopexp.numerics.arrays import Array
+from coopexp.simulation.replay.advice import advice, expected
+from coopexp.simulation.replay.walk import Replay
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """How well the estimators predicted a log. docs/estimate.md describes the columns."""
+
+    sensors: pd.DataFrame
+    errors: pd.DataFrame
+    metrics: dict[str, float]
+    notes: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates(Fit):
+    """`states` has the time and each state's estimate before that row's readings."""
+
+    states: pd.DataFrame
+    innovations: pd.DataFrame
+
+
+def estimate(
+    design: Design,
+    log: pd.DataFrame | str | Path,
+    *,
+    columns: Mapping[str, str | int | None] | None = None,
+    time_scale: float | None = None,
+    dates: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Estimates:
+    """Run a design's estimators on a DataFrame, or on a CSV, xlsx, Parquet or .mat file.
+
+    Columns are found by the names of the plant's inputs, sensors and states; `columns` gives
+    the headers of any others. The keywords are the flags of `coopexp estimate`.
+    """
+    replay = Replay(design, log, Hints(columns or {}, time_scale, dates, decimal, sheet))
+    time, states, innovations = zip(*replay, strict=True)
+    table = np.empty((sum(map(len, time)), len(replay.header)))
+    np.concatenate(time, out=table[:, 0])
+    np.concatenate(states, out=table[:, 1:])
+    index = log.index if isinstance(log, pd.DataFrame) and len(log) == len(table) else None
+    return Estimates(
+        **vars(fit_of(replay)),
+        states=pd.DataFrame(table, index, replay.header, copy=False),
+        innovations=pd.DataFrame(np.vstack(innovations), index, replay.plant.sensors, copy=False),
+    )
+
+
+def fit_of(replay: Replay) -> Fit:
+    """The statistics of the whole log. Its notes are also given as notices."""
+    plant, due = replay.plant, expected(replay.design, replay.pace.usual)
+    e, bare, y = (t.moments() for t in (replay.innovations, replay.misses, replay.readings))
+    x, bare_x = replay.errors.moments(), replay.model_errors.moments()
+    if replay.diverges:
+        bare = bare._replace(rms=e.rms + np.inf, mean=e.rms * np.nan, correlation=e.rms * np.nan)
+        bare_x = bare_x._replace(rms=x.rms + np.inf)
+    sensors = {"readings": e.count.astype(int), "missing": replay.trace.rows - e.count.astype(int)}
+    sensors |= {"rms": e.rms, "mean": e.mean, "correlation": e.correlation}
+    sensors |= {"expected_rms": due[0], "expected_correlation": due[1]}
+    sensors |= {f"uncorrected_{key}": getattr(bare, key) for key in bare._fields[1:]}
+    errors = {"rms": x.rms, "mean": x.mean, "largest": abs(replay.errors.peak)}
+    errors |= {"uncorrected_rms": bare_x.rms}
+    varies = np.isfinite(y.correlation)
+    spread = np.sqrt(np.where(varies, y.rms**2 - y.mean**2, np.nan))
+    metrics = {
+        "innovation_rms": _pooled(e.rms, e.count),
+        "innovation_share": _pooled(e.rms / spread, varies),
+        "innovation_correlation": _pooled(e.correlation, np.isfinite(e.correlation)),
+        "uncorrected_rms": _pooled(bare.rms, e.count),
+        "state_error_rms": _pooled(x.rms, x.count),
+    }
+    notes = [*_outside(replay, sensors["missing"])]
+    notes += advice(plant.sensors, replay.innovations, replay.misses, due, replay.log.table.place)
+    for note in notes:
+        log.warning("%s", note)
+    return Fit(
+        pd.DataFrame(sensors, pd.Index(plant.sensors, name="sensor")),
+        pd.DataFrame(errors, pd.Index([plant.states[i] for i in replay.known], name="state")),
+        {key: value for key, value in metrics.items() if np.isfinite(value)},
+        notes,
+    )
+
+
+def _outside(replay: Replay, missing: Array) -> Iterator[str]:
+    """What the certificate does not cover."""
+    plant, outside = replay.plant, "That is outside the certificate."
+    if replay.log.columns.time is None:
+        yield "The log has no column of time, so its rows are taken as one period apart."
+    if missing.any():
+        each = listing(f"{plant.sensors[k]} {missing[k]:,}" for k in np.flatnonzero(missing))
+        yield f"Missing readings, which gave no correction: {each}. {outside}"
+    if replay.missing_inputs:
+        yield f"Missing inputs, held at their last value: {replay.missing_inputs:,}. {outside}"
+    if replay.gaps:
+        length = (
+            f"{replay.skipped:,.0f} samples" if plant.period else f"a time of {replay.skipped:g}"
+        )
+        yield (
+            f"Gaps, which were predicted across with the inputs held: {replay.gaps:,}, of {length} "
+            f"in all; the first is after {replay.log.table.place(replay.first_gap)}. {outside}"
+        )
+    if not plant.period:
+        yield (
+            f"The design is continuous, so each reading is held until the next, and the "
+            f"certificate counts that lag as noise. plant.period={replay.pace.usual:.3g} designs "
+            f"for this log's rate."
+        )
+
+
+def _pooled(values: Array, weights: Array) -> float:
+    """The root of the weighted mean square."""
+    used = weights > 0
+    return (
+        float(np.average(values[used] ** 2, weights=weights[used]) ** 0.5) if used.any() else np.nan
+    )

@@ -1,0 +1,115 @@
+"""One pass over a log, which gives the estimates piece by piece and keeps sums."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from coopexp.analysis.design import Design
+from coopexp.errors import InputError
+from coopexp.logs.pace import Pace
+from coopexp.logs.samples import Log, Samples
+from coopexp.logs.table import Hints, rows_at_once
+from coopexp.numerics.arrays import Array, entries
+from coopexp.simulation.replay.stepper import Filter
+from coopexp.simulation.replay.tally import Tally, Trace
+
+log = logging.getLogger(__name__)
+
+DRAWN = {"sensors": 4, "states": 6, "inputs": 2}
+
+
+class Estimated(NamedTuple):
+    """Some rows of the result, in absolute values."""
+
+    time: Array
+    states: Array
+    innovations: Array
+
+
+class Replay:
+    """Iterate over it once, and then pass it to `fit_of`."""
+
+    def __init__(self, design: Design, source: Any, hints: Hints) -> None:
+        self.design, self.plant = design, design.network.plant
+        self.log = Log(source, self.plant, hints)
+        self.pace, self.known = (
+            Pace(self.log, self.plant),
+            np.array([*self.log.columns.states], int),
+        )
+        self.estimators, self.model = Filter.of(design), Filter.uncorrected(self.plant)
+        p, known = len(self.plant.sensors), len(self.known)
+        self.innovations, self.misses, self.readings = Tally(p), Tally(p), Tally(p)
+        self.errors, self.model_errors = Tally(known), Tally(known)
+        self.trace, self.drawn = Trace(), self._drawn()
+        self.start = self.end = self.skipped = 0.0
+        self.gaps = self.first_gap = self.missing_inputs = 0
+        self.diverges = False
+
+    @property
+    def header(self) -> list[str]:
+        """The columns of the estimates."""
+        return ["time", *(f"state:{x}" if x == "time" else x for x in self.plant.states)]
+
+    def __iter__(self) -> Iterator[Estimated]:
+        size = rows_at_once(self.design.network.partition.size)
+        for samples, spans, gaps in self.pace:
+            for start in range(0, len(samples), size):
+                rows = slice(start, start + size)
+                yield self._advance(samples[rows], spans[rows], gaps[rows])
+                share = f", {samples.done:.0%} of the log" if samples.done else ""
+                log.info("%s rows%s", f"{self.trace.rows:,}", share)
+
+    def _advance(self, s: Samples, spans: Array, gaps: Array) -> Estimated:
+        stacked, predicted = self.estimators.run(s.u, s.y, spans, gaps)
+        if not (finite := abs(stacked) < 1e150).all():
+            raise InputError(
+                f"{self.log.table.place(s.rows[finite.all(axis=1).argmin()])}: the estimates "
+                f"overflow. Without readings, those of an unstable plant grow without bound. "
+                f"Split the log where readings or rows are missing."
+            )
+        x0, known, drawn = self.estimators.x0, self.known, self.drawn
+        states = stacked[:, self.design.network.partition.owner_slot] + x0
+        self.innovations.add(innovations := s.y - predicted, s.rows)
+        self.readings.add(s.y - self.estimators.y0, s.rows)
+        self.errors.add(s.x - states[:, known], s.rows)
+        modelled = np.full_like(predicted, np.nan)
+        if not self.diverges:
+            bare, modelled = self.model.run(s.u, s.y, spans, gaps)
+            self.diverges = not abs(bare).max() < 1e100
+            self.misses.add(s.y - modelled, s.rows)
+            self.model_errors.add(s.x - bare[:, known] - x0[known], s.rows)
+        if not self.trace.rows:
+            self.start = s.time[0]
+        if (after := np.flatnonzero(gaps)).size:
+            self.first_gap = self.first_gap or s.rows[after[0]]
+        self.end, self.gaps, self.skipped = (
+            s.time[-1],
+            self.gaps + len(after),
+            self.skipped + gaps.sum(),
+        )
+        self.missing_inputs += int(np.isnan(s.u).sum())
+        self.trace.add(
+            len(s),
+            time=(s.time[:, None], slice(None)),
+            inputs=(s.u, drawn["inputs"]),
+            readings=(s.y, drawn["sensors"]),
+            predicted=(predicted, drawn["sensors"]),
+            modelled=(modelled, drawn["sensors"]),
+            states=(states, drawn["states"]),
+            true=(s.x, np.flatnonzero(np.isin(known, drawn["states"]))),
+        )
+        return Estimated(s.time, states, innovations)
+
+    def _drawn(self) -> dict[str, Array]:
+        """What a figure shows. Hidden states come first: those that no sensor reads alone."""
+        plant, (sensor, state, _) = self.plant, entries(self.plant.C)
+        hidden = ~np.isin(np.arange(plant.n), state[np.bincount(sensor)[sensor] == 1])
+        merit = 2 * hidden + np.isin(np.arange(plant.n), self.known)
+        states = np.argsort(-merit, kind="stable")[: np.count_nonzero(merit) or plant.n]
+        sensors = np.flatnonzero([k is not None for k in self.log.columns.sensors])
+        every = {"sensors": sensors, "states": states, "inputs": np.arange(len(plant.inputs))}
+        return {kind: np.sort(every[kind][:most]) for kind, most in DRAWN.items()}
