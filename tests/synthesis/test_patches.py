@@ -38,6 +38,12 @@ def test_a_mesh_gets_modest_gains(caplog):
     assert design.max_gain < 3 * whole.max_gain and not caplog.text
 
 
+def test_estimators_that_share_states_get_modest_gains():
+    network = cx.graphs.overlap(cx.partitions.overlap(cx.plants.chain(24, spread=0.4)))
+    design = cx.synthesis.patches(network, cx.Spec(), size=12)
+    assert star_holds(design) and design.max_gain < 50
+
+
 def test_discrete_time():
     network = wired(stepped(cx.plants.chain(45, spread=0.4), 0.05))
     design = cx.synthesis.patches(network, cx.Spec(), size=15)

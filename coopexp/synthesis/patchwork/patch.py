@@ -6,7 +6,7 @@ With every such link left out, the least t² is a lower bound for the whole netw
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, TypeVar
 
@@ -25,7 +25,7 @@ Stacked = TypeVar("Stacked", Stack, Gains)
 MODESTY = 0.01  # Under so light a cost, the solver gets inside the cones before it nears them.
 SPARE = Margin(2e-5, 2e-10)
 # Clarabel's settings. A point counts only if it `holds`, so they need not be tight.
-FAIR = {"tol_feas": 1e-7, "tol_gap_abs": 1e-4, "tol_gap_rel": 1e-4}
+FAIR = {"tol_feas": 1e-7, "tol_gap_abs": 1e-4, "tol_gap_rel": 1e-4, "max_iter": 60}
 ROUGH = {"tol_feas": 1e-3, "tol_gap_abs": 0.03, "tol_gap_rel": 0.03, "max_iter": 25}
 ROUGH |= {"iterative_refinement_enable": False}
 
@@ -103,7 +103,7 @@ class Patch:
         limits = bounds + self._limits(unknowns, margin)
         return self._solve(t2 / self.shares[0].t2, unknowns, limits, t2, FAIR)
 
-    def fit(self, t2: float, margin: Margin, *, rough: bool) -> Point:
+    def fit(self, t2: float, margin: Margin, accuracy: Mapping[str, Any]) -> Point:
         """Any solution at this t², or one with modest gains if the specification asks.
 
         An interior-point solver that is stopped early ends well inside the feasible set. That
@@ -114,7 +114,7 @@ class Patch:
         if self.spec.gain_limit == "auto":
             costs, several = zip(*(u.modesty(margin) for u in unknowns), strict=True)
             cost, limits = MODESTY * sum(costs) / len(self), [c for some in several for c in some]
-        return self._solve(cost, unknowns, limits, t2, ROUGH if rough else {})
+        return self._solve(cost, unknowns, limits, t2, accuracy)
 
     def shortfall(self, margin: Margin) -> Array | None:
         """The share of its weight that each member must drop, as in `Program.shortfall`."""

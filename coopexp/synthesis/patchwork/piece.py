@@ -16,7 +16,7 @@ from coopexp.numerics.arrays import Array
 from coopexp.synthesis.lmi.search import MARGINS, blocking
 from coopexp.synthesis.lmi.solvers import Status
 from coopexp.synthesis.parallel import checkpoints
-from coopexp.synthesis.patchwork.patch import Patch, Point, largest_gain, rows, unit
+from coopexp.synthesis.patchwork.patch import FAIR, ROUGH, Patch, Point, largest_gain, rows, unit
 from coopexp.synthesis.problem import Gains
 from coopexp.synthesis.spec import AUTO_SLACK, Spec
 
@@ -98,20 +98,20 @@ def slack(spec: Spec) -> float:
 def settle(patch: Patch, target: Target) -> Piece | Refusal:
     """The piece at the target if it fits there, or else at about the least t² that it needs."""
     spec, t2 = patch.spec, target.t2
-    point = _fitted(patch.at(t2), t2) if t2 else None
+    point = _fitted(patch, t2) if t2 else None
     if point and not target.strained(point, spec):
         return Piece.of(patch, point, 0.0)
 
     relaxed = _least(patch.relaxed())
     if not relaxed.status.converged:
         return Piece.of(patch, point, 0.0) if point else _refusal(patch, relaxed.status)
-    patch, t2 = patch.resized(relaxed), max(t2, slack(spec) ** 2 * relaxed.t2)
-    if not point or t2 > target.t2:
-        point = _fitted(patch.at(t2), t2, insist=True) or point
-    if not point and spec.objective != "feasible" and (least := _least(patch)).gains:
+    t2 = max(t2, slack(spec) ** 2 * relaxed.t2)
+    # An optimum's P is nearly singular, and as a scale it invites large gains. So it comes last.
+    point = (t2 > target.t2 and _fitted(patch, t2)) or point or _fitted(patch.resized(relaxed), t2)
+    if not point and spec.objective != "feasible" and (least := _least(patch.at(t2))).gains:
         for room in (AUTO_SLACK if spec.gain_limit == "auto" else TIGHT, 1.1):
             t2 = max(t2, room**2 * least.t2)
-            point = point or _fitted(patch.resized(least).at(t2), t2, insist=True)
+            point = point or _fitted(patch, t2) or _fitted(patch.resized(least), t2)
     return Piece.of(patch, point, relaxed.t2) if point else Refusal(np.zeros(0, dtype=int))
 
 
@@ -123,12 +123,13 @@ def _refusal(patch: Patch, claim: Status) -> Refusal:
     )
 
 
-def _fitted(patch: Patch, t2: float, *, insist: bool = False) -> Point | None:
-    for rough, margin in [(True, MARGINS[2]), (False, MARGINS[1])] + insist * [(False, MARGINS[2])]:
-        point = patch.fit(t2, margin, rough=rough)
-        if patch.holds(point):
+def _fitted(patch: Patch, t2: float) -> Point | None:
+    """A point that holds at this t², from a rough solve if possible."""
+    patch = patch.at(t2)
+    for accuracy in (ROUGH, FAIR):
+        if patch.holds(point := patch.fit(t2, MARGINS[2], accuracy)):
             return point
-        if not point.status.converged and not (insist and rough):
+        if not point.gains:
             break
     return None
 
