@@ -104,9 +104,13 @@ class DiscreteRecursion(Recursion):
 
     def __init__(self, A: Sparse, Bu: Sparse, L: Sparse, C: Sparse) -> None:
         super().__init__(A, Bu, L, C)
-        self.dense = self.width <= 150 or 20 * (A.nnz + self.B.nnz) > self.width**2
+        self.dense = self.pays_dense()
         matrices = sp.csr_array(sp.vstack([A, C])), L, self.B
         self.matrices = [M.toarray() if self.dense else M for M in matrices]
+
+    def pays_dense(self) -> bool:
+        """Whether dense products are the quicker ones."""
+        return bool(self.width <= 150 or 20 * (self.A.nnz + self.B.nnz) > self.width**2)
 
     def _flow(self, seen: bytes, span: float) -> Array:
         M = self._augmented(seen)
