@@ -1,15 +1,17 @@
+import json
 import re
 import shlex
 import subprocess
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse as sp
 
 import coopexp as cx
 from coopexp.export.c.sources import sources
-from helpers import ROOT, needs
+from helpers import ROOT, needs, public_data
 
 
 def test_a_continuous_run_needs_a_period_and_is_said_to_be_stable_or_not(coopexp, run):
@@ -73,3 +75,28 @@ def test_the_page_runs(coopexp):
     Path("firmware/sample.c").write_text(source)
     printed = subprocess.check_output(["sh", "-ec", "\n".join(lines)], text=True)
     assert np.loadtxt(printed.splitlines(), delimiter=",").shape == (3, 9)
+
+
+@pytest.mark.parametrize("period", [[], ["plant.period=1"]], ids=["continuous", "discrete"])
+def test_a_measured_log_gives_the_same_in_c_as_in_estimate(coopexp, built, tmp_path, period):
+    (file,) = public_data("tclab").glob("*.csv")
+    log = pd.read_csv(file).assign(Time=lambda table: table.index)  # C has no jitter.
+    log.loc[100:120, "T1"] = np.nan
+    log.to_csv("log.csv", index=False)
+    model = {
+        "A": [[-0.00848558, 0.0015663], [0.0550937, -0.0550937]],
+        "Bu": [0.0053091, 0],
+        "B": [0.05, 0],
+        "inputs": ["Q1"],
+        "measured": {"T1": "x2"},
+        "noise": 0.1,
+        "operating_point": {"x1": 22.2, "x2": 22.2, "T1": 22.2},
+    }
+    Path("heater.json").write_text(json.dumps(model))
+    settings = ["pipeline=design", "tracking.enabled=false", "hydra.run.dir=a"]
+    assert coopexp("design", "heater.json", *period, *settings).status == 0
+    assert coopexp("estimate", "a", "log.csv", "-o", "x.csv").status == 0
+    assert coopexp("export", "a", "--format", "c", "--period", 1, "-o", "c").status == 0
+    estimates = built(tmp_path / "c")(log[["Q1", "T1"]])
+    assert estimates == pytest.approx(pd.read_csv("x.csv")[["x1", "x2"]].to_numpy(), abs=1e-9)
+    assert np.sqrt(np.nanmean((estimates[:, 1] - log.T1) ** 2)) < 0.2

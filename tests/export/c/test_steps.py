@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import control
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse as sp
 from scipy.integrate import solve_ivp
@@ -81,6 +82,17 @@ def test_it_is_the_exported_state_space_models(linked):
     )
     start, drive = np.concatenate([m.initial for m in models]), np.c_[rows, np.ones(len(rows))].T
     assert replay(rows) == close(control.forced_response(joined, None, drive, start).outputs.T)
+
+
+@pytest.mark.parametrize("linked", [0.05], indirect=True)
+def test_it_agrees_with_estimate_and_the_stepper(linked):
+    design, replay = linked
+    plant, rows, stepper = design.network.plant, log(design, missing=0.2), cx.Stepper(design)
+    estimates, frame = replay(rows), pd.DataFrame(rows, columns=[*plant.inputs, *plant.sensors])
+    assert cx.estimate(design, frame).states[list(plant.states)].to_numpy() == close(estimates)
+    for row, expected in zip(rows, estimates, strict=True):
+        assert stepper.state == close(expected)
+        stepper.step(row[2:], row[:2])
 
 
 def test_the_example(example, compiled):
