@@ -1,7 +1,7 @@
 """Draw the figures of the README and the docs again. About 3 minutes.
 
 python docs/figures.py                 all of them
-python docs/figures.py runs concepts   some of: scale, concepts, runs, pages
+python docs/figures.py runs concepts   some of: scale, concepts, estimate, runs, pages
 
 The benchmark's figure is drawn from its kept results. The screenshots of pages need the `docs`
 extra, and Chromium on PATH.
@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+import re
 import shutil
 import signal
 import socket
@@ -48,6 +49,14 @@ def scale() -> None:
 
 def concepts() -> None:
     subprocess.run([sys.executable, TARGET / "concepts.py"], check=True)
+
+
+def estimate() -> None:
+    page = (ROOT / "docs" / "estimate.md").read_text(encoding="utf-8")
+    script = "".join(re.findall(r"```sh\n(.*?)```", page, flags=re.DOTALL)[:3])
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    subprocess.run(["sh", "-ec", script], check=True, env=os.environ | {"PATH": path})
+    shutil.copyfile("estimates_figure.png", TARGET / "estimate.png")
 
 
 def runs() -> None:
@@ -129,7 +138,7 @@ def served() -> Iterator[str]:
 
 
 if __name__ == "__main__":
-    parts = {draw.__name__: draw for draw in (scale, concepts, runs, pages)}
+    parts = {draw.__name__: draw for draw in (scale, concepts, estimate, runs, pages)}
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)
     os.environ.pop("MLFLOW_TRACKING_URI", None)

@@ -58,7 +58,7 @@ class Numbers:
                 at = np.flatnonzero(marked.to_numpy(zero_copy_only=False))[:EVIDENCE]
                 for cell, row in zip(text.take(at).to_pylist(), rows[at], strict=True):
                     cells.setdefault(cell, self._place(row, k))
-        cells = {cell: place for cell, place in cells.items() if not MISSING.fullmatch(cell)}
+        cells = {cell: place for cell, place in cells.items() if re.search(r"\d", cell)}
         try:
             return decimals.decimal_mark(cells, self.table.usual_mark) if cells else None
         except InputError as error:
@@ -99,7 +99,7 @@ class Numbers:
             mark = f" with a decimal {'comma' if self.mark == ',' else 'point'}"
             raise InputError(
                 f"{self._place(row, k)} has {cells[bad]!r:.60}, which is not a number"
-                f"{mark * bool(re.search('[.,]', cells[bad]))}. "
+                f"{mark * (('.' if self.mark == ',' else ',') in cells[bad])}. "
                 f"Correct it, or leave the cell empty if the reading is missing."
             )
         return np.array(known, dtype=float)[index]

@@ -18,6 +18,7 @@ from coopexp.analysis.error_system import Wiring
 from coopexp.errors import listing
 from coopexp.logs.table import Place
 from coopexp.numerics.arrays import Array, balancing
+from coopexp.plants.plant import Plant
 from coopexp.simulation.replay.tally import Tally
 
 MAX_DENSE = 600
@@ -55,10 +56,10 @@ def expected(design: Design, interval: float) -> tuple[Array, Array]:
 
 
 def advice(
-    sensors: tuple[str, ...], errors: Tally, model: Tally, due: tuple[Array, Array], place: Place
+    plant: Plant, errors: Tally, model: Tally, due: tuple[Array, Array], place: Place
 ) -> Iterator[str]:
     """A sentence for each kind of misfit, which names the sensors that show it."""
-    late, bare = errors.moments(SETTLED), model.moments(SETTLED)
+    sensors, late, bare = plant.sensors, errors.moments(SETTLED), model.moments(SETTLED)
     enough = late.count >= LEAST
 
     def which(showing: Array, detail: Callable[[int], str]) -> str:
@@ -104,6 +105,8 @@ def advice(
         yield (
             f"Each innovation resembles the last at {names}: the estimators trust the model too "
             f"much. Raise plant.disturbance or lower plant.noise, or improve the model."
+            + " Holding the readings has this effect too."
+            * (not plant.period)
         )
     if names := which(enough & (excess < -margin), memory):
         yield (

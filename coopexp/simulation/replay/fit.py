@@ -90,7 +90,7 @@ def fit_of(replay: Replay) -> Fit:
         "state_error_rms": _pooled(x.rms, x.count),
     }
     notes = [*_outside(replay, sensors["missing"])]
-    notes += advice(plant.sensors, replay.innovations, replay.misses, due, replay.log.table.place)
+    notes += advice(plant, replay.innovations, replay.misses, due, replay.log.table.place)
     for note in notes:
         log.warning("%s", note)
     return Fit(
