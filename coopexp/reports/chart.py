@@ -89,7 +89,8 @@ class Chart:
 
     def key(self, meaning: str, **look: Any) -> None:
         """Add an entry to the legend."""
-        self._keys[meaning] = Line2D([], [], **({"lw": 0.8, "ms": 4.2, "color": BLACK} | look))
+        usual: Any = {"lw": 0.8, "ms": 4.2, "color": BLACK}
+        self._keys[meaning] = Line2D([], [], **(usual | look))
 
     def finished(self, labels: pd.Series) -> Chart:
         """Lay it out, and write the labels. Where room is short, the first rows get it."""

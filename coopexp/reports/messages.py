@@ -93,7 +93,7 @@ def _counts(network: Network) -> Figure:
     figure, pitch = Figure(figsize=(width, height)), 72 * side / part.count
     ticks = np.arange(part.count)
     if pitch < 5.5:  # Too close to name them all.
-        ticks = MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(1, part.count).astype(int) - 1
+        ticks = np.array(MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(1, part.count), int) - 1
         ticks = ticks[(ticks >= 0) & (ticks < part.count)]
     names = [short(part.names[k], 8) for k in ticks]
     size = min(7, 0.9 * pitch) if len(ticks) == part.count else 7

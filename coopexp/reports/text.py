@@ -56,7 +56,8 @@ def folded_table(frame: pd.DataFrame, details: list[str], most: int, widest: int
     """
     results = frame[[key for key in details if key in frame]].dropna(how="all").map(cell)
     same = [key for key in results if len(results) > 1 and results[key].nunique() == 1]
-    frame, cut = frame.drop(columns=same).head(most), []
+    frame = frame.drop(columns=same).head(most)
+    cut: list[str] = []
     width = shutil.get_terminal_size((10**6, 0)).columns
     for key in (key for key in reversed(results.columns) if key not in same):
         if max(map(len, text_table(frame, widest).splitlines())) > width:

@@ -118,7 +118,7 @@ def _against(table: pd.DataFrame, metric: str, key: str, settings: list[str]) ->
     else:
         x = categories(chart, table[key], colours)
     chart.scale("y", rows[metric])
-    curves = rows.groupby(others, dropna=False) if others else [((), rows)]
+    curves = table.groupby(others, dropna=False) if others else [((), table)]
     for _, curve in curves if len(curves) <= MAX_CURVES and key != "seed" else ():
         at = x[curve.index].sort_values()
         chart.axes.plot(at, curve[metric][at.index], color=colours[at.index[0]], lw=0.6, alpha=0.6)
@@ -145,11 +145,12 @@ def _frontier(rows: pd.DataFrame, published: Any) -> Chart:
 
 
 def _energy(rows: pd.DataFrame) -> Chart:
-    chart, ends = Chart("certified bound", "error energy"), rows.energy_bound.agg(["min", "max"])
-    chart.scale("x", rows.energy_bound)
-    chart.scale("y", pd.concat([rows.error_energy, rows.energy_bound]))
-    chart.axes.plot(ends, ends, "--", color=BLACK, lw=0.6)
-    chart.points(rows.energy_bound, rows.error_energy, BLUE, pd.Series(False, rows.index))
+    chart, bound = Chart("certified bound", "error energy"), rows.energy_bound
+    chart.scale("x", bound)
+    chart.scale("y", pd.concat([rows.error_energy, bound]))
+    equal = np.linspace(bound.min(), bound.max(), 200)  # A curve, if just one axis is logarithmic.
+    chart.axes.plot(equal, equal, "--", color=BLACK, lw=0.6)
+    chart.points(bound, rows.error_energy, BLUE, pd.Series(False, rows.index))
     chart.key("simulated", color=BLUE, marker="o", mfc="white", ls="")
     chart.key("the guarantee", ls="--", lw=0.6)
     return chart
