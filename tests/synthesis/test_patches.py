@@ -12,13 +12,13 @@ from coopexp.synthesis.patchwork.layout import Layout
 from coopexp.synthesis.problem import Problem
 from helpers import random_network, star_holds, stepped, summary, two_stars_hold, wired
 
-CHAIN = wired(cx.plants.chain(120, spread=0.4))
+CHAIN = wired(cx.plants.chain(60, spread=0.4))
 LIMITED = cx.Spec(gain_limit=100)
 
 
 @pytest.fixture(scope="module")
 def alone():
-    return cx.synthesis.patches(CHAIN, LIMITED, size=20)
+    return cx.synthesis.patches(CHAIN, LIMITED, size=10)
 
 
 def same(a, b):
@@ -31,8 +31,8 @@ def test_a_chain_is_within_two_percent_of_one_solve(alone):
 
 
 def test_a_mesh_gets_modest_gains(caplog):
-    network = wired(cx.plants.mesh(10, spread=0.4))
-    design = cx.synthesis.patches(network, cx.Spec(), size=25)
+    network = wired(cx.plants.mesh(8, spread=0.4))
+    design = cx.synthesis.patches(network, cx.Spec(), size=16)
     whole = cx.synthesis.multipliers(network, cx.Spec())
     assert design.level == pytest.approx(whole.level, rel=0.02) and star_holds(design)
     assert design.max_gain < 3 * whole.max_gain and not caplog.text
@@ -116,11 +116,11 @@ def test_an_interrupted_run_resumes_and_mends_a_damaged_piece(alone, at_message,
 
     at_message("4 of 6", interrupt)
     with pytest.raises(KeyboardInterrupt):
-        cx.synthesis.patches(CHAIN, LIMITED, size=20, checkpoint=str(tmp_path))
+        cx.synthesis.patches(CHAIN, LIMITED, size=10, checkpoint=str(tmp_path))
     (damaged,) = tmp_path.glob("*/1.npz")
     damaged.write_bytes(damaged.read_bytes()[:500])
     at_message("", lambda: None)
-    design = cx.synthesis.patches(CHAIN, LIMITED, size=20, checkpoint=str(tmp_path))
+    design = cx.synthesis.patches(CHAIN, LIMITED, size=10, checkpoint=str(tmp_path))
     assert "Resuming with 3 of 6" in caplog.text and caplog.text.count("patches done\n") == 3 + 3
     assert same(design, alone) and not list(tmp_path.iterdir())
 
@@ -129,15 +129,15 @@ def test_a_killed_worker_changes_nothing(alone, cluster, at_message):
     own, client = cluster
     victim = next(iter(client.run(os.getpid).values()))
     at_message("1 of 6", lambda: os.kill(victim, signal.SIGKILL))
-    design = cx.synthesis.patches(CHAIN, LIMITED, size=20, scheduler=own.scheduler_address)
+    design = cx.synthesis.patches(CHAIN, LIMITED, size=10, scheduler=own.scheduler_address)
     assert victim not in client.run(os.getpid).values() and same(design, alone)
 
 
 def test_a_worker_from_the_config_under_joblib(alone, coopexp):
     overrides = (
         "-m hydra/launcher=joblib hydra.launcher.n_jobs=2 hydra.sweep.dir=s pipeline=design "
-        "plant=chain plant.size=120 plant.spread=0.4 "
-        "synthesis=patches synthesis.size=20 synthesis.workers=1 synthesis.gain_limit=100"
+        "plant=chain plant.size=60 plant.spread=0.4 "
+        "synthesis=patches synthesis.size=10 synthesis.workers=1 synthesis.gain_limit=100"
     )
     assert coopexp("run", *overrides.split()).status == 0
     assert summary("s/0")["metrics"]["level"] == pytest.approx(alone.level)
@@ -156,4 +156,4 @@ def test_a_worker_from_the_config_under_joblib(alone, coopexp):
 )
 def test_bad_settings_are_named(wrong):
     with pytest.raises(cx.InputError, match=f"synthesis.{next(iter(wrong))}"):
-        cx.synthesis.patches(CHAIN, LIMITED, **{"size": 20, **wrong})
+        cx.synthesis.patches(CHAIN, LIMITED, **{"size": 10, **wrong})

@@ -16,8 +16,8 @@ import scipy.sparse as sp
 
 from coopexp.numerics.arrays import Array, Groups, assemble
 from coopexp.synthesis.lmi.batched import Expr, pick, value
-from coopexp.synthesis.lmi.local import Local, Margin, Share
-from coopexp.synthesis.lmi.scaling import Sizes
+from coopexp.synthesis.lmi.local import Local, Margin
+from coopexp.synthesis.lmi.scaling import Share, Sizes
 from coopexp.synthesis.lmi.solvers import Compiled, Status
 from coopexp.synthesis.problem import Gains, Problem, Stack
 from coopexp.synthesis.spec import Spec

@@ -23,7 +23,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from coopexp.numerics.arrays import Array, blocks
+from coopexp.numerics.arrays import Array
 from coopexp.numerics.time import Time
 from coopexp.synthesis.lmi.batched import (
     Expr,
@@ -39,8 +39,8 @@ from coopexp.synthesis.lmi.batched import (
     unknown,
     value,
 )
-from coopexp.synthesis.lmi.scaling import Sizes
-from coopexp.synthesis.problem import Gains, Problem, Stack
+from coopexp.synthesis.lmi.scaling import Share
+from coopexp.synthesis.problem import Gains, Stack
 from coopexp.synthesis.spec import Spec
 
 LEAST_P = 1e-7  # Relative to its typical size. Smaller values drown in the solver's tolerance.
@@ -199,22 +199,3 @@ class Local:
         inverse = np.linalg.pinv(P / (root * root.mT), rcond=1e-300, hermitian=True)
         L, K = (inverse @ (value(M) / root) / root for M in (self.G, self.F))
         return Gains(self.stack.slots, self.stack.sensors, self.stack.fused, P, L, K)
-
-
-@dataclass(frozen=True, eq=False)
-class Share:
-    """A stack's blocks of the weight and of the sizes, and the kind of time."""
-
-    W: Array
-    P: Array
-    row: Array
-    mu: Array
-    t2: float
-    time: Time
-
-    @classmethod
-    def of(cls, stack: Stack, problem: Problem, sizes: Sizes) -> Share:
-        """Cut them out."""
-        W = blocks(problem.W, stack.slots, stack.slots)
-        P, row, mu = sizes.P[stack.slots], sizes.row[stack.slots], sizes.mu[stack.links]
-        return cls(W, P, row, mu, sizes.t2, problem.network.plant.time)

@@ -17,8 +17,8 @@ from coopexp.analysis.design import Design
 from coopexp.numerics.arrays import Array
 from coopexp.synthesis.diagnosis.cost import LEAN_ORDER
 from coopexp.synthesis.lmi.batched import Expr, unknown, value
-from coopexp.synthesis.lmi.local import Local, Margin, Share
-from coopexp.synthesis.lmi.scaling import Sizes
+from coopexp.synthesis.lmi.local import Local, Margin
+from coopexp.synthesis.lmi.scaling import Share, Sizes
 from coopexp.synthesis.lmi.solvers import Compiled, Status
 from coopexp.synthesis.problem import Problem, Stack
 from coopexp.synthesis.spec import Solver

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coopexp.numerics.arrays import Array, Sparse, diagonal, entries
-from coopexp.synthesis.problem import Problem
+from coopexp.numerics.arrays import Array, Sparse, blocks, diagonal, entries
+from coopexp.numerics.time import Time
+from coopexp.synthesis.problem import Problem, Stack
 from coopexp.synthesis.spec import Spec
 
 
@@ -71,6 +72,25 @@ class Sizes:
         P = np.clip(P, 1e-3 * self.P * min(1.0, t2 / self.t2), 1e9 * self.P)
         row = np.maximum(self.row * P / self.P, problem.W.diagonal())
         return Sizes.of_diagonals(problem, P, row, t2)
+
+
+@dataclass(frozen=True, eq=False)
+class Share:
+    """A stack's blocks of the weight and of the sizes, and the kind of time."""
+
+    W: Array
+    P: Array
+    row: Array
+    mu: Array
+    t2: float
+    time: Time
+
+    @classmethod
+    def of(cls, stack: Stack, problem: Problem, sizes: Sizes) -> Share:
+        """Cut them out."""
+        W = blocks(problem.W, stack.slots, stack.slots)
+        P, row, mu = sizes.P[stack.slots], sizes.row[stack.slots], sizes.mu[stack.links]
+        return cls(W, P, row, mu, sizes.t2, problem.network.plant.time)
 
 
 def balance(A: Sparse, b: Array, c: Array, slow: float, P: Array) -> tuple[Array, Array]:

@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from coopexp.numerics.arrays import Array, Groups, alike
-from coopexp.synthesis.lmi.local import Share
-from coopexp.synthesis.lmi.scaling import Sizes
+from coopexp.synthesis.lmi.scaling import Share, Sizes
 from coopexp.synthesis.patchwork.patch import Patch, rows
 from coopexp.synthesis.problem import Problem
 
@@ -31,8 +30,8 @@ class Cutter:
         ]
         received = np.concatenate([stack.links.ravel() for stack in stacks])
         links = np.union1d(received, self.sent.pairs(members)[1])
-        ends = np.stack([network.links.source[links], network.links.target[links]])
-        inner = np.isin(ends, members).all(axis=0)
+        source, target = network.links.source[links], network.links.target[links]
+        inner = np.isin(source, members) & np.isin(target, members)
         return Patch(
             problem.spec,
             stacks,
@@ -42,6 +41,6 @@ class Cutter:
             sources=network.source_slot[links],
             size=self.sizes.mu[links],
             inner=inner,
-            decided=inner & np.isin(ends, own).any(axis=0),
+            decided=inner & (np.isin(source, own) | np.isin(target, own)),
             fixed=np.where(inner, np.nan, fixed[links]),
         )

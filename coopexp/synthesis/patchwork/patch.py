@@ -15,7 +15,8 @@ import numpy as np
 
 from coopexp.numerics.arrays import Array, assemble
 from coopexp.synthesis.lmi.batched import Expr, each, pick, unknown, value
-from coopexp.synthesis.lmi.local import Local, Margin, Share
+from coopexp.synthesis.lmi.local import Local, Margin
+from coopexp.synthesis.lmi.scaling import Share
 from coopexp.synthesis.lmi.solvers import Compiled, Status
 from coopexp.synthesis.problem import Gains, Stack
 from coopexp.synthesis.spec import Spec
@@ -110,7 +111,7 @@ class Patch:
         leaves room on both sides of each border.
         """
         unknowns = self._unknowns(t2, margin)
-        cost, limits = 0, self._limits(unknowns, margin)
+        cost, limits = 0.0, self._limits(unknowns, margin)
         if self.spec.gain_limit == "auto":
             costs, several = zip(*(u.modesty(margin) for u in unknowns), strict=True)
             cost, limits = MODESTY * sum(costs) / len(self), [c for some in several for c in some]
