@@ -8,6 +8,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 from coopexp.errors import InputError, listing, suggestion
@@ -37,6 +38,7 @@ SECONDS = {
     for word in words.split()
 }
 OTHER_UNITS = {"pct", "percent", "degc", "degf", "celsius", "c", "k", "utc", *SECONDS}
+WORDED = re.compile(r"(?<![a-z])time(stamp)?(?![a-z])", re.IGNORECASE)
 BRACKETED = re.compile(r"(.+?)\s*[(\[{<]([^()\[\]]*(?:\([^()]*\))?)[)\]}>]")
 PARTING = re.compile(r"\s+in\s+|\s*[/,]\s*|[\s_]+|(?=[°%])")
 
@@ -135,7 +137,8 @@ class Wanted:
             time = found[TIME]
         elif time is None:
             stamps = (k for k, cell in enumerate(table.first) if k not in used and is_stamp(cell))
-            time = next((k for k in stamps if k != date), date)
+            worded = (k for k, h in enumerate(table.headers) if k not in used and WORDED.search(h))
+            time = next((k for k in chain(stamps, worded) if k != date), date)
         plant = self.plant
         states = {i: found.get(("state", name)) for i, name in enumerate(plant.states)}
         return Columns(

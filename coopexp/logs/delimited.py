@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import csv
-import io
 import logging
 import re
-import unicodedata
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing
+from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -20,21 +19,20 @@ import pyarrow.csv
 from coopexp.errors import InputError
 from coopexp.logs.columns import Wanted
 from coopexp.logs.header import HEAD, Header, find_header, is_summary, trimmed
+from coopexp.logs.lines import blocks_of, cells_of
 from coopexp.logs.table import Piece, Table
 from coopexp.plants.files.delimited import COMMENT
-from coopexp.plants.files.text import LEGACY, PLAIN, encoding_of, first_bytes, packer_of
 from coopexp.plants.files.variables import parsing
 
 log = logging.getLogger(__name__)
 
 DELIMITERS = ";\t|, "
-BLOCK, LONGEST_LINE = 2**20, 2**24  # In characters.
-COLOURS = re.compile(r"\x1b\[[\d;]*m")
+PLAIN_NUMBER = re.compile(r"[-+]?\d{1,7}(\.\d+)?([eE][-+]?\d+)?")
 
 
 def read(path: Path, wanted: Wanted) -> Table:
     """The table under the header, with the delimiter that shows the most known names."""
-    with closing(_blocks(path)) as blocks:
+    with closing(blocks_of(path)) as blocks:
         lines = list(islice(chain.from_iterable(b.split("\n")[:-1] for b, _ in blocks), HEAD))
     if not any(map(str.strip, lines)):
         raise InputError(f"{path.name} is empty. Save it again.")
@@ -43,7 +41,7 @@ def read(path: Path, wanted: Wanted) -> Table:
     found = []
     for delimiter in (d for d in DELIMITERS if d == "," or any(d in line for line in lines)):
         with parsing(path.name, "a table"):
-            rows = [trimmed(_cells(line, delimiter)) for line in bare]
+            rows = [trimmed(cells_of(line, delimiter)) for line in bare]
         rows = [
             [] if COMMENT.match(line) and not wanted.known(row) else row
             for line, row in zip(lines, rows, strict=True)
@@ -58,8 +56,11 @@ def read(path: Path, wanted: Wanted) -> Table:
     _, delimiter, header, body = max(found, key=lambda candidate: candidate[0])
     if _has_row_numbers(header, body, lines):
         header = replace(header, names=["", *header.names])
-    first = _cells(lines[header.start], delimiter) if body else []
-    text = _Text(path, delimiter, header, max(len(first), len(header.names)))
+    first = cells_of(lines[header.start], delimiter) if body else []
+    # Between commas, and without quotes, a point can only be the decimal mark, so Arrow converts.
+    plain = delimiter == "," and wanted.hints.decimal != "comma"
+    numeric = {k for k, cell in enumerate(first) if plain and PLAIN_NUMBER.fullmatch(cell)}
+    text = _Text(path, delimiter, header, max(len(first), len(header.names)), numeric)
     mark = "," if delimiter == ";" else "."
     return Table(path.name, header.names, first, text.read, text.place, header.units, mark)
 
@@ -70,47 +71,19 @@ def _has_row_numbers(header: Header, body: list[list[str]], lines: list[str]) ->
     return wider and bool(re.match(r'"\d+"[\s,;][^"]', lines[header.start]))
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":  # A space parts neither a name from its unit, nor a date from its time.
-        cell = r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ \d+:\S+|\S+(?: [(\[][^)\]]*[)\]])?'
-        return [text.strip('"') for text in re.findall(cell, line)]
-    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-
-
-def _blocks(path: Path) -> Iterator[tuple[str, float]]:
-    """Whole lines of plain text, with the share of the file that has been read."""
-    encoding, size = encoding_of(first_bytes(path, 400)), path.stat().st_size
-    errors = "surrogateescape" if encoding == "utf-8" else "strict"
-    with ExitStack() as stack, parsing(path.name, f"{encoding} text"):
-        raw = stack.enter_context(path.open("rb"))
-        stream = packer.open(raw) if (packer := packer_of(path)) else raw
-        file = stack.enter_context(io.TextIOWrapper(stream, encoding, errors))
-        while block := file.read(BLOCK):
-            block += (rest := file.readline(LONGEST_LINE))
-            if len(rest) == LONGEST_LINE:
-                raise InputError(f"{path.name} has a line of over {LONGEST_LINE:,} characters.")
-            for _ in range(100):  # A quoted remark may run over several lines.
-                if '"' not in block or block.count('"') % 2 == 0:
-                    break
-                block += file.readline(LONGEST_LINE)
-            if not block.isascii() or "\x1a" in block:
-                block = unicodedata.normalize("NFC", block.translate(LEGACY | PLAIN))
-            block = COLOURS.sub("", block) if "\x1b" in block else block
-            yield block + "\n" * (not block.endswith("\n")), raw.tell() / size
-
-
 @dataclass(frozen=True)
 class _Text:
     path: Path
     delimiter: str
     header: Header
     width: int
+    numeric: set[int]
 
     def place(self, line: int) -> str:
         return f"{self.path.name}, line {line}"
 
     def read(self, chosen: Sequence[int]) -> Iterator[Piece]:
-        blocks, skip, line = _blocks(self.path), self.header.start, self.header.start + 1
+        blocks, skip, line = blocks_of(self.path), self.header.start, self.header.start + 1
         following = next(blocks, None)
         while following:
             (block, done), following = following, next(blocks, None)
@@ -129,7 +102,7 @@ class _Text:
 
     def _regular(self, block: str, chosen: Sequence[int], count: int) -> list[pa.Array] | None:
         """The columns, if each line is a full row of samples."""
-        ends = [trimmed(_cells(line, self.delimiter)) for line in block.rsplit("\n", 6)[-6:]]
+        ends = [trimmed(cells_of(line, self.delimiter)) for line in block.rsplit("\n", 6)[-6:]]
         if self.delimiter == " " or any(is_summary(cells, chosen) for cells in ends):
             return None
         if any(mark[0] in block and f"\n{mark}" in f"\n{block}" for mark in ("#", "//", "%")):
@@ -139,23 +112,29 @@ class _Text:
         names = [str(k) for k in range(self.width)]
         spare = names[len(self.header.names) :]
         kept = list(dict.fromkeys([*(names[k] for k in chosen), *spare]))
-        try:
-            table = pyarrow.csv.read_csv(
-                pa.BufferReader(data := block.encode()),
-                pyarrow.csv.ReadOptions(
-                    use_threads=False, block_size=len(data) + 1, column_names=names
-                ),
-                pyarrow.csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=True),
-                pyarrow.csv.ConvertOptions(
-                    column_types=dict.fromkeys(kept, pa.string()), include_columns=kept
-                ),
-            )
-        except pa.ArrowInvalid:
+        texts = dict.fromkeys(kept, pa.string())
+        typed = {names[k]: pa.float64() for k in self.numeric if names[k] not in spare}
+        quick = typed and '"' not in block
+        table = self._parsed(block, names, kept, texts | typed) if quick else None
+        if (table := table or self._parsed(block, names, kept, texts)) is None:
             return None
         overflows = any(cell.strip() for name in spare for cell in table[name].unique().to_pylist())
         if len(table) != count or overflows or f'{self.delimiter} "' in block:
             return None
         return [table[names[k]].combine_chunks() for k in chosen]
+
+    def _parsed(self, block: str, names: list[str], kept: list[str], types: Any) -> Any:
+        try:
+            return pyarrow.csv.read_csv(
+                pa.BufferReader(data := block.encode()),
+                pyarrow.csv.ReadOptions(
+                    use_threads=False, block_size=len(data) + 1, column_names=names
+                ),
+                pyarrow.csv.ParseOptions(delimiter=self.delimiter, newlines_in_values='"' in block),
+                pyarrow.csv.ConvertOptions(column_types=types, include_columns=kept),
+            )
+        except pa.ArrowInvalid:
+            return None
 
     def _irregular(
         self, block: str, chosen: Sequence[int], first: int, *, last: bool
@@ -185,7 +164,7 @@ class _Text:
         """The cells of each row but comments, with the index of its first line."""
         if self.delimiter == " ":
             every = ((k, line) for k, line in enumerate(lines) if not COMMENT.match(line))
-            yield from ((k, _cells(line, " ")) for k, line in every)
+            yield from ((k, cells_of(line, " ")) for k, line in every)
             return
         kept = [k for k, line in enumerate(lines) if not COMMENT.match(line)]
         texts = (lines[k] + "\n" if lines[k].strip() else "\n" for k in kept)

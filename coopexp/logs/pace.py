@@ -11,6 +11,7 @@ import numpy as np
 
 from coopexp.errors import InputError
 from coopexp.logs.samples import Log, Samples
+from coopexp.logs.stamps import DAY
 from coopexp.numerics.arrays import Array
 from coopexp.plants.plant import Plant
 
@@ -63,30 +64,29 @@ class Pace:
             self._require_rate(h[:count] / self.usual, samples.rows)
             spans, gaps = np.ones(len(h)), self._steps(h / self.usual, samples.rows, count) - 1
         else:
-            spans, gaps = self._held(h, np.spacing(abs(samples.time).max()) * self.scale, count)
+            spans, gaps = self._held(
+                h, np.spacing(abs(samples.time[1:]) + abs(samples.time[0])) * self.scale, count
+            )
         spans, gaps = (np.append(values, 0.0)[:count] for values in (spans, gaps))
         kept = samples[:count]
         return Paced(replace(kept, time=kept.time * self.scale), spans, gaps)
 
     def _begin(self, time: Array) -> None:
         """Settle the unit of time."""
-        period, unit = self.plant.period, self.log.unit
+        period, per_step = self.plant.period, self.plant.per_step
         usual = float(np.median(np.diff(time[: WINDOW + 1]))) if len(time) > 1 else period or 1.0
-        if not unit and not self.log.stamped and 1e12 < time[0] < 4e18:
-            unit = next(
-                u for u in (("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)) if time[0] * u[1] < 4e9
-            )
-        # A period that fits the numbers as they stand shows a model in the log's own unit.
-        same_unit = self.plant.per_step or (period and abs(usual / period - 1) < 0.5)
         if self.log.columns.time is None:
             self.scale = period or 1.0
         elif self.hints.time_scale:
             self.scale = self.hints.time_scale
-        elif unit and unit[1] != 1 and not same_unit:
-            self.scale, other = unit[1], self.hints.spelt("time_scale", 1)
-            note = f"The log's time is in {unit[0]}, and the model's is taken to be in seconds."
-            log.warning("%s", note + f" If both have the same unit, give {other}." * (not period))
-        if self.plant.per_step or not period:
+        # A period that fits the numbers as they stand shows a model in the log's own unit.
+        elif not (per_step or self.log.stamped or (period and abs(usual / period - 1) < 0.5)):
+            unit, self.scale = self.log.unit or _evident_unit(time[0], usual, period)
+            if self.scale != 1:
+                note = f"The log's time is read as {unit}, and the model's as seconds."
+                other = f" If both have the same unit, give {self.hints.spelt('time_scale', 1)}."
+                log.warning("%s", note + other * (not period))
+        if per_step or not period:
             self.usual = usual * self.scale
 
     def _require_order(self, samples: Samples) -> None:
@@ -167,7 +167,7 @@ class Pace:
         self.jitter = max(self.jitter, abs(h - 1)[:count][steps[:count] == 1].max(initial=0))
         return steps
 
-    def _held(self, h: Array, resolution: float, count: int) -> tuple[Array, Array]:
+    def _held(self, h: Array, resolution: Array, count: int) -> tuple[Array, Array]:
         """For a continuous plant: the whole interval, but only a usual one before a gap."""
         if not len(h):
             return h, h
@@ -181,3 +181,15 @@ class Pace:
         usual = np.median(every[suspects[:, None] + np.arange(RECENT)], axis=1)
         spans[suspects] = np.where(h[suspects] > LONG * usual, usual, h[suspects])
         return spans, h - spans
+
+
+def _evident_unit(start: float, usual: float, period: float | None) -> tuple[str, float]:
+    """The unit of numbers that can only be dates: since 1970, or a spreadsheet's since 1900."""
+    for unit in (("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)):
+        if 1e9 < start * unit[1] < 4e9:
+            return unit
+    seconds = usual * DAY
+    # As seconds, 1/86400 of a whole number is no logger's interval.
+    whole = abs(seconds - round(seconds)) < 1e-3 and abs(1e4 * usual - round(1e4 * usual)) > 1e-3
+    fits = abs(seconds / period - 1) < DRIFT if period else whole and 0.5 < seconds < 3601
+    return ("days", DAY) if 36500 < start < 73000 and fits else ("s", 1.0)

@@ -46,12 +46,10 @@ def read_parquet(path: Path) -> Table:
 def from_frame(frame: Any) -> Table:
     """A pandas DataFrame. Its index is one more column, if it has a name or may be the time."""
     columns = [(str(name), frame.iloc[:, k]) for k, name in enumerate(frame.columns)]
-    index = frame.index
-    if index.nlevels == 1 and str(index.name) not in (name for name, _ in columns):
-        if index.name is not None:
-            columns.append((str(index.name), index.to_series()))
-        elif index.dtype.kind in "mMf":
-            columns.append(("elapsed", index.to_series()))
+    for index in map(frame.index.get_level_values, range(frame.index.nlevels)):
+        name = "elapsed" if index.name is None else str(index.name)
+        if (index.name is not None or index.dtype.kind in "mMf") and name not in dict(columns):
+            columns.append((name, index.to_series()))
 
     def part(series: Any, start: int, stop: int) -> Column:
         values = series.iloc[start:stop]
@@ -61,7 +59,7 @@ def from_frame(frame: Any) -> Table:
             return values.astype(object).where(values.notna(), "").tolist()
         return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
 
-    return _in_memory("The frame", columns, part, lambda row: f"The frame, at position {row - 1}")
+    return _in_memory("DataFrame", columns, part, lambda row: f"DataFrame, at position {row - 1}")
 
 
 def from_variables(name: str, variables: Variables) -> Table:

@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from coopexp.numerics.arrays import Array
 from coopexp.reports.panels import drawable
 from coopexp.reports.style import BLUE, GREY, PAGE, RED, save, short, styled
+from coopexp.reports.text import text_table
 from coopexp.simulation.replay.fit import Fit
 from coopexp.simulation.replay.walk import Replay
 
@@ -64,6 +65,7 @@ def _draw(axes: Any, time: Array, curves: Curves, breaks: Any) -> None:
         if (lone := given[1:-1] & ~given[:-2] & ~given[2:]).any():
             axes.plot(time[lone], values[lone], ".", color=LOOKS[kind]["color"], markersize=2.5)
     axes.set_xlim(time[0], time[-1])
+    axes.ticklabel_format(axis="x", scilimits=(-4, 7), useOffset=False)
     axes.locator_params(nbins=5, min_n_ticks=3)
     axes.yaxis.get_offset_text().set(x=1, ha="right", color=GREY)
 
@@ -95,7 +97,6 @@ def _among(j: int, drawn: Array, names: tuple[str, ...]) -> str:
 
 def fit_text(fit: Fit, most: int = 12) -> str:
     """Each sensor's innovation beside the uncorrected model's, and the errors of known states."""
-    from coopexp.reports.text import text_table
 
     def shown(table: pd.DataFrame, badness: pd.Series) -> list[str]:
         rest = f"… and {len(table) - most:,} more, which fit better"
@@ -115,7 +116,8 @@ def fit_text(fit: Fit, most: int = 12) -> str:
     order = [name for name in s.index if name in worst]
     lines = []
     if order:
-        table = pd.concat(rows).loc[order].round({"correlation": 2}).reset_index()
+        table = pd.concat(rows).loc[order].reset_index()
+        table["correlation"] = table.correlation.round(2) + 0.0  # Without a −0.
         table["sensor"] = table.sensor.mask(table.sensor.duplicated(), "")
         lines = ["", text_table(table.rename(columns={"rms": "RMS"}))]
         lines += [f"… and {len(s) - len(order):,} more sensors, which fit better"] * (

@@ -4,13 +4,14 @@ import datetime
 import gzip
 import random
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
 
 import coopexp as cx
-from coopexp.logs import delimited
+from coopexp.logs import lines
 from coopexp.logs.pace import Pace
 from coopexp.logs.samples import Log
 from coopexp.logs.table import Hints
@@ -83,6 +84,7 @@ TEXTS = {
     "R": '"time" "Q" "T1"\n"1" 0 50 22.25\n"2" 0.5 51 -1.5\n"3" 1 52.5 NA\n"4" 1.5 53 1234.5\n',
     "no time": "Q,T1\n50,22.25\n51,-1.5\n52.5,\n53,1234.5\n",
     "milliseconds": timed(0, 500, 1000, 1500, header="time (ms)"),
+    "a longer name": timed(0, 500, 1000, 1500, header="Time since start [ms]"),
     "a unit below": timed(0, 500, 1000, 1500).replace("T1\n", "T1\nms,%,K\n"),
     "ISO": stamped("%Y-%m-%dT%H:%M:%S.%fZ"),
     "ISO with no name": stamped("%Y-%m-%d %H:%M:%S.%f", header=""),
@@ -107,7 +109,7 @@ TEXTS = {
 @pytest.mark.parametrize("block", [2**20, 7])
 @pytest.mark.parametrize("form", TEXTS)
 def test_text(saved, form, block, monkeypatch):
-    monkeypatch.setattr(delimited, "BLOCK", block)
+    monkeypatch.setattr(lines, "BLOCK", block)
     assert same(rows(saved(TEXTS[form])))
 
 
@@ -122,6 +124,10 @@ def test_what_only_the_user_can_say(saved):
     assert np.isnan(rows(saved(PLAIN), columns={"T1": ""})[:, 2]).all()
     assert rows(saved("Q;T1\n1;1.234\n"), decimal="comma")[0, 2] == 1234
     assert rows(saved(timed(*(17 * 10**11 + 500 * k for k in range(4)))))[1, 0] == 17e8 + 0.5
+    for model, step in ((plant(), 0.5), (plant(None), 1)):  # A spreadsheet's serial dates.
+        serial = saved(timed(*(45376.5 + step * np.arange(4) / 86400)))
+        assert np.diff(rows(serial, model)[:, 0]) == pytest.approx(step, rel=1e-5)
+    assert rows(saved(timed(45000, 45000.01, 45000.02, 45000.03)), plant(None))[0, 0] == 45000
     hours = rows(saved(timed(0, 0.5, 1, 1.5, header="time (h)")))  # The period shows the unit.
     assert same(hours)
 
@@ -159,6 +165,12 @@ def test_frames_and_binary_files(tmp_path):
     ]:
         scipy.io.savemat(tmp_path / "log.mat", variables)
         assert same(rows(tmp_path / "log.mat", model))
+    with h5py.File(tmp_path / "new.mat", "w", userblock_size=512) as file:
+        for name, values in FRAME.items():
+            file.create_dataset(name, data=[values]).attrs["MATLAB_class"] = np.bytes_("double")
+    with (tmp_path / "new.mat").open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+    assert same(rows(tmp_path / "new.mat"))
     scipy.io.savemat(tmp_path / "log.mat", {"t": ROWS[:, 0], "Q": ROWS[:3, 1], "T1": ROWS[:, 2]})
     with pytest.raises(cx.InputError, match="Q has 3"):
         rows(tmp_path / "log.mat")

@@ -113,6 +113,6 @@ def advice(
             f"The innovations alternate at {names}: the estimators follow the noise. "
             f"Raise plant.noise, or lower plant.disturbance."
         )
-    worse = enough & (late.rms > 1.1 * bare.rms)
+    worse = enough & ~biased & (late.rms > 1.1 * bare.rms)
     if names := which(worse, lambda k: f"{late.rms[k]:.3g} against {bare.rms[k]:.3g}"):
         yield f"The uncorrected model predicts better at {names}. Try a larger plant.noise."

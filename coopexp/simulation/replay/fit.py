@@ -105,7 +105,8 @@ def _outside(replay: Replay, missing: Array) -> Iterator[str]:
     """What the certificate does not cover."""
     plant, outside = replay.plant, "That is outside the certificate."
     if replay.log.columns.time is None:
-        yield "The log has no column of time, so its rows are taken as one period apart."
+        hint = replay.log.hints.column("time", "HEADER")
+        yield f"No column is taken as time ({hint}), so the rows count as one period apart."
     if missing.any():
         each = listing(f"{plant.sensors[k]} {missing[k]:,}" for k in np.flatnonzero(missing))
         yield f"Missing readings, which gave no correction: {each}. {outside}"

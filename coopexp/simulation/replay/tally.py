@@ -8,7 +8,7 @@ import numpy as np
 
 from coopexp.numerics.arrays import Array
 
-BINS, POINTS = 64, 4096
+BINS, POINTS = 64, 2048
 
 
 class Moments(NamedTuple):
