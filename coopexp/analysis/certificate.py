@@ -44,7 +44,11 @@ class Verdict:
 
 
 def check(design: Design) -> Verdict:
-    """Test P ≻ 0, W ⪰ 0 and (★), or (★★) in discrete time, by sparse LDLᵀ factorisations."""
+    """Whether a design's certificate proves its level and its decay rate.
+
+    It tests P ≻ 0, W ⪰ 0 and (★), or (★★) in discrete time, by sparse LDLᵀ factorisations. The
+    result is true in a condition if all hold, and else has a `reason`.
+    """
     try:
         return _verdict(design)
     except Failed as error:

@@ -27,9 +27,9 @@ class Design:
     """Gains for a network, in the user's units.
 
     `L` (slots × sensors) has each estimator's gains for the sensors that it hears, and `K`
-    (slots × slots) one block for each estimator. `W` weights
-    the stacked error, and `reference` is (γ₀, ω₀). A baseline has no `certificate`. `history`
-    holds the progress of an iterative method, and `tuning` the constants that it chose.
+    (slots × slots) one block for each estimator. `W` weights the stacked error, and `reference`
+    is (γ₀, ω₀). A baseline has no `certificate`. `history` holds the progress of an iterative
+    method, and `tuning` the constants that it chose.
     """
 
     network: Network

@@ -44,6 +44,9 @@ def evaluate(
 ) -> Evaluation:
     """Evaluate a design: exactly up to `max_dense` slots, and by sparse methods above.
 
+    The result has `true_level`, `decay_rate`, `rms_error` and `excess`, beside the bounds
+    `central_level`, `least_level` and `kalman_rms_error`. What cannot be had is None.
+
     The bounds are left out above `max_central` states, and `rms_error` above `max_dense` slots.
     A design with a full P gets them at any size, unless `max_central` is below its default.
     """

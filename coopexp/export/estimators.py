@@ -58,7 +58,11 @@ class Estimator:
 
 
 def estimators(design: Design, period: float | None = None) -> list[Estimator]:
-    """The estimators as designed, or continuous ones with their inputs held for a `period`."""
+    """The estimators as designed, or continuous ones with their inputs held for a `period`.
+
+    Each is a state-space model `A`, `B`, `C`, `D` with named `inputs` and `outputs`, and
+    `to_control()` gives it to python-control.
+    """
     network, part, plant = design.network, design.network.partition, design.network.plant
     if (period := running_period(design, period)) and not plant.period:
         warn_if_unstable(growth_rate(design, period)[0], period)

@@ -25,7 +25,11 @@ from coopexp.plants.plant import Plant
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
-    """A partition with its communication graph. `edges` has one (source, target) in each row."""
+    """A partition with its communication graph. The functions of `graphs` make one.
+
+    `edges` has one (source, target) in each row. `links` has the arrays `source`, `target`, `kind`,
+    `state` and `output`, with an entry for each number that travels, and `counts()` by kind.
+    """
 
     partition: Partition
     edges: Array

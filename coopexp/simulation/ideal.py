@@ -54,7 +54,11 @@ class Simulation:
 
 
 def simulate(design: Design, scenario: Scenario | None = None) -> Simulation:
-    """Simulate a design, and check the error energy against its certified bound."""
+    """Simulate a design with perfect links, and check the error energy against its bound.
+
+    The result has `times`, and for each a row of the true state `x` and of the `error` of every
+    held copy; also `error_norm`, its certified `envelope`, `error_energy` and `energy_bound`.
+    """
     scenario = (scenario or Scenario()).fitted(design)
     plant, part, system = design.network.plant, design.network.partition, design.error_system
     scenario.validate(part)

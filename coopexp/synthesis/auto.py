@@ -53,6 +53,11 @@ def auto(
     return last[2]()
 
 
+def is_small(network: Network) -> bool:
+    """Whether `auto` is simply `sparse`."""
+    return network.plant.n <= QUICK_STATES
+
+
 def _methods(
     network: Network, spec: Spec, wishes: Wishes, workers: int
 ) -> Iterator[tuple[str, str, Callable[[], Design]]]:
@@ -62,7 +67,7 @@ def _methods(
     def dense() -> Design:
         return sparse(network, spec, **vars(wishes))
 
-    if n <= QUICK_STATES or (n <= MAX_STATES and wishes.norm == "h2"):
+    if is_small(network) or (n <= MAX_STATES and wishes.norm == "h2"):
         yield "sparse", "the plant is small enough for dense equations", dense
         return
     if wishes.norm == "h2":

@@ -11,7 +11,8 @@ from coopexp.analysis.design import Design
 from coopexp.errors import InputError
 from coopexp.network import graphs, partitions
 from coopexp.plants.plant import Plant
-from coopexp.synthesis.auto import auto
+from coopexp.synthesis.auto import auto, is_small
+from coopexp.synthesis.sparse import sparse
 from coopexp.synthesis.diagnosis.decay import automatic_alpha
 from coopexp.synthesis.spec import Spec
 
@@ -50,4 +51,5 @@ def design(
     spec = Spec(weight=weight, gain_limit=gain_limit)
     with threadpool_limits(1, "blas"):  # On matrices this small, more threads only wait.
         rate = automatic_alpha(network, spec, norm) if alpha == "auto" else alpha
-        return auto(network, replace(spec, alpha=rate), within, norm=norm, seconds=seconds)
+        method = sparse if is_small(network) else auto  # Only the exception is worth a notice.
+        return method(network, replace(spec, alpha=rate), within, norm=norm, seconds=seconds)

@@ -27,9 +27,9 @@ class Spec:
 
     `objective` is `level` (the least t with γ = t γ₀ and ω = t ω₀), `gamma` (the least γ at
     ω₀), `omega` (the least ω at γ₀) or `feasible` (γ₀ and ω₀ as given). `gain_limit` bounds
-    each ‖[L_k K_k]‖₂; `"auto"` gives up 4% of the objective for modest gains. For `weight`,
-    see `coopexp.analysis.weight.weight_matrix`. No LMI is attempted for an estimator with more
-    than `max_order` states.
+    each ‖[L_k K_k]‖₂; `"auto"` gives up 4% of the objective for modest gains. `weight` is one
+    number, a number for each state, or a matrix for each estimator, as a list or by name. No LMI
+    is attempted for an estimator with more than `max_order` states.
     """
 
     alpha: float = 0.01
