@@ -1,23 +1,23 @@
 # Four rooms in a row, with a thermometer at each end. Time is in hours, temperatures in °C.
 # Each room has air, and a wall that leaks to the outside.
 states: [north, north_wall, hall, hall_wall, office, office_wall, south, south_wall]
+sample_time: 0.1
 A:
-  - [-3,      2,    1,     0,    0,     0,    0,     0]
-  - [0.1, -0.15,    0,     0,    0,     0,    0,     0]
-  - [1,       0,   -4,     2,    1,     0,    0,     0]
-  - [0,       0,  0.1, -0.15,    0,     0,    0,     0]
-  - [0,       0,    1,     0,   -4,     2,    1,     0]
-  - [0,       0,    0,     0,  0.1, -0.15,    0,     0]
-  - [0,       0,    0,     0,    1,     0,   -3,     2]
-  - [0,       0,    0,     0,    0,     0,  0.1, -0.15]
+  - [0.7,  0.2,   0.1,  0,     0,    0,     0,    0]
+  - [0.01, 0.985, 0,    0,     0,    0,     0,    0]
+  - [0.1,  0,     0.6,  0.2,   0.1,  0,     0,    0]
+  - [0,    0,     0.01, 0.985, 0,    0,     0,    0]
+  - [0,    0,     0.1,  0,     0.6,  0.2,   0.1,  0]
+  - [0,    0,     0,    0,     0.01, 0.985, 0,    0]
+  - [0,    0,     0,    0,     0.1,  0,     0.7,  0.2]
+  - [0,    0,     0,    0,     0,    0,     0.01, 0.985]
 
 # Known: the heater in the hall, in kW, and the temperature outside.
 inputs: [heater, outside]
-Bu: [[0, 0], [0, 0.05], [3, 0], [0, 0.05], [0, 0], [0, 0.05], [0, 0], [0, 0.05]]
+Bu: [[0, 0], [0, 0.005], [0.3, 0], [0, 0.005], [0, 0], [0, 0.005], [0, 0], [0, 0.005]]
 
-# Unknown: people and sunshine in each room.
-B: [[1, 0, 0, 0], [0, 0, 0, 0], [0, 1, 0, 0], [0, 0, 0, 0],
-    [0, 0, 1, 0], [0, 0, 0, 0], [0, 0, 0, 1], [0, 0, 0, 0]]
+# Unknown: the weather, which acts on every wall, and people in the office.
+B: [[0, 0], [0.05, 0], [0, 0], [0.05, 0], [0, 0.03], [0.05, 0], [0, 0], [0.05, 0]]
 
 measured: {T1: north, T2: south}
 noise: 0.1

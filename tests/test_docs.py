@@ -67,7 +67,7 @@ def test_the_building_example(monkeypatch, tmp_path):
     names = example("building", monkeypatch, str(tmp_path / "log.csv"))
     assert names["found"].rms_error <= 1.1 * names["found"].kalman_rms_error
     errors = names["result"].errors.iloc[0]
-    assert errors["rms"] < 0.8 * errors["uncorrected_rms"]
+    assert errors["rms"] < 0.2 * errors["uncorrected_rms"]
     saved, shipped = pd.read_csv(tmp_path / "log.csv"), pd.read_csv(ROOT / "examples" / "rooms.csv")
     pd.testing.assert_frame_equal(saved, shipped, atol=0.011)
 
@@ -87,6 +87,7 @@ def test_the_readme_goes_from_a_model_to_c(coopexp, tmp_path):
     shutil.copytree(ROOT / "examples", "examples")
     for command in re.findall(r"^coopexp (.*)", blocks("../README.md", "sh"), re.MULTILINE)[:3]:
         assert coopexp(*shlex.split(command, comments=True)).status == 0
-    metrics = summary("rooms")["metrics"]
-    assert metrics["excess"] < 1.02 and metrics["rms_error"] < 1.01 * metrics["kalman_rms_error"]
+    metrics, errors = summary("rooms")["metrics"], pd.read_csv("rooms/estimates/rooms_errors.csv")
+    assert metrics["excess"] < 1.045 and metrics["links"] == 8
+    assert errors.rms[0] == pytest.approx(0.09, abs=0.01)
     assert len(list(tmp_path.glob("firmware/coop_*.c"))) == 5

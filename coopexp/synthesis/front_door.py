@@ -12,8 +12,8 @@ from coopexp.errors import InputError
 from coopexp.network import graphs, partitions
 from coopexp.plants.plant import Plant
 from coopexp.synthesis.auto import auto, is_small
-from coopexp.synthesis.sparse import sparse
 from coopexp.synthesis.diagnosis.decay import automatic_alpha
+from coopexp.synthesis.sparse import sparse
 from coopexp.synthesis.spec import Spec
 
 
