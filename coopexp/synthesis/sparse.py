@@ -63,14 +63,14 @@ def sparse(
     design, level = found
     if stopped:
         log.warning(f"The search for links {stopped}. This is its best design so far.")
-    if notice := aim.shortfall(design, level, bool(stopped) or ledger.evaluations < 0):
+    if notice := aim.shortfall(design, level, bool(stopped) or ledger.exhausted):
         log.warning(notice)
     return replace(design, tuning={"stopped_early": [1.0]} if stopped else {})
 
 
 def _search(aim: Aim, start: Start, ledger: Ledger) -> str:
     """Fill the ledger, and say what cut that short, if anything did."""
-    selection = Selection(Descent(start.cost, ledger.spend, ledger.keep), aim.possible)
+    selection = Selection(Descent(start.cost, ledger), aim.possible)
     ledger.keep(start.point)
     try:
         if aim.wishes.counted:

@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from coopexp.numerics.arrays import Array
 from coopexp.synthesis.riccati.costs import Cost, Point
+from coopexp.synthesis.riccati.ledger import Ledger
 
-STEPS = 6
-MEMORY = 12
+STEPS = 8
+MEMORY = 20
+BREACHES = 20
 RESOLUTION = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
 class Descent:
-    """`spend` is called before each evaluation, and `keep` with the gains on the way."""
+    """The ledger counts each evaluation, and is offered the gains on the way."""
 
     cost: Cost
-    spend: Callable[[], None]
-    keep: Callable[[Point], None]
+    ledger: Ledger
 
     def moved(self, start: Point, heard: Array, goal: float, patience: float) -> Point | None:
         """Go from `start` to other links, and as near to the level `goal` as they allow."""
@@ -36,33 +36,36 @@ class Descent:
         It stalls when a round gains less than the share `patience` of what remains. The result
         is None if no gain within the limit was found.
         """
-        best, boldness, stalls, breaches = None, 0.7, 0, 0
-        while stalls < 2 and breaches < 8:
-            self.keep(point)
-            before, point = point.level, self.polished(point)
+        best, stalls, breaches = None, 0, 0
+        path = _Path()
+        if point.t == np.inf:
+            point = self._lowered(point, goal, path)
+        while stalls < 2 and breaches < BREACHES:
+            self.ledger.keep(point)
+            before, point = point.level, self.polished(point, path.pairs)
             if not point.allowed:
-                breaches += 1
-                t = point.t * (1 if best or breaches < 2 else 1 + 4.0**breaches / 100)
-                point = self._at(point.L, point.heard, t, 5 * point.pressure) or point
+                breaches, path = breaches + 1, _Path()
+                t = point.t * (1 if best or breaches < 3 else 1 + 2.0**breaches / 100)
+                point = self._at(point.L, point.heard, t, 3 * point.pressure) or point
                 continue
-            self.keep(best := point)
+            self.ledger.keep(point)
+            behind, best, breaches = best, point, 0
             if point.level <= goal:
                 break
-            point, boldness = self._lowered(point, goal, boldness)
-            if point.level > goal and np.isfinite(before):
+            point = self._predicted(behind, point, goal, path) or self._lowered(point, goal, path)
+            if point.level == np.inf:
+                stalls += 1
+            elif point.level > goal:
                 enough = max(patience * np.log(point.level / goal), RESOLUTION)
                 stalls = stalls + 1 if np.log(before / point.level) < enough else 0
-            elif point.level == np.inf:
-                stalls += 1
         return best
 
-    def polished(self, point: Point, steps: int = STEPS) -> Point:
-        """A few steps of L-BFGS, from the metric of the quadratic model."""
-        free, pairs = point.heard[self.cost.layout.owner], list[tuple[Array, Array]]()
-        length = 1.0
+    def polished(self, point: Point, pairs: list[tuple[Array, Array]], steps: int = STEPS) -> Point:
+        """A few steps of L-BFGS, from the metric of the quadratic model. It adds to `pairs`."""
+        free, length = point.heard[self.cost.layout.owner], 1.0
         for _ in range(steps):
             step = _direction(point, pairs[-MEMORY:])
-            if not (fall := -np.vdot(point.model.gradient, step)) > 1e-6 * point.cost:
+            if not (fall := -np.vdot(point.model.gradient, step)) > RESOLUTION * point.cost:
                 break
             for _ in range(8):
                 found = self._at(point.L + length * step, point.heard, point.t, point.pressure)
@@ -70,15 +73,36 @@ class Descent:
                     break
                 length /= 3
             else:
+                pairs.clear()
                 break
             s, y = length * step, (found.model.gradient - point.model.gradient) * free
             if np.vdot(s, y) > 1e-6 * length * fall:
                 pairs.append((s, y))
-            point, length = found, min(3 * length, 1.0)
+            point, length = found, min(1.7 * length, 1.0)
+        del pairs[:-MEMORY]
         return point
 
+    def _predicted(
+        self, behind: Point | None, point: Point, goal: float, path: _Path
+    ) -> Point | None:
+        """Go on along the line through the last two polished gains, to a t below their levels."""
+        if behind is None or not point.t < behind.t < np.inf:
+            return None
+        for _ in range(3):
+            t = max(goal, point.t * (point.t / behind.t) ** path.stride)
+            if t > point.reach and t > goal:
+                break
+            stride = np.log(t / point.t) / np.log(point.t / behind.t)
+            L = point.L + stride * (point.L - behind.L)
+            if found := self._at(L, point.heard, t, point.pressure):
+                path.stride = min(1.5 * stride, 2.0)
+                return found
+            path.stride = stride / 2
+        path.stride = 1.0
+        return None
+
     def _at(self, L: Array, heard: Array, t: float, pressure: float) -> Point | None:
-        self.spend()
+        self.ledger.spend()
         return self.cost.at(L, heard, t, pressure)
 
     def _admitted(self, L: Array, heard: Array, start: Point) -> Point | None:
@@ -101,24 +125,33 @@ class Descent:
             elif share == 1:
                 return self._at(found.L * free, heard, np.inf, start.pressure)
             else:
-                point, share = self.polished(found, 3), min(2 * share, 1)
+                point, share = self.polished(found, [], 3), min(2 * share, 1)
         return None
 
-    def _lowered(self, point: Point, goal: float, boldness: float) -> tuple[Point, float]:
-        """The same gain at a t nearer to its level, and how far to trust `reach` next time."""
-        if point.reach >= point.level:
-            return point, boldness
-        for _ in range(4):
-            top = min(point.t, 2 * point.reach)
-            t = max(goal, top * (point.reach / top) ** boldness)
+    def _lowered(self, point: Point, goal: float, path: _Path) -> Point:
+        """The same gain at a t nearer to its level."""
+        top = min(point.t, 2 * point.reach)
+        for _ in range(4 * (point.reach < point.level)):
+            t = max(goal, top * (point.reach / top) ** path.boldness)
             if found := self._at(point.L, point.heard, t, point.pressure):
                 roomy = np.log(t / found.reach) > 0.5 * np.log(top / point.reach)
-                return found, boldness * 2 if roomy else max(boldness, 0.7)
+                path.boldness = 2 * path.boldness if roomy else max(path.boldness, 0.7)
+                return found
             if top < point.t:
-                found = self._at(point.L, point.heard, min(8 * top, point.t), point.pressure)
-                return found or point, boldness
-            boldness = np.log(top / t) / np.log(top / point.reach) / 3
-        return point, boldness
+                return (
+                    self._at(point.L, point.heard, min(8 * top, point.t), point.pressure) or point
+                )
+            path.boldness = np.log(top / t) / np.log(top / point.reach) / 3
+        return point
+
+
+@dataclass(eq=False)
+class _Path:
+    """What a descent has learnt: the curvature, and how far to trust `reach` and a prediction."""
+
+    pairs: list[tuple[Array, Array]] = field(default_factory=list)
+    boldness: float = 0.7
+    stride: float = 1.0
 
 
 def _direction(point: Point, pairs: list[tuple[Array, Array]]) -> Array:

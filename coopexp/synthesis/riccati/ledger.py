@@ -14,6 +14,7 @@ from coopexp.synthesis.riccati.costs import Point
 log = logging.getLogger(__name__)
 
 KEPT = 12
+IDLE = 400
 
 
 class Spent(Exception):
@@ -45,14 +46,25 @@ class Ledger:
     evaluations: int
     deadline: float
     late: bool = False
+    used: int = 0
+    useful: int = 0  # The evaluations up to the last clear gain.
     entries: list[Entry] = field(default_factory=list)
-    history: dict[int, float] = field(default_factory=dict)
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether the evaluations are used up. Until there is a design, only time counts."""
+        return self.used > self.evaluations and bool(self.entries)
+
+    @property
+    def stale(self) -> bool:
+        """Whether the search has gained nothing for so long that it should end."""
+        return self.used > 1.5 * self.useful + IDLE
 
     def spend(self) -> None:
         """Count an evaluation, or end the search."""
-        self.evaluations -= 1
+        self.used += 1
         self.late = time.monotonic() > self.deadline
-        if self.late or (self.evaluations < 0 and self.entries):
+        if self.late or self.exhausted:
             raise Spent
 
     def keep(self, point: Point) -> None:
@@ -61,15 +73,16 @@ class Ledger:
         if not (point.allowed and fits and np.isfinite(point.level)):
             return
         entry = Entry(point.L, point.heard, point.links, point.level)
-        if self.entries and self._rank(entry) > self._rank(self.entries[-1]):
+        last = self.entries[-1] if self.entries else None
+        if last and self._rank(entry) > self._rank(last):
             return
-        if self.entries and self._rank(entry) == self._rank(self.entries[-1]):
+        if last and entry.links == last.links and entry.level > 0.999 * last.level:
             self.entries[-1] = entry
             return
         self.entries.append(entry)
-        if len(self.entries) > KEPT:  # Thin out the middle: the first is the easiest to certify.
-            del self.entries[1 + len(self.history) % (KEPT // 2)]
-        self.history[entry.links] = entry.level
+        self.useful = self.used
+        if len(self.entries) > KEPT:  # The first stays, as it is the easiest to certify.
+            del self.entries[1]
         excess = entry.level / self.least
         log.info("%s innovation links, at %.3f times the bound", f"{entry.links:,}", excess)
 

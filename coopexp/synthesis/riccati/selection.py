@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from coopexp.numerics.arrays import Array
 from coopexp.synthesis.riccati.costs import Point
 from coopexp.synthesis.riccati.descent import Descent
 
-HASTY, THOROUGH = 0.15, 0.01  # Values of `patience`.
+SHARE = 0.35  # Of the links, dropped at once. Larger steps save time, and end with more links.
+HASTY, THOROUGH = 0.1, 0.01  # Values of `patience`.
 SWAPS = (0.1, 0.2, 0.05, 0.4, 0.02, 0.8)  # Shares of the links, tried in turn while they help.
 
 
@@ -20,18 +21,19 @@ class Selection:
 
     descent: Descent
     possible: Array
+    _failed: set[bytes] = field(default_factory=set)
 
     def fewest(self, central: Point, target: float, floor: float) -> None:
         """Look for the fewest links that attain `target`, and then lower their level to `floor`."""
         best = self.descent.moved(central, self.possible, target, THOROUGH)
         if best is None or best.level > target:
             return
-        best = self._pruned(best, target, best.links // 2 + 1)
+        best = self._pruned(best, target, int(SHARE * best.links) + 1)
         grown = self._grown(best, target, 2 * best.links) if best.links else None
         if grown and grown.level <= target:
             best = min(best, self._pruned(grown, target, grown.links // 4 + 1), key=_sparser)
         turn = misses = 0
-        while best.links and misses < len(SWAPS):
+        while best.links and misses < len(SWAPS) and not self.descent.ledger.stale:
             count, turn = int(SWAPS[turn % len(SWAPS)] * best.links) + 1, turn + 1
             misses += 1
             if wider := self._widened(best, target, count):
@@ -52,7 +54,7 @@ class Selection:
             return
         best, misses = min(reached, key=lambda point: point.level), 0
         for share in SWAPS * 3 if 0 < links < every.links else ():
-            if best.level <= floor or misses == len(SWAPS):
+            if best.level <= floor or misses == len(SWAPS) or self.descent.ledger.stale:
                 break
             wider = self._widened(best, floor, int(share * links) + 1)
             swapped = wider and self._cut(wider, links, floor, 1.0, among=best.heard)
@@ -68,14 +70,22 @@ class Selection:
             heard = point.model.cheapest(point.heard, point.L, count, among)
             if not (dropped := point.heard & ~heard).any():
                 break
-            found = self.descent.moved(point, heard, target, HASTY)
-            if found and found.level <= target:
-                point, count = found, min(count, found.links // 2 + 1)
+            if found := self._attained(point, heard, target):
+                point, count = found, min(count, int(SHARE * found.links) + 1)
             elif count > 1:
                 count //= 2
             else:
                 among, tries = among & ~dropped, tries - 1
         return point
+
+    def _attained(self, start: Point, heard: Array, target: float) -> Point | None:
+        """Gains on these links that attain the target. Links that failed are not tried again."""
+        if (key := np.packbits(heard).tobytes()) not in self._failed:
+            found = self.descent.moved(start, heard, target, HASTY)
+            if found and found.level <= target:
+                return found
+            self._failed.add(key)
+        return None
 
     def _cut(
         self, point: Point, links: int, floor: float, share: float, among: Array | None = None

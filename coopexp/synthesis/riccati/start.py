@@ -73,7 +73,9 @@ class Start:
         if (value := cost.value(L, t)) is None:
             return None
         cost = replace(cost, size=value.cost)
-        point = cost.at(L, np.ones_like(cost.layout.local), t, PRESSURE)
+        # A penalty that outweighs the cost would push the gain against the border of stability.
+        pressure = 1 / (1 / PRESSURE + (cost.limit.penalty(L).value if cost.limit else 0))
+        point = cost.at(L, np.ones_like(cost.layout.local), t, pressure)
         return cls(cost, point, left, right) if point else None
 
 
