@@ -1,4 +1,4 @@
-"""A log of 10⁶ rows for 20 states: speed beside filterpy, and memory. About 2 minutes.
+"""A log of 10⁶ rows for 20 states: speed beside filterpy, and memory. About 90 seconds.
 
 python benchmarks/estimate.py [ROWS]
 

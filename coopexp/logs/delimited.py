@@ -38,7 +38,7 @@ def read(path: Path, wanted: Wanted) -> Table:
         raise InputError(f"{path.name} is empty. Save it again.")
     # NumPy and gnuplot write the header as a comment.
     bare = [re.sub(r"^\s*(#|%|//)+\s*(?=[^\W\d])", "", line) for line in lines]
-    found = []
+    found: list[tuple[Any, str, Header, list[list[str]]]] = []
     for delimiter in (d for d in DELIMITERS if d == "," or any(d in line for line in lines)):
         with parsing(path.name, "a table"):
             rows = [trimmed(cells_of(line, delimiter)) for line in bare]

@@ -6,7 +6,7 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Generator
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -18,7 +18,7 @@ BLOCK, LONGEST_LINE = 2**20, 2**24  # In characters.
 COLOURS = re.compile(r"\x1b\[[\d;]*m")
 
 
-def blocks_of(path: Path) -> Iterator[tuple[str, float]]:
+def blocks_of(path: Path) -> Generator[tuple[str, float], None, None]:
     """Whole lines of plain text, with the share of the file that has been read."""
     encoding, size = encoding_of(first_bytes(path, 400)), path.stat().st_size
     errors = "surrogateescape" if encoding == "utf-8" else "strict"

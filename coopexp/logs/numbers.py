@@ -72,7 +72,9 @@ class Numbers:
             if isinstance(column, list):
                 typed = [cell if isinstance(cell, numbers.Real) else np.nan for cell in column]
                 values = np.where(np.isnan(values), np.array(typed, dtype=float), values)
-        elif (values := _floats(column)) is None:
+        elif (floats := _floats(column)) is not None:
+            values = floats
+        else:
             raise InputError(
                 f"In {self.table.name}, column '{self.table.headers[k]}' holds {column.type}, "
                 f"not numbers. Choose another: {self.hints.column('NAME', 'HEADER')}."

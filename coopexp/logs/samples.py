@@ -53,7 +53,9 @@ class Samples:
 
     def __add__(self, later: Samples) -> Samples:
         names = (f.name for f in fields(self)[:-1])
-        both = {k: np.concatenate([getattr(self, k), getattr(later, k)]) for k in names}
+        both: dict[str, Any] = {
+            k: np.concatenate([getattr(self, k), getattr(later, k)]) for k in names
+        }
         return replace(later, **both)
 
 

@@ -36,7 +36,7 @@ def draw_estimates(replay: Replay, fit: Fit, folder: Path, name: str) -> None:
         label += f" (one row in {replay.trace.stride:,})"
     # No line crosses a gap.
     steps = np.diff(time)
-    breaks = np.flatnonzero(steps > 10 * np.median(steps)) + 1 if len(steps) else []
+    breaks = np.flatnonzero(steps > 10 * np.median(steps if len(steps) else 0)) + 1
     rows = -(-len(panels) // 2)
     height = ROW * rows + 0.45
     with styled():
@@ -53,7 +53,7 @@ def draw_estimates(replay: Replay, fit: Fit, folder: Path, name: str) -> None:
         save(figure, folder, name)
 
 
-def _draw(axes: Any, time: Array, curves: Curves, breaks: Any) -> None:
+def _draw(axes: Any, time: Array, curves: Curves, breaks: Array) -> None:
     for kind, values in curves.items():
         values = np.insert(drawable(values), breaks, np.nan)
         given = np.pad(np.isfinite(values), 1)

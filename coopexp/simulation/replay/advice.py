@@ -60,10 +60,12 @@ def advice(
 ) -> Iterator[str]:
     """A sentence for each kind of misfit, which names the sensors that show it."""
     sensors, late, bare = plant.sensors, errors.moments(SETTLED), model.moments(SETTLED)
-    enough = late.count >= LEAST
+    enough = late.size >= LEAST
 
     def which(showing: Array, detail: Callable[[int], str]) -> str:
-        return listing((f"{sensors[k]} ({detail(k)})" for k in np.flatnonzero(showing)), most=4)
+        return listing(
+            (f"{sensors[k]} ({detail(k)})" for k in np.flatnonzero(showing).tolist()), most=4
+        )
 
     with np.errstate(all="ignore"):
         edges = np.linspace(SETTLED, 1, BATCHES + 1)
@@ -74,7 +76,7 @@ def advice(
         biased = enough & (abs(late.mean) > np.maximum(doubt, 0.1 * late.rms))
         biased &= ~(late.rms < 1e-3 * due[0])
         ratio, excess = late.rms / due[0], late.correlation - due[1]
-        chance = 4 / np.sqrt(late.count)
+        chance = 4 / np.sqrt(late.size)
         # Correlated values are worth fewer independent ones.
         wider = SIZE * np.exp(chance / 2 * np.sqrt((1 + due[1] ** 2) / (1 - due[1] ** 2)))
         usual = np.fmax(np.median([batch.rms for batch in batches], axis=0), due[0])

@@ -74,7 +74,7 @@ def fit_of(replay: Replay) -> Fit:
     if replay.diverges:
         bare = bare._replace(rms=e.rms + np.inf, mean=e.rms * np.nan, correlation=e.rms * np.nan)
         bare_x = bare_x._replace(rms=x.rms + np.inf)
-    sensors = {"readings": e.count.astype(int), "missing": replay.trace.rows - e.count.astype(int)}
+    sensors = {"readings": e.size.astype(int), "missing": replay.trace.rows - e.size.astype(int)}
     sensors |= {"rms": e.rms, "mean": e.mean, "correlation": e.correlation}
     sensors |= {"expected_rms": due[0], "expected_correlation": due[1]}
     sensors |= {f"uncorrected_{key}": getattr(bare, key) for key in bare._fields[1:]}
@@ -83,11 +83,11 @@ def fit_of(replay: Replay) -> Fit:
     varies = np.isfinite(y.correlation)
     spread = np.sqrt(np.where(varies, y.rms**2 - y.mean**2, np.nan))
     metrics = {
-        "innovation_rms": _pooled(e.rms, e.count),
+        "innovation_rms": _pooled(e.rms, e.size),
         "innovation_share": _pooled(e.rms / spread, varies),
         "innovation_correlation": _pooled(e.correlation, np.isfinite(e.correlation)),
-        "uncorrected_rms": _pooled(bare.rms, e.count),
-        "state_error_rms": _pooled(x.rms, x.count),
+        "uncorrected_rms": _pooled(bare.rms, e.size),
+        "state_error_rms": _pooled(x.rms, x.size),
     }
     notes = [*_outside(replay, sensors["missing"])]
     notes += advice(plant, replay.innovations, replay.misses, due, replay.log.table.place)

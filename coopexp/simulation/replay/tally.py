@@ -14,7 +14,7 @@ BINS, POINTS = 64, 2048
 class Moments(NamedTuple):
     """For each channel. `correlation` is that of each value with the one before it."""
 
-    count: Array
+    size: Array
     mean: Array
     rms: Array
     correlation: Array
