@@ -3,5 +3,5 @@ _target_: coopexp.synthesis.auto
 within: 1.1
 reach: any
 norm: hinf
-seconds: 60.0
+seconds: auto
 workers: 0

@@ -3,6 +3,6 @@ _target_: coopexp.synthesis.sparse
 within: 1.1
 reach: any
 norm: hinf
-seconds: 60.0
+seconds: auto
 links: null
 share: null

@@ -31,7 +31,7 @@ def auto(
     within: float = 1.1,
     reach: Literal["any", "graph"] = "any",
     norm: Literal["hinf", "h2"] = "hinf",
-    seconds: float = 60.0,
+    seconds: float | Literal["auto"] = "auto",
     workers: int = 0,
 ) -> Design:
     """`sparse` where the plant is small enough, and else the best of the methods that scale.

@@ -35,7 +35,7 @@ def sparse(
     within: float = 1.1,
     reach: Literal["any", "graph"] = "any",
     norm: Literal["hinf", "h2"] = "hinf",
-    seconds: float = 60.0,
+    seconds: float | Literal["auto"] = "auto",
     links: int | None = None,
     share: float | None = None,
 ) -> Design:
@@ -47,7 +47,7 @@ def sparse(
     those. If the target is out of reach, a notice says why, and the best design is returned. So
     it is after `seconds` or Ctrl-C, and then `tuning` has the key `stopped_early`.
     """
-    began, wishes = time.monotonic(), Wishes(within, reach, norm, seconds, links, share)
+    wishes = Wishes(within, reach, norm, seconds, links, share)
     wishes.require_fit(network, spec)
     problem = posed(network, spec, partial=True).owned()
     if network.plant.n > MAX_CENTRAL:  # `posed` looks only at smaller plants.
@@ -55,7 +55,12 @@ def sparse(
     aim = Aim.of(problem, wishes)
     start = aim.start()
     ledger = Ledger(
-        aim.possible, aim.most, aim.target, aim.least, aim.evaluations(), began + seconds
+        aim.possible,
+        aim.most,
+        aim.target,
+        aim.least,
+        aim.evaluations(),
+        time.monotonic() + aim.seconds,
     )
     stopped = _search(aim, start, ledger)
     if not (found := _best_certified(problem, start, ledger, aim)):
@@ -71,19 +76,22 @@ def sparse(
 def _search(aim: Aim, start: Start, ledger: Ledger) -> str:
     """Fill the ledger, and say what cut that short, if anything did."""
     selection = Selection(Descent(start.cost, ledger), aim.possible)
-    ledger.keep(start.point)
     try:
-        if aim.wishes.counted:
-            selection.lowest(start.point, aim.most, aim.floor)
-        else:
-            selection.fewest(start.point, aim.target, aim.floor)
+        for point in start.points():
+            ledger.keep(point)
+            if aim.wishes.counted:
+                selection.lowest(point, aim.most, aim.floor)
+            else:
+                selection.fewest(point, aim.target, aim.floor)
+            if ledger.entries:
+                break
     except KeyboardInterrupt:
         if not ledger.entries:
             raise
         return "was interrupted"
     except Spent:
         if ledger.late:
-            return f"ran out of time (synthesis.seconds is {aim.wishes.seconds:g})"
+            return f"ran out of time (synthesis.seconds allows {aim.seconds:g})"
         log.info(
             "the search has done what fits in synthesis.seconds; more may find a better design"
         )

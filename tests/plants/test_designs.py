@@ -17,7 +17,7 @@ def test_the_heat_benchmark_needs_no_setting(coopexp):
 def test_the_space_station_is_explained(coopexp):
     result = coopexp("run", "plant=file", f"plant.path={public_data('iss/iss.mat')}")
     assert result.status == 2 and "synthesis=auto" in result.err
-    assert "2 modes are slower" in result.out and "about 300" in result.out
+    assert "2 modes are slower" in result.out and "synthesis.alpha=" in result.out
 
 
 # Levels of an independent script, with gain limits of 100, 10⁴ and 10⁴.

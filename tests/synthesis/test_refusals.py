@@ -97,7 +97,7 @@ def test_an_oversized_estimator_names_its_sensor():
 def test_a_costly_alpha_gets_a_notice(caplog):
     plant = cx.Plant.from_matrices([[-0.001]], [1e-5], [1e-3])
     cx.synthesis.central(wired(plant), cx.Spec())
-    assert "speed up slow modes" in caplog.text and "synthesis.alpha=9" in caplog.text
+    assert "slower than α/2" in caplog.text and "synthesis.alpha=9" in caplog.text
 
 
 @given(st.integers(0, 10**6), st.sampled_from(["auto", None, 30]))

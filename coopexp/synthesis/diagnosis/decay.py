@@ -11,6 +11,7 @@ import numpy as np
 from coopexp.analysis.bounds import Central
 from coopexp.analysis.evaluation import MAX_BOUND, MAX_CENTRAL, MAX_DENSE
 from coopexp.analysis.unseen import unseen_modes
+from coopexp.errors import listing
 from coopexp.network.network import Network
 from coopexp.numerics.bisection import bisect
 from coopexp.numerics.spectrum import rightmost
@@ -60,12 +61,27 @@ def note_costly_decay(problem: Problem, limit: int = MAX_CENTRAL) -> None:
     if (least or np.inf) <= COSTLY * free:
         return
     if alpha := _cheap(central, reference, free, spec.alpha):
-        factor = f"of {float(f'{least / free:.2g}'):,g}" if least else "too large to compute"
-        log.warning(
-            f"The decay rate α = {spec.alpha:g} costs even a central filter a factor {factor} in "
-            f"the level, as it must speed up slow modes. synthesis.alpha={alpha:g} costs at most "
-            f"{CHEAP - 1:.0%}."
+        factor = (
+            f"about {float(f'{least / free:.2g}'):,g}" if least else "more than can be computed"
         )
+        log.warning(
+            f"{_slow_modes(central, spec.alpha)}The decay rate α = {spec.alpha:g} alone raises "
+            f"the least level of any filter from {free:.4g} by a factor of {factor}. "
+            f"synthesis.alpha={alpha:g} costs at most {CHEAP - 1:.0%}."
+        )
+
+
+def _slow_modes(central: Central, alpha: float) -> str:
+    """A sentence on the stable modes that a filter must speed up, if there are any."""
+    poles = np.linalg.eigvals(central.A)
+    rates = central.time.decay(poles)
+    slow = poles[(rates < alpha) & (rates > 1e-6 * alpha) & (poles.imag >= 0)]
+    if not slow.size:
+        return ""
+    digits = 8 if central.period else 4
+    shown = (f"{z.real:.{digits}g}" + f" ± {z.imag:.4g}j" * bool(z.imag) for z in slow)
+    modes = "One mode is" if len(slow) == 1 else f"{len(slow)} modes are"
+    return f"{modes} slower than α/2 ({listing(shown, most=3)}). "
 
 
 def _cheap(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -14,7 +15,6 @@ from coopexp.errors import (
     InputError,
     is_number,
     require_count,
-    require_positive,
     suggestion,
 )
 from coopexp.network.network import Network
@@ -36,7 +36,7 @@ class Wishes:
     within: float
     reach: str
     norm: str
-    seconds: float
+    seconds: float | Literal["auto"]
     links: int | None
     share: float | None
 
@@ -51,8 +51,10 @@ class Wishes:
             if (value := getattr(self, key)) not in choices:
                 hint = suggestion(str(value), choices)
                 faults.append(f"synthesis.{key} cannot be {value!r}. {hint}")
-        with faults.gathered():
-            require_positive("synthesis.seconds", self.seconds)
+        if self.seconds != "auto" and not (is_number(self.seconds) and self.seconds > 0):
+            faults.append(
+                f"synthesis.seconds must be auto or a positive number, not {self.seconds!r}."
+            )
         if self.links is not None:
             with faults.gathered():
                 require_count("synthesis.links", self.links, least=0)
@@ -136,11 +138,17 @@ class Aim:
             return Start.for_variance(self.problem)
         return Start.for_level(self.problem, self.attenuation, self.target)
 
+    @property
+    def seconds(self) -> float:
+        """The time that the search may take."""
+        automatic = float(np.clip(round(60 * (self.problem.network.plant.n / 400) ** 3), 60, 600))
+        return automatic if self.wishes.seconds == "auto" else self.wishes.seconds
+
     def evaluations(self) -> int:
         """How many evaluations take about half of the time on a common processor."""
         p, n = self.problem.network.plant.C.shape
         each = 2e-3 + 1e-4 * p + 2e-6 * n**2 + 6e-9 * n**3
-        return int(min(0.5 * self.wishes.seconds / each, 1e9))
+        return int(min(0.5 * self.seconds / each, 1e9))
 
     def objective(self, level: float) -> float:
         """A value of the objective near that of a design with this level."""

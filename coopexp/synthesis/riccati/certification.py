@@ -20,6 +20,7 @@ from coopexp.synthesis.riccati.equation import Equation
 from coopexp.synthesis.spec import Spec
 
 STRETCHES = (1.0004, 1.003, 1.02, 1.2)  # Of the least objective, to leave room for rounding.
+LARGE = 300  # States from which a closer level is not worth its equations.
 LEAST = 1e-6  # Of the objective, where 0 is approached but cannot be certified.
 
 
@@ -31,7 +32,7 @@ def certified(problem: Problem, L: Sparse, K: Sparse, near: float | None = None)
     spec, bare = problem.spec, problem.design(L, K, None)
     loop = _Loop.of(bare, spec, near or 1.0)
     if spec.objective == "feasible":
-        least, levels = 0.999, [1.0]
+        least, levels = 0.9, [1.0]
     elif not np.isfinite(least := loop.least(near)):
         return None
     else:
@@ -75,18 +76,22 @@ class _Loop:
         if near is None and self.spec.objective == "level":
             time = self.design.error_system.time
             return max(peak(self.A, self.inputs(1), self.W, 1e-5, time=time).gain, LEAST)
-        bracket = bisect(self.attains, near or 1.0, 2e-4, 1.002 if near else 2)
+        room = 0.0 if self.spec.objective == "level" else 4e-4
+        tolerance, factor = (4e-3, 1.01) if near and len(self.A) > LARGE else (1e-4, 1.1)
+        bracket = bisect(lambda t: self.attains(t, room), near or 1.0, tolerance, factor)
         return np.inf if bracket is None else bracket[1] if bracket[0] else LEAST
 
-    def attains(self, t: float) -> bool:
+    def attains(self, t: float, room: float) -> bool:
         B = self.inputs(t)
-        return self.time.fixed(self.A, B @ B.T, self.W, 1.0, self.pace) is not None
+        return self.time.fixed(self.A, B @ B.T, self.W, 1 + room, self.pace) is not None
 
     def candidates(self, t: float, room: float) -> Iterator[Array]:
         """Solutions of the bounded-real equation, made strict with the margin that `room` allows.
 
         The least P and the greatest, X⁻¹, have their margins in different directions.
         """
+        if self.spec.objective != "level":  # A rise in γ or ω alone makes less room.
+            room = next((r for r in (room, room / 8) if self.attains(t, r)), min(room, 4e-4))
         n, more = len(self.A), 1 + room / 4
         problem = Filtering(
             self.time, self.A, self.inputs(t) * more**0.5, np.zeros((0, n)), self.W * more

@@ -45,7 +45,7 @@ class Descent:
             before, point = point.level, self.polished(point, path.pairs)
             if not point.allowed:
                 breaches, path = breaches + 1, _Path()
-                t = point.t * (1 if best or breaches < 3 else 1 + 2.0**breaches / 100)
+                t = point.t * (1 if best or breaches < 3 else 1 + min(2.0**breaches / 100, 3))
                 point = self._at(point.L, point.heard, t, 3 * point.pressure) or point
                 continue
             self.ledger.keep(point)
@@ -56,16 +56,19 @@ class Descent:
             if point.level == np.inf:
                 stalls += 1
             elif point.level > goal:
+                gain, last = float(np.log(before / point.level)), path.gain
                 enough = max(patience * np.log(point.level / goal), RESOLUTION)
-                stalls = stalls + 1 if np.log(before / point.level) < enough else 0
+                # A gain on the border starts with short steps, which are fine while they grow.
+                stalls = 0 if gain >= enough else stalls + (not gain > 1.2 * last > 1e-6)
+                path.gain = gain
         return best
 
     def polished(self, point: Point, pairs: list[tuple[Array, Array]], steps: int = STEPS) -> Point:
         """A few steps of L-BFGS, from the metric of the quadratic model. It adds to `pairs`."""
         free, length = point.heard[self.cost.layout.owner], 1.0
-        for _ in range(steps):
+        for enough in (1e-11, *[RESOLUTION] * (steps - 1)):  # A prediction needs one step at least.
             step = _direction(point, pairs[-MEMORY:])
-            if not (fall := -np.vdot(point.model.gradient, step)) > RESOLUTION * point.cost:
+            if not (fall := -np.vdot(point.model.gradient, step)) > enough * point.cost:
                 break
             for _ in range(8):
                 found = self._at(point.L + length * step, point.heard, point.t, point.pressure)
@@ -151,7 +154,8 @@ class _Path:
 
     pairs: list[tuple[Array, Array]] = field(default_factory=list)
     boldness: float = 0.7
-    stride: float = 1.0
+    stride: float = 2.0
+    gain: float = 0.0
 
 
 def _direction(point: Point, pairs: list[tuple[Array, Array]]) -> Array:

@@ -15,6 +15,7 @@ from coopexp.numerics.arrays import Array, Groups, alike
 
 RIDGE = 1e-11
 BATCHES = 6
+REMEMBERED = 2e7  # Entries of inverses.
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,11 @@ class Layout:
         local = np.arange(len(states.sizes))[:, None] == reader
         return cls(owner, local, [(ks, states.table(ks)) for ks in alike(states.sizes)])
 
+    def crowded(self, heard: Array) -> bool:
+        """Whether the columns are so many and so full that a step costs more than an equation."""
+        work = np.sum(heard[self.owner].mean(axis=0) ** 3)
+        return bool(len(self.owner) > 150 and work > 40)
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -43,7 +49,7 @@ class Model:
     R: Array
     G: Array | None = None
     w: Array | None = None
-    _inverses: dict[int, tuple[Array, Array]] = field(default_factory=dict)
+    _inverses: dict[tuple[bytes, int], Array] = field(default_factory=dict)
 
     def solve(self, heard: Array, gradient: Array) -> Array:
         """The inverse Hessian on the heard blocks, by conjugate gradients over the columns."""
@@ -97,7 +103,7 @@ class Model:
     def cheapest(self, heard: Array, L: Array, count: int, among: Array) -> Array:
         """`heard` without its cheapest links. They go in batches, as each makes others dearer."""
         heard, L, losses = heard.copy(), L.copy(), self.losses(heard, L)
-        batch = -(-count // BATCHES)
+        batch = count if self.layout.crowded(heard) else -(-count // BATCHES)
         while count and (open_ := heard & among & ~self.layout.local).any():
             losses = np.where(open_, np.minimum(losses, 1e300), np.inf)
             order = np.argsort(losses, axis=None, kind="stable")[: min(batch, count, open_.sum())]
@@ -128,12 +134,13 @@ class Model:
         return H if self.G is None or self.w is None else H + self.G[index] * self.w[j]
 
     def _inverse(self, j: int, rows: Array) -> Array:
-        if j in self._inverses and np.array_equal(self._inverses[j][0], rows):
-            return self._inverses[j][1]
-        inverse = _inverted(self._metric(j, rows))
-        if inverse.size * len(self.R) < 1e7:
-            self._inverses[j] = rows, inverse
-        return inverse
+        key = rows.tobytes(), -1 if self.G is None else j  # Without G, columns differ by a factor.
+        if (inverse := self._inverses.get(key)) is None:
+            inverse = _inverted(self._metric(j, rows)) * self.R[j, j]
+            if inverse.size * len(self._inverses) > REMEMBERED:
+                self._inverses.clear()
+            self._inverses[key] = inverse
+        return inverse if self.R[j, j] == 1 else inverse / self.R[j, j]
 
 
 def _inverted(H: Array) -> Array:

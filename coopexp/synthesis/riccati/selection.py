@@ -28,10 +28,37 @@ class Selection:
         best = self.descent.moved(central, self.possible, target, THOROUGH)
         if best is None or best.level > target:
             return
-        best = self._pruned(best, target, int(SHARE * best.links) + 1)
-        grown = self._grown(best, target, 2 * best.links) if best.links else None
+        best = self._swapped(self._pruned(best, target, _batch(best)), target)
+        grown = self._grown(best, target, 3 * best.links // 2 + 1) if best.links else None
         if grown and grown.level <= target:
-            best = min(best, self._pruned(grown, target, grown.links // 4 + 1), key=_sparser)
+            grown = self._pruned(grown, target, grown.links // 4 + 1)
+            best = self._swapped(grown, target) if grown.links < best.links else best
+        self.descent.settled(best, floor, 4 * THOROUGH)
+
+    def lowest(self, central: Point, links: int, floor: float) -> None:
+        """Look for the lowest level, down to `floor`, that so many links attain."""
+        if (every := self.descent.moved(central, self.possible, floor, HASTY)) is None:
+            return
+        found = [
+            self._cut(every, links, floor, at_once=True)
+        ]  # An early answer, should time run out.
+        if 0 < links < every.links:
+            found += [self._cut(every, links, floor), self._grown(every, floor, links)]
+        if not (reached := [point for point in found if point]):
+            return
+        best, misses = min(reached, key=lambda point: point.level), 0
+        for share in SWAPS * 3 if 0 < links < every.links else ():
+            if best.level <= floor or misses == len(SWAPS) or self.descent.ledger.stale:
+                break
+            wider = self._widened(best, floor, int(share * links) + 1)
+            swapped = wider and self._cut(wider, links, floor, at_once=True, among=best.heard)
+            misses += 1
+            if swapped and swapped.level < best.level:
+                best, misses = swapped, misses * (swapped.level > 0.998 * best.level)
+        self.descent.settled(best, floor, 0.0)
+
+    def _swapped(self, best: Point, target: float) -> Point:
+        """Add some links, and drop more of the old ones, for as long as that helps."""
         turn = misses = 0
         while best.links and misses < len(SWAPS) and not self.descent.ledger.stale:
             count, turn = int(SWAPS[turn % len(SWAPS)] * best.links) + 1, turn + 1
@@ -41,27 +68,7 @@ class Selection:
                 found = self._pruned(wider, target, added + 1, among=best.heard)
                 misses *= found.links >= best.links
                 best = min(best, found, key=_sparser)
-        self.descent.settled(best, floor, 4 * THOROUGH)
-
-    def lowest(self, central: Point, links: int, floor: float) -> None:
-        """Look for the lowest level, down to `floor`, that so many links attain."""
-        if (every := self.descent.moved(central, self.possible, floor, HASTY)) is None:
-            return
-        found = [self._cut(every, links, floor, 1.0)]  # An early answer, should time run out.
-        if 0 < links < every.links:
-            found += [self._cut(every, links, floor, 0.35), self._grown(every, floor, links)]
-        if not (reached := [point for point in found if point]):
-            return
-        best, misses = min(reached, key=lambda point: point.level), 0
-        for share in SWAPS * 3 if 0 < links < every.links else ():
-            if best.level <= floor or misses == len(SWAPS) or self.descent.ledger.stale:
-                break
-            wider = self._widened(best, floor, int(share * links) + 1)
-            swapped = wider and self._cut(wider, links, floor, 1.0, among=best.heard)
-            misses += 1
-            if swapped and swapped.level < best.level:
-                best, misses = swapped, misses * (swapped.level > 0.998 * best.level)
-        self.descent.settled(best, floor, 0.0)
+        return best
 
     def _pruned(self, point: Point, target: float, count: int, among: Array | None = None) -> Point:
         """Drop the `count` cheapest links at a time, and half as many after each failure."""
@@ -71,7 +78,7 @@ class Selection:
             if not (dropped := point.heard & ~heard).any():
                 break
             if found := self._attained(point, heard, target):
-                point, count = found, min(count, int(SHARE * found.links) + 1)
+                point, count = found, min(count, _batch(found))
             elif count > 1:
                 count //= 2
             else:
@@ -88,11 +95,16 @@ class Selection:
         return None
 
     def _cut(
-        self, point: Point, links: int, floor: float, share: float, among: Array | None = None
+        self,
+        point: Point,
+        links: int,
+        floor: float,
+        at_once: bool = False,
+        among: Array | None = None,
     ) -> Point | None:
-        """Drop a share of the links at a time until so many are left, whatever the level."""
+        """Drop links until so many are left, whatever the level."""
         while point.links > links:
-            count = min(point.links - links, int(share * point.links) + 1)
+            count = min(point.links - links, point.links if at_once else _batch(point))
             open_ = point.heard if among is None else among
             heard = point.model.cheapest(point.heard, point.L, count, open_)
             patience = THOROUGH if point.links - count == links else HASTY
@@ -122,6 +134,10 @@ class Selection:
         heard = point.heard.copy()
         heard.flat[order] = True
         return self.descent.moved(point, heard, goal, HASTY)
+
+
+def _batch(point: Point) -> int:
+    return int((0.75 if point.model.layout.crowded(point.heard) else SHARE) * point.links) + 1
 
 
 def _sparser(point: Point) -> tuple[int, float]:

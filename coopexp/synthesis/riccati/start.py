@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -67,6 +68,15 @@ class Start:
                 if start := cls._at(cost, L, np.inf, d, right):
                     return start
         raise unsolved(problem)
+
+    def points(self) -> Iterator[Point]:
+        """The central gain. Under a limit, then Kalman's for ever weaker disturbances."""
+        yield self.point
+        problem = self.cost.shifted.problem
+        for weakness in (3, 30, 1000) if self.cost.limit else ():
+            L = _gain(replace(problem, B=problem.B / weakness), np.inf)
+            if L is not None and (point := self.cost.at(L, self.point.heard, np.inf, 1.0)):
+                yield point
 
     @classmethod
     def _at(cls, cost: Cost, L: Array, t: float, left: Array, right: Array) -> Start | None:
