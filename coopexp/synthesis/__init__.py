@@ -7,6 +7,7 @@ from coopexp.synthesis.auto import auto
 from coopexp.synthesis.central import central
 from coopexp.synthesis.decentralized import decentralized
 from coopexp.synthesis.distributed import distributed
+from coopexp.synthesis.energy import energy
 from coopexp.synthesis.joint import joint
 from coopexp.synthesis.multipliers import multipliers
 from coopexp.synthesis.paper import paper
@@ -22,6 +23,7 @@ __all__ = [
     "central",
     "decentralized",
     "distributed",
+    "energy",
     "joint",
     "multipliers",
     "paper",

@@ -1,0 +1,1 @@
+"""Certificates whose P has entries between neighbouring estimators, and gains to suit them."""

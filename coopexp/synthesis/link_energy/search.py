@@ -1,0 +1,167 @@
+"""From first gains to the best certified design that the time allows."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from coopexp.analysis.certificate import check
+from coopexp.errors import NoDesign
+from coopexp.network.links import PARTIAL
+from coopexp.notices import silenced
+from coopexp.numerics.arrays import Array, Sparse
+from coopexp.numerics.definiteness import first_bad_pivot
+from coopexp.synthesis.diagnosis.cost import Cost
+from coopexp.synthesis.link_energy.mending import Mending
+from coopexp.synthesis.link_energy.model import Model
+from coopexp.synthesis.link_energy.point import Point, Scales
+from coopexp.synthesis.link_energy.program import MARGIN, Program
+from coopexp.synthesis.link_energy.spots import condensed, spots
+from coopexp.synthesis.link_energy.start import Start
+from coopexp.synthesis.lmi import multipliers
+from coopexp.synthesis.problem import Problem
+
+log = logging.getLogger(__name__)
+
+ENOUGH = 0.01  # The share of the objective that a round must promise, to be worth its two solves.
+STRETCHES = (1.0, 1.001, 1.01)  # Growth of the level that may make up for an inexact solve.
+CHEAP = 0.5  # Forecast seconds, up to which the local LMIs are solved too.
+
+
+class Search:
+    """`best` has passed the check at every moment. `late` says that the deadline cut work short."""
+
+    def __init__(self, problem: Problem, rounds: int, deadline: float, goal: float) -> None:
+        """The search ends once the objective is down to `goal`."""
+        self.problem, self.spec, self.model = problem, problem.spec, Model.of(problem)
+        self.rounds, self.deadline, self.goal = rounds, deadline, goal
+        self.best: Point | None = None
+        self.late, self.solve_seconds = False, 0.0
+
+    def run(self) -> None:
+        """Try each start that may help."""
+        for start in self._starts():
+            if found := spots(self.model, start, self.spec.alpha):
+                self._around(found, start)
+            if not self.best and (point := self._first(self.model, start, self._keep)):
+                self._improve(self.model, point, self._keep)
+            if self.best:
+                break
+        if not self.best or Cost.counted(self.problem.network, self.spec).seconds < CHEAP:
+            self._from_local_lmis()
+
+    def _starts(self) -> Iterator[Start]:
+        """The gains depend on γ / ω. If the objective moves that, it has to be guessed."""
+        start = Start.of(self.model, self.spec)
+        if self.spec.objective == "level":
+            yield start
+            return
+        likely = start.scales(self.model, replace(self.spec, objective="level")).t
+        for factor in (1, 10, 100):
+            gamma, omega = np.clip(self.spec.attenuation(factor * likely), 1e-30, 1e30)
+            yield Start.of(self.model, replace(self.spec, gamma=gamma, omega=omega))
+
+    def _from_local_lmis(self) -> None:
+        """Their large gains may succeed where mild ones cannot, and their P is one of ours."""
+        if (self.problem.network.links.kind == PARTIAL).any():
+            return
+        if self.best and (self.best.t <= self.goal or not self._has_time(0)):
+            return
+        log.info("solving the local LMIs, for another start")
+        with contextlib.suppress(NoDesign):
+            with silenced():
+                design = multipliers.solve(self.problem)
+            assert design.certificate
+            point = Point(design.L, design.certificate.P, self.spec.objective_of(design))
+            if (not self.best or point.t < self.best.t) and self._keep(point):
+                self._improve(self.model, point, self._keep)
+
+    def _around(self, found: list[Array], start: Start) -> None:
+        """Solve for the network without its spots, and then add them one by one."""
+        kept = ~np.any(found, axis=0)
+        log.info("errors grow around %d estimators, which are set aside", (~kept).sum())
+        rest = condensed(self.model, kept)
+        if not (first := self._first(rest, start.cut(self.model, kept), _is_positive)):
+            return
+        self._mend(first, found, start)
+        # Better gains for the rest are of no use while the spots set the objective.
+        if self.best and self.goal < self.best.t < 1.1 * first.t:
+            better = self._improve(rest, first, _is_positive)
+            if better is not first and self._has_time(0):
+                self._mend(better, found, start)
+
+    def _mend(self, rest: Point, found: list[Array], start: Start) -> None:
+        whole, present = self.model, ~np.any(found, axis=0)
+        point = rest.pasted(whole, present)
+        for number, spot in enumerate(found, 1):
+            log.info("finding gains for spot %d of %d", number, len(found))
+            present = present | spot
+            model, guess = whole.cut(present), start.cut(whole, present)
+            scales = guess.scales(model, self.spec)
+            mending = Mending(model, scales, spot[present], guess.L, lambda: self._has_time(0))
+            if not (mended := mending.mended(point.cut(whole, present))):
+                return
+            point = mended.pasted(whole, present)
+        self._keep(point)
+
+    def _first(self, model: Model, start: Start, holds: Callable[[Point], bool]) -> Point | None:
+        """A P for the first gains. A solution that does not hold still shows the sizes."""
+        scales = start.scales(model, self.spec)
+        for margin in (MARGIN, 10 * MARGIN):
+            log.info("solving for the links' energy", extra={"at_once": model.count > 500})
+            if not (point := self._proof(Program(model, self.spec, scales, margin), start.L)):
+                break
+            if holds(point):
+                return point
+            scales = Scales.at(model, self.spec, point)
+        return None
+
+    def _improve(self, model: Model, point: Point, holds: Callable[[Point], bool]) -> Point:
+        """Rounds of a step in the gains and a new P, within a region of trust."""
+        radius = 0.5
+        for number in range(1, self.rounds + 1):
+            if point.t <= self.goal or radius < 0.01 or not self._has_time(2.5):
+                break
+            log.info("the objective is %.4g; round %d of moving the gains", point.t, number)
+            program = Program(model, self.spec, Scales.at(model, self.spec, point))
+            forecast = program.step(point, radius)
+            if not forecast or (promised := point.t - forecast.t) < ENOUGH * point.t:
+                break
+            found = self._proof(program, forecast.L)
+            if not (found and found.t < point.t and holds(found)):
+                radius /= 3
+                continue
+            kept_share, point = (point.t - found.t) / promised, found
+            radius *= 1.5 if kept_share > 0.7 else 1 if kept_share > 0.3 else 0.5
+        return point
+
+    def _proof(self, program: Program, L: Sparse) -> Point | None:
+        began = time.monotonic()
+        point = program.proof(L)
+        self.solve_seconds = time.monotonic() - began
+        return point
+
+    def _has_time(self, solves: float) -> bool:
+        self.late |= time.monotonic() + solves * self.solve_seconds > self.deadline
+        return not self.late
+
+    def _keep(self, point: Point) -> bool:
+        """Whether the point passes the check, if need be at a slightly higher level."""
+        for s in STRETCHES:
+            # (★) is homogeneous but for W, so this leaves a margin in W, γ² and ω².
+            grown = s**1.9 if self.spec.objective == "level" else 1.0
+            wider = replace(point, P=grown * point.P, t=s * point.t)
+            if verdict := check(wider.design(self.problem)):
+                self.best = min(wider, self.best or wider, key=lambda p: p.t)
+                return True
+        log.debug("a solution at %.4g does not hold: %s", point.t, verdict.reason)
+        return False
+
+
+def _is_positive(point: Point) -> bool:
+    return first_bad_pivot(point.P) is None

@@ -1,0 +1,164 @@
+"""The inequality (★) with P full on a window of the network, and fixed elsewhere.
+
+Let P = P₀ + Δ, with Δ on the window's states. A Schur complement removes every signal that does
+not enter the window, and leaves, exactly,
+
+    ⎡ AᵀΔ + ΔA + Q    ΔB + N ⎤ ≺ 0
+    ⎣ ·               −R     ⎦
+
+where B takes the inputs and the neighbours' errors. That is a small Riccati inequality. The
+window's block of P₀ is the least that keeps P₀ ⪰ 0, so P ≻ 0 just if Δ ≻ 0.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from coopexp.numerics.arrays import Array, Sparse, diagonal, tidy
+from coopexp.numerics.riccati import stabilising
+from coopexp.synthesis.link_energy.model import Model
+from coopexp.synthesis.link_energy.point import Point, Scales
+from coopexp.synthesis.link_energy.program import MARGIN
+
+PADDING = 0.02  # Added to the window's weight, so that the next window finds some slack here.
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """A window in which the gains L of a spot are open. Its states are scaled by `d`.
+
+    `base` has P₀, the other gains, and the objective at which the outside was removed. `x` and
+    `y` pick the window's states and the spot's sensors, and `fed` the inputs among B's columns.
+    """
+
+    model: Model
+    scales: Scales
+    base: Point
+    x: Sparse
+    y: Sparse
+    d: Array
+    fed: Sparse
+    A: Array
+    B: Array
+    C: Array
+    Q: Array
+    N: Array
+    R: Array
+
+    @classmethod
+    def of(cls, model: Model, scales: Scales, point: Point, spot: Array, chosen: Array) -> Window:
+        """The point must hold without the spot, and have zeros for it."""
+        spec, n, margin = scales.spec, len(model.of_state), MARGIN / 2
+        x, y, inside = model.pickers(chosen)[0], model.pickers(spot)[1], chosen[model.of_state]
+        least = x @ point.P @ x.T - _complement(point.P, np.flatnonzero(inside))
+        P = tidy(point.P + x.T @ (sp.csr_array(least) - x @ point.P @ x.T) @ x)
+
+        F = model.flow(point.L, (1 + margin) * spec.alpha / 2)
+        prices = (1 - margin) * model.prices(*spec.attenuation(point.t**2, 2))
+        PF = sp.vstack([P @ F, sp.csr_array((len(prices), F.shape[1]))])
+        M = PF + PF.T + sp.block_diag([(1 + margin) * model.W, diagonal(-prices)])
+
+        own = np.flatnonzero(inside)
+        entering = np.setdiff1d(F[own].indices, own)
+        d, k = scales.P[own] ** 0.5, len(own)
+        scale = np.r_[d, np.ones(len(entering))]
+        small = _complement(sp.csr_array(M), np.r_[own, entering]) / np.outer(scale, scale)
+        flow = d[:, None] * F[own][:, np.r_[own, entering]].toarray() / scale
+        return cls(
+            model,
+            scales,
+            Point(point.L, P, point.t),
+            x,
+            y,
+            d,
+            sp.eye_array(F.shape[1], format="csr")[entering][:, n:],
+            A=flow[:, :k],
+            B=flow[:, k:],
+            C=(y @ model.C @ x.T).toarray() / d,
+            Q=small[:k, :k] + PADDING * np.diag(model.W.diagonal()[own] / d**2 + spec.alpha / 10),
+            N=small[:k, k:],
+            R=-small[k:, k:],
+        )
+
+    def equation(self, t: float, shift: float = 0.0) -> Equation | None:
+        """The Riccati equation at the objective t, for errors that may grow at the rate `shift`."""
+        attenuation = self.scales.spec.attenuation
+        now, then = (np.array(attenuation(s**2, 2)) for s in (t, self.base.t))
+        R = self.R + np.diag(self.fed @ self.model.prices(*(1 - MARGIN / 2) * (now - then)))
+        try:
+            root = la.cholesky(R, lower=True)
+        except la.LinAlgError:
+            return None
+        B, N = (la.solve_triangular(root, M.T, lower=True).T for M in (self.B, self.N))
+        A = self.A + B @ N.T - shift * np.eye(len(B))
+        noise = (self.y @ self.model.r) ** 2 / ((1 - MARGIN) * now[0])
+        return Equation(A, B @ B.T, self.Q + N @ N.T, self.C, noise)
+
+    def point(self, L: Array, t: float) -> Point | None:
+        """The whole network's gains and P, with the gains L for the spot."""
+        if not (equation := self.equation(t)) or (delta := equation.solution(L)) is None:
+            return None
+        L = self.x.T @ sp.csr_array(L / self.d[:, None]) @ self.y
+        P = self.x.T @ sp.csr_array(delta * np.outer(self.d, self.d)) @ self.x
+        return Point(tidy(self.base.L + L), tidy(self.base.P + P), max(t, self.base.t))
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    """(A − LC)ᵀΔ + Δ(A − LC) + Q + Δ (S + L diag(noise) Lᵀ) Δ = 0."""
+
+    A: Array
+    S: Array
+    Q: Array
+    C: Array
+    noise: Array
+
+    def solution(self, L: Array) -> Array | None:
+        """The least Δ ≻ 0, if there is one."""
+        S = self.S + L * self.noise @ L.T
+        found = stabilising((self.A - L @ self.C).T, self.Q, -S, np.ones(len(S)), 1)
+        return found.Y if found.semidefinite else None
+
+    def barrier(self, L: Array, nearby: Equation) -> tuple[float, Array, float]:
+        """log det(I + YΔ), its gradient in L, and its change on the way to a nearby equation.
+
+        Y⁻¹ is the gap from the least Δ to the greatest, which closes where they cease to exist.
+        """
+        if (D := self.solution(L)) is None:
+            return np.inf, L, 0.0
+        S = self.S + L * self.noise @ L.T
+        T, U = la.schur(self.A - L @ self.C + S @ D)
+
+        def lyapunov(C: Array, ways: str) -> Array:
+            X, scale, _ = la.lapack.dtrsyl(T, T, -U.T @ C @ U, *ways)
+            return np.asarray(U @ X @ U.T / scale)
+
+        Y = lyapunov(S, "NT")
+        sign, value = np.linalg.slogdet(M := np.eye(len(D)) + Y @ D)
+        if not sign > 0:
+            return np.inf, L, 0.0
+        M = np.linalg.inv(M)
+        ZY = (Z := lyapunov(D @ M, "TN")) @ Y
+        by_Q = lyapunov(M @ Y + S @ ZY + (S @ ZY).T, "NT")
+        by_A, by_S = 2 * (ZY + D @ by_Q), Z + ZY @ D + (ZY @ D).T + D @ by_Q @ D
+        change = (
+            np.vdot(by_A, nearby.A - self.A)
+            + np.vdot(by_S, nearby.S + L * nearby.noise @ L.T - S)
+            + np.vdot(by_Q, nearby.Q - self.Q)
+        )
+        return value, 2 * by_S @ L * self.noise - by_A @ self.C.T, float(change)
+
+
+def _complement(M: Sparse, kept: Array) -> Array:
+    """The Schur complement of the symmetric M onto these rows, in their order."""
+    rest = np.setdiff1d(np.arange(M.shape[0]), kept)
+    small, across = M[kept][:, kept].toarray(), M[rest][:, kept]
+    if (met := np.unique(across.indices)).size:
+        solve = splu(sp.csc_array(M[rest][:, rest])).solve
+        small[np.ix_(met, met)] -= across[:, met].T @ solve(across[:, met].toarray())
+    return np.asarray(small + small.T) / 2
