@@ -78,10 +78,11 @@ class Filtering:
         rest, _ = self.in_units(self.units()).disturbed()
         if not rest.A.size:
             return 0.0
-        found = rest.solve(0.0)
-        if found.Y is None or rest.gain(found, 0.0) is None:
+        if (L := rest.gain(rest.solve(0.0), 0.0)) is None:
             return None
-        return max(float(np.vdot(rest.W, found.Y)), 0.0)
+        # Where sensors tell little, the Schur form cannot resolve X. The gain's own variance can.
+        X = self.time.lyapunov(rest.A - L @ rest.C, rest.B @ rest.B.T + L @ L.T)
+        return None if X is None else max(float(np.vdot(rest.W, X)), 0.0)
 
     def disturbed(self) -> tuple[Filtering, float]:
         """The problem without its conserved quantities, and the level that they alone demand.
@@ -107,7 +108,7 @@ class Filtering:
 
     def ratio(self, x: Array, v: Array) -> float:
         """The largest |W^½ x| / |(v, C x)| among these motions, which noise can hide."""
-        R = np.linalg.qr(np.vstack([self.C @ x, v]), mode="r")
+        R = np.linalg.qr(np.vstack([self.C @ x, v])).R
         if len(R) < x.shape[1] or not R.diagonal().all():
             return np.inf
         E = la.solve_triangular(R, x.T @ self.W_root, trans="T", check_finite=False)
@@ -192,7 +193,7 @@ class _Search:
     def _schur(self) -> tuple[Array, Array, Array]:
         T, U = la.rsf2csf(*la.schur(self.problem.A))
         B = self.problem.B
-        return T, U, U.conj().T @ (B if B.shape[1] <= len(B) else np.linalg.qr(B.T, mode="r").T)
+        return T, U, U.conj().T @ (B if B.shape[1] <= len(B) else np.linalg.qr(B.T).R.T)
 
     def _smoother(self, frequency: float) -> float:
         """The level of the best smoother at a frequency, which is kept off an integrator's pole."""

@@ -26,7 +26,7 @@ def design(
     norm: Literal["hinf", "h2"] = "hinf",
     weight: Any = 1.0,
     gain_limit: float | Literal["auto"] | None = "auto",
-    seconds: float = 60.0,
+    seconds: float | Literal["auto"] = "auto",
 ) -> Design:
     """Certified estimators for a plant, with few links and a level near the best possible.
 

@@ -158,7 +158,7 @@ class Aim:
 
     def shortfall(self, design: Design, level: float, cut_short: bool) -> str | None:
         """A notice, if the target was missed."""
-        if self.wishes.counted or self.problem.spec.objective != "level":
+        if self.wishes.counted or self.problem.spec.objective != "level" or self.least == LEAST:
             return None
         h2 = self.wishes.norm == "h2"
         if (excess := level / self.least) <= self.wishes.within:

@@ -19,7 +19,7 @@ from coopexp.synthesis.problem import Problem
 from coopexp.synthesis.riccati.equation import Equation
 from coopexp.synthesis.spec import Spec
 
-STRETCHES = (1.0004, 1.003, 1.02, 1.2)  # Of the least objective, to leave room for rounding.
+STRETCHES = (1.0004, 1.003, 1.02, 1.05, 1.2)  # Of the least objective, to leave room for rounding.
 LARGE = 300  # States from which a closer level is not worth its equations.
 LEAST = 1e-6  # Of the objective, where 0 is approached but cannot be certified.
 

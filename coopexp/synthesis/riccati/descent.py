@@ -68,7 +68,7 @@ class Descent:
         free, length = point.heard[self.cost.layout.owner], 1.0
         for enough in (1e-11, *[RESOLUTION] * (steps - 1)):  # A prediction needs one step at least.
             step = _direction(point, pairs[-MEMORY:])
-            if not (fall := -np.vdot(point.model.gradient, step)) > enough * point.cost:
+            if not (fall := -float(np.vdot(point.model.gradient, step))) > enough * point.cost:
                 break
             for _ in range(8):
                 found = self._at(point.L + length * step, point.heard, point.t, point.pressure)

@@ -76,7 +76,7 @@ class Model:
     def losses(self, heard: Array, L: Array, columns: Array | None = None) -> Array:
         """What dropping each link alone adds to the cost. Infinite where there is no link."""
         links, losses = heard & ~self.layout.local, np.full(heard.shape, np.inf)
-        for j in np.flatnonzero(links.any(axis=0)) if columns is None else columns:
+        for j in map(int, np.flatnonzero(links.any(axis=0)) if columns is None else columns):
             rows = heard[self.layout.owner, j]
             inverse, place = self._inverse(j, rows), np.cumsum(rows) - 1
             for members, states in self.layout.stacks:
@@ -89,7 +89,7 @@ class Model:
     def gains(self, heard: Array) -> Array:
         """What adding each link alone takes off the cost. Zero where there is one."""
         gains = np.zeros(heard.shape)
-        for j in np.flatnonzero(~heard.all(axis=0)):
+        for j in map(int, np.flatnonzero(~heard.all(axis=0))):
             rows, H = heard[self.layout.owner, j], self._metric(j)
             echo = H[:, rows] @ self._inverse(j, rows)
             slope = (self.gradient[:, j] - echo @ self.gradient[rows, j]) / 2
