@@ -16,7 +16,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from coopexp.analysis.design import Design
-from coopexp.analysis.least import Filtering
+from coopexp.analysis.filtering import Filtering
+from coopexp.analysis.least import infimum
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array, Sparse
 from coopexp.numerics.equations import Equations, equations
@@ -59,8 +60,7 @@ class Central:
 
     def gain(self, alpha: float, gamma: float, omega: float, weight: float = 1) -> Array | None:
         """That filter's gain L. With the weight 0 it is Kalman's."""
-        problem = self.scaled(alpha, gamma, omega)
-        L = problem.gain(problem.solve(weight), weight)
+        L = self.scaled(alpha, gamma, omega).central(weight)
         return None if L is None else L * (gamma / self.r)
 
     def level(
@@ -78,7 +78,7 @@ class Central:
                 _levels.clear()
             try:
                 with np.errstate(all="ignore"):
-                    level = self.scaled(alpha, *reference).least_level(start)
+                    level = infimum(self.scaled(alpha, *reference), start)
             except (np.linalg.LinAlgError, ValueError):  # Numbers that overflow.
                 level = None
             _levels[key] = level if level is not None and np.isfinite(level) else None

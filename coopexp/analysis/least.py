@@ -14,121 +14,21 @@ import numpy as np
 import scipy.linalg as la
 from scipy.optimize import minimize_scalar
 
+from coopexp.analysis.filtering import Filtering
 from coopexp.numerics.arrays import Array
 from coopexp.numerics.bisection import bisect
-from coopexp.numerics.equations import Equations
-from coopexp.numerics.riccati import Solution, units
+from coopexp.numerics.riccati import Solution
 
 TOLERANCE = 1e-4
 
 
-@dataclass(frozen=True, eq=False)
-class Filtering:
-    """A filter's problem with unit noises, and with no demand on its decay but stability."""
-
-    time: Equations
-    A: Array
-    B: Array
-    C: Array
-    W: Array
-
-    def in_units(self, d: Array) -> Filtering:
-        """The same problem for the states x / d."""
-        A, W = self.A * d / d[:, None], self.W * np.outer(d, d)
-        return Filtering(self.time, A, self.B / d[:, None], self.C * d, W)
-
-    def units(self, s: float = 0.0) -> Array:
-        """Units in which the states are of like size at the level s^−½."""
-        return units(self.time.drift(self.A), self.B @ self.B.T, self.C.T @ self.C + s * self.W)
-
-    @cached_property
-    def W_root(self) -> Array:
-        """A factor with W = W_root W_rootᵀ."""
-        d = np.sqrt(np.where(self.W.diagonal() > 0, self.W.diagonal(), 1.0))
-        values, vectors = la.eigh(self.W / np.outer(d, d))
-        root: Array = d[:, None] * vectors * np.sqrt(np.maximum(values, 0))
-        return root
-
-    def solve(self, s: float) -> Solution:
-        """The central filter's Riccati equation at the level s^−½."""
-        return self.time.filter(self.A, self.B @ self.B.T, self.C.T @ self.C - s * self.W)
-
-    def gain(self, found: Solution, s: float) -> Array | None:
-        """That filter's gain, if the solution is valid.
-
-        A slow mode can make X indefinite by less than rounding. The filter's poles still show it.
-        """
-        if found.Y is None or not found.semidefinite:
-            return None
-        if s * la.eigvalsh(self.W_root.T @ found.Y @ self.W_root)[-1] * self.time.ceiling(1) >= 1:
-            return None
-        L = self.time.gain(self.A, self.C, found.Y, s * self.W)
-        return L if self.time.decay_rate(self.A - L @ self.C) > 0 else None
-
-    def least_level(self, start: float = 1.0) -> float | None:
-        """The infimum of the level over stable filters, to 0.01% from below."""
-        rest, floor = self.in_units(self.units()).disturbed()
-        if not rest.A.size:
-            return floor
-        level = _Search(rest).level(start)
-        return None if level is None else max(level, floor)
-
-    def least_variance(self) -> float | None:
-        """The infimum of the mean of εᵀWε under white noise: the Kalman filter's."""
-        rest, _ = self.in_units(self.units()).disturbed()
-        if not rest.A.size:
-            return 0.0
-        if (L := rest.gain(rest.solve(0.0), 0.0)) is None:
-            return None
-        # Where sensors tell little, the Schur form cannot resolve X. The gain's own variance can.
-        X = self.time.lyapunov(rest.A - L @ rest.C, rest.B @ rest.B.T + L @ L.T)
-        return None if X is None else max(float(np.vdot(rest.W, X)), 0.0)
-
-    def disturbed(self) -> tuple[Filtering, float]:
-        """The problem without its conserved quantities, and the level that they alone demand.
-
-        A mode on the axis that no disturbance reaches can be learnt as slowly as one likes, which
-        costs nothing at any other frequency. At its own, the filter must not be misled by it.
-        """
-        rest, floor = self, 0.0
-        for z in self._suspects():
-            while rest.A.size:  # Once for each link of a Jordan chain.
-                n, size = len(rest.A), la.norm(self.A, 1) or 1.0
-                scale = size / np.maximum(la.norm(self.B, axis=0), 1e-300)
-                U, values, V = la.svd(np.hstack([z * np.eye(n) - rest.A, -rest.B * scale]))
-                if (rank := int(np.sum(values > 1e-11 * size))) == n:
-                    break
-                x, v = np.split(V[rank:].conj().T, [n])
-                floor = max(floor, rest.ratio(x, scale[:, None] * v))
-                conserved = np.hstack([U[:, rank:].real, U[:, rank:].imag])
-                K = la.null_space(conserved.T, 1e-8)
-                A, W = K.T @ rest.A @ K, K.T @ rest.W @ K
-                rest = Filtering(self.time, A, K.T @ rest.B, rest.C @ K, (W + W.T) / 2)
-        return rest, floor
-
-    def ratio(self, x: Array, v: Array) -> float:
-        """The largest |W^½ x| / |(v, C x)| among these motions, which noise can hide."""
-        R = np.linalg.qr(np.vstack([self.C @ x, v])).R
-        if len(R) < x.shape[1] or not R.diagonal().all():
-            return np.inf
-        E = la.solve_triangular(R, x.T @ self.W_root, trans="T", check_finite=False)
-        gram = E @ E.conj().T
-        return float(np.sqrt(la.eigvalsh(gram)[-1])) if np.isfinite(gram).all() else np.inf
-
-    def _suspects(self) -> list[complex]:
-        """The points of the axis with a repeated pole, or with one that B hardly reaches."""
-        poles, left = la.eig(self.A, left=True, right=False)
-        near = 1e-6 * (la.norm(self.A, 1) or 1.0)
-        reached = (abs(left.conj().T @ self.B) > 1e-6 * la.norm(self.B, axis=0)).any(axis=1)
-        found: list[complex] = []
-        for pole, fine in zip(poles, reached, strict=True):
-            cluster = poles[abs(poles - pole) <= near]
-            z = self.time.at_frequency(float(self.time.to_plane(cluster.mean()).imag))
-            z = z if abs(z.imag) > near else z.real
-            on_axis = abs(pole - z) <= near and z.imag >= 0
-            if on_axis and (len(cluster) > 1 or not fine) and z not in found:
-                found.append(z)
-        return found
+def infimum(problem: Filtering, start: float = 1.0) -> float | None:
+    """The infimum of the level over stable filters, to 0.01% from below."""
+    rest, floor = problem.in_units(problem.units()).disturbed()
+    if not rest.A.size:
+        return floor
+    level = _Search(rest).level(start)
+    return None if level is None else max(level, floor)
 
 
 @dataclass(eq=False)

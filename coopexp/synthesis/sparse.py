@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from coopexp.analysis.design import Design
 from coopexp.analysis.evaluation import MAX_BOUND, MAX_CENTRAL
-from coopexp.errors import Failed
+from coopexp.errors import Failed, listing
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import tidy
 from coopexp.synthesis.diagnosis.decay import note_costly_decay
@@ -52,6 +52,8 @@ def sparse(
     problem = posed(network, spec, partial=True).owned()
     if network.plant.n > MAX_CENTRAL:  # `posed` looks only at smaller plants.
         note_costly_decay(problem, MAX_BOUND)
+    if reach == "graph":
+        _note_new_edges(network, problem.network)
     aim = Aim.of(problem, wishes)
     start = aim.start()
     ledger = Ledger(
@@ -71,6 +73,21 @@ def sparse(
     if notice := aim.shortfall(design, level, bool(stopped) or ledger.exhausted):
         log.warning(notice)
     return replace(design, tuning={"stopped_early": [1.0]} if stopped else {})
+
+
+def _note_new_edges(given: Network, owned: Network) -> None:
+    """Without its copies of others' states, an estimator may need edges that the graph lacks."""
+
+    def named(network: Network) -> list[str]:
+        names = network.partition.names
+        return [f"{names[source]} → {names[target]}" for source, target in network.edges]
+
+    known = set(named(given))
+    if new := [edge for edge in named(owned) if edge not in known]:
+        log.warning(
+            f"synthesis=sparse keeps only the owners' copies, and so needs edges that the graph "
+            f"lacks: {listing(new)}. synthesis=multipliers keeps to the graph."
+        )
 
 
 def _search(aim: Aim, start: Start, ledger: Ledger) -> str:

@@ -6,7 +6,7 @@ import pytest
 
 import coopexp as cx
 from coopexp.analysis.bounds import least_level
-from coopexp.analysis.least import Filtering
+from coopexp.analysis.filtering import Filtering
 from coopexp.numerics.equations import equations
 from coopexp.synthesis.diagnosis.decay import automatic_alpha
 from coopexp.synthesis.riccati import ledger
@@ -209,3 +209,30 @@ def test_local_filters_in_discrete_time_tend_to_the_continuous_ones():
         cx.synthesis.decentralized(wired(p), cx.Spec()).L.toarray() for p in (plant, discrete)
     )
     assert pytest.approx(L, rel=0.03) == L_T / T
+
+
+@pytest.mark.parametrize("dust", [0, 1e-16, 1e-60])
+def test_a_tiny_entry_changes_nothing(dust):
+    A, B, C = np.array([[0.9, dust], [0, 0.5]]), np.ones((2, 1)), np.array([[1.0, 0]])
+    L, X, _ = control.dlqe(np.diag([0.9, 0.5]), B, C, 1, 1)
+    design = sparse(single(cx.Plant.from_matrices(A, B, C, period=1.0)), norm="h2")
+    assert design.L.toarray() == pytest.approx(L, rel=1e-3)
+    assert cx.evaluate(design).kalman_rms_error == pytest.approx(np.trace(X) ** 0.5, rel=1e-6)
+
+
+@pytest.mark.parametrize(("objective", "fixed"), [("gamma", "omega"), ("omega", "gamma")])
+@pytest.mark.parametrize("seed", range(4))
+def test_one_attenuation_is_lowered_where_the_other_is_ample(seed, objective, fixed):
+    rng = np.random.default_rng(seed)
+    A, B, C = (rng.standard_normal(shape) for shape in ((3, 3), (3, 1), (1, 3)))
+    network = single(cx.Plant.from_matrices(A - np.eye(3), B, C))
+    level = cx.synthesis.central(network, cx.Spec()).level
+    spec = cx.Spec(objective=objective, **{fixed: 3 * level})
+    for method in (cx.synthesis.central, cx.synthesis.sparse):
+        assert getattr(method(network, spec), objective) < 1.1 * level
+
+
+def test_edges_that_the_owners_need_are_named(caplog):
+    network = cx.graphs.explicit(cx.partitions.measured(cx.plants.chain(2)), [], repair="hold")
+    sparse(network, reach="graph")
+    assert "edges that the graph lacks: 1 → 2, 2 → 1" in caplog.text

@@ -179,7 +179,7 @@ class Aim:
     def _obstacles(self, cut_short: bool, design: Design | None) -> str:
         spec, causes = self.problem.spec, []
         if self.most < self.possible.sum() - self.possible.shape[1]:
-            causes.append(f"There are only {self.most:,} innovation links to spend: allow more.")
+            causes.append(f"Allow more than {self.most:,} links in synthesis.links or share.")
         if not self.possible.all():
             causes.append(
                 "synthesis.reach=graph keeps innovations to the graph's edges: add edges, or set "

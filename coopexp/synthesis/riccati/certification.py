@@ -9,7 +9,7 @@ import numpy as np
 
 from coopexp.analysis.certificate import check
 from coopexp.analysis.design import Certificate, Design
-from coopexp.analysis.least import Filtering
+from coopexp.analysis.filtering import Filtering
 from coopexp.numerics.arrays import Array, Sparse, tidy
 from coopexp.numerics.bisection import bisect
 from coopexp.numerics.equations import Equations, equations

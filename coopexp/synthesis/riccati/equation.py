@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from coopexp.analysis.least import Filtering
+from coopexp.analysis.filtering import Filtering
 from coopexp.numerics.arrays import Array
 from coopexp.numerics.equations import Slope
 

@@ -84,7 +84,8 @@ class Ledger:
         if len(self.entries) > KEPT:  # The first stays, as it is the easiest to certify.
             del self.entries[1]
         excess = entry.level / self.least
-        log.info("%s innovation links, at %.3f times the bound", f"{entry.links:,}", excess)
+        links = f"{entry.links:,} innovation link{'s' * (entry.links != 1)}"
+        log.info("%s, at %.3f times the bound", links, excess)
 
     def _rank(self, entry: Entry) -> tuple[float, int, float]:
         return max(entry.level, self.target), entry.links, entry.level

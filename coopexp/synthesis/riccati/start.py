@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from coopexp.analysis.bounds import Central
-from coopexp.analysis.least import Filtering
 from coopexp.errors import Failed
 from coopexp.numerics.arrays import Array, Groups
 from coopexp.synthesis.problem import Problem
@@ -44,7 +43,7 @@ class Start:
                 alpha,
                 1.001 * alpha,
             ):  # The first may put an undisturbed mode on the axis.
-                L = _gain(central.scaled(rate, *attenuation).in_units(d), level)
+                L = central.scaled(rate, *attenuation).in_units(d).central(level**-2)
                 if L is not None and (equation := Equation.around(shifted, L, max(level, t))):
                     right = attenuation[0] / central.r
                     cost = Entropy(*_parts(problem, d, right), equation, 1.0)
@@ -59,7 +58,7 @@ class Start:
         d, right = central.scaled(alpha).units(), 1 / central.r
         plain, shifted = central.scaled().in_units(d), central.scaled(alpha).in_units(d)
         for rate in (0, alpha, 1.001 * alpha):
-            if (L := _gain(central.scaled(rate).in_units(d), np.inf)) is None:
+            if (L := central.scaled(rate).in_units(d).central(0.0)) is None:
                 continue
             own, edge = (Equation.around(f, L, np.inf) for f in (plain, shifted))
             if own and edge and (a := own.value(L, np.inf)) and (b := edge.value(L, np.inf)):
@@ -74,7 +73,7 @@ class Start:
         yield self.point
         problem = self.cost.shifted.problem
         for weakness in (3, 30, 1000) if self.cost.limit else ():
-            L = _gain(replace(problem, B=problem.B / weakness), np.inf)
+            L = replace(problem, B=problem.B / weakness).central(0.0)
             if L is not None and (point := self.cost.at(L, self.point.heard, np.inf, 1.0)):
                 yield point
 
@@ -87,10 +86,6 @@ class Start:
         pressure = 1 / (1 / PRESSURE + (cost.limit.penalty(L).value if cost.limit else 0))
         point = cost.at(L, np.ones_like(cost.layout.local), t, pressure)
         return cls(cost, point, left, right) if point else None
-
-
-def _gain(problem: Filtering, t: float) -> Array | None:
-    return problem.gain(problem.solve(t**-2), t**-2)
 
 
 def _parts(problem: Problem, left: Array, right: Array) -> tuple[Layout, GainLimit | None]:
