@@ -12,11 +12,12 @@ import coopexp as cx
 
 PAGE = Path(__file__).with_name("api.md")
 SECTIONS = {
-    "Design and use": "design check evaluate simulate deploy estimate Stepper estimators load_design",
+    "Design": "design check evaluate load_design",
+    "Use": "estimate Estimates Stepper estimators",
     "Plants": "Plant plants",
     "Estimators and links": "partitions graphs Partition Network",
     "Methods": "Spec Solver synthesis Design Certificate",
-    "Simulation and data": "Scenario Deployment signals Estimates",
+    "Simulation": "simulate deploy Scenario Deployment signals",
     "Errors": "InputError NoDesign Infeasible Failed",
 }
 MEMBERS = {
@@ -63,7 +64,7 @@ def page() -> str:
     lines += ["`python docs/api.py` makes this page from the docstrings; `help()` adds the types."]
     for title, names in SECTIONS.items():
         lines += ["", f"## {title}"]
-        for name, thing in (entry for name in names.split() for entry in entries(name)):
+        for name, thing in (entry for top in names.split() for entry in entries(top)):
             text = inspect.getdoc(thing) or ""
             if not text or (dataclasses.is_dataclass(thing) and text.startswith(f"{name}(")):
                 raise ValueError(f"{name} has no docstring.")

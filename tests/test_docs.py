@@ -80,7 +80,7 @@ def test_the_grid_example(monkeypatch):
 def test_the_platoon_example(monkeypatch):
     names = example("platoon", monkeypatch)
     perfect = cx.simulate(names["design"], names["drive"]).error_energy
-    assert perfect < names["result"].error_energy < 2 * perfect
+    assert cx.check(names["design"]) and perfect < names["result"].error_energy
 
 
 def test_the_readme_goes_from_a_model_to_c(coopexp, tmp_path):

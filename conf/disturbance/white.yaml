@@ -1,4 +1,4 @@
 # Independent normal values with standard deviation `size`, each held for `hold`.
 _target_: coopexp.simulation.signals.white
 size: 1.0
-hold: 0.1
+hold: ${coopexp.hold:${simulation.horizon},${simulation.step}} # 0.1, or auto with either

@@ -46,12 +46,9 @@ def settings(file: str, given: list[str]) -> list[str]:
     own = {"plant": kind, "plant.path": overrides.quoted(file), **overrides.FRONT_DOOR}
     if kind != "file":
         del own["plant.covariances"]
-    for group in ("synthesis", "partition", "disturbance", "noise"):
+    for group in ("synthesis", "partition"):
         if _set_by_experiment(chosen.get("experiment"), group):
             chosen[group] = ""
-    for group in ("disturbance", "noise"):
-        if chosen.get(group, "white") != "white":
-            del own[f"{group}.hold"]
     return [f"{key}={value}" for key, value in own.items() if key not in chosen]
 
 

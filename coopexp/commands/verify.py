@@ -22,5 +22,6 @@ def verify(run: str) -> int:
     gamma, omega = summary.metrics["gamma"], summary.metrics["omega"]
     claim = f"α = {summary.alpha:g}, γ = {gamma:.6g}, ω = {omega:.6g}"
     inequality = "(★)" if summary.period is None else f"(★★) at a period of {summary.period:g}"
+    inequality = "(★★) for each step" if summary.per_step else inequality
     print(f"The certificate holds: P ≻ 0, W ⪰ 0 and {inequality}, with {claim}.")
     return DONE

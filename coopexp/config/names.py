@@ -33,7 +33,8 @@ def of_run(config: Mapping[str, Any], choices: Mapping[str, str], given: list[st
 def of_sweep_folder(given: list[str]) -> str:
     """The same overrides name the same folder, so a sweep started again finds its points."""
     own = sorted(o for o in given if not re.match(r"[+~]*hydra[./]launcher", o))
-    words = [o.partition("=")[2] if o.startswith("experiment=") else key_of(o) for o in own]
+    telling = [o for o in own if FRONT_DOOR.get(key_of(o)) != o.partition("=")[2]]
+    words = [o.partition("=")[2] if o.startswith("experiment=") else key_of(o) for o in telling]
     slug = "-".join(re.sub(r"\W", "", word.rpartition(".")[2], flags=re.ASCII) for word in words)
     return f"{slug[:48] or 'sweep'}-{sha256(repr(own).encode()).hexdigest()[:8]}"
 

@@ -37,8 +37,6 @@ FRONT_DOOR = {
     "synthesis.alpha": "auto",
     "simulation.horizon": "auto",
     "simulation.step": "auto",
-    "disturbance.hold": "auto",
-    "noise.hold": "auto",
 }
 MODES = ("--run", "--multirun", "--cfg", "--info", "--shell-completion")
 

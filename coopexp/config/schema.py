@@ -99,6 +99,15 @@ class Config:
     cache: CacheConfig = field(default_factory=CacheConfig)
 
 
+def _hold(*times: Any) -> float | str:
+    """How long white noise is held: 0.1 means nothing on a time scale that is found by `auto`."""
+    return "auto" if "auto" in times else 0.1
+
+
+# On import, since a launcher's workers resolve the config too.
+OmegaConf.register_new_resolver("coopexp.hold", _hold, replace=True)
+
+
 def shipped(name: str) -> Path:
     """`conf` or `pipelines`: inside the package when installed, beside it in a checkout."""
     package = Path(__file__).resolve().parents[1]

@@ -13,7 +13,7 @@ from coopexp.names import Lookup
 from coopexp.network.links import lacks_edge
 from coopexp.network.network import Network
 from coopexp.network.partition import Partition
-from coopexp.numerics.arrays import entries
+from coopexp.numerics.arrays import Array, entries
 
 log = logging.getLogger(__name__)
 
@@ -78,10 +78,16 @@ def explicit(
             given = np.vstack([given, added])
             log.warning("Added the edge %s.", listing(f"{names[a]} → {names[b]}" for a, b in added))
         else:
+            k, x = np.unique([k, x], axis=1)
             partition = partition.holding(k, x)
             held = (f"{names[a]} holds {states[b]}" for a, b in zip(k, x, strict=True))
             log.warning("In place of a missing edge, estimator %s.", listing(held))
     return Network.from_edges(partition, given)
+
+
+def with_required(partition: Partition, edges: Array) -> Network:
+    """These edges, by estimator index, and the required ones."""
+    return Network.with_required(partition, edges)
 
 
 def _check_size(edges: int, option: str) -> None:

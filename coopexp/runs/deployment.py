@@ -31,6 +31,8 @@ def deployed(config: Settings, folder: RunFolder, design: Design, ideal: Simulat
 
     sampling = "" if design.network.plant.period else "sampling, "
     log.warning(f"The certificate does not cover {sampling}delay, loss, quantisation or failures.")
+    if (period := design.network.plant.period) not in (None, config.deployment.period):
+        log.warning(f"The design is discrete, so it runs at its own period of {period:g}.")
     result = deploy(design, config.deployment, config.scenario)
     write_trajectories(result, design.network.partition, folder.path, "deployed")
     draw_deployed(ideal, result.times, result.error_norm, folder.path / "figures")

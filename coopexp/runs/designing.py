@@ -77,9 +77,10 @@ def compare_with_bound(config: Settings, summary: Summary, design: Design) -> No
         [*inputs, design.certificate],
         lambda: least_and_excess(design, limit),
     )[0]
+    excess = excess if config.spec.objective == "level" else None  # Else γ or ω is pinned.
     found = {"least_level": least, "excess": excess}
     summary.metrics.update({key: value for key, value in found.items() if value is not None})
-    if (excess or 0) > FAR and not config.lays_links and config.spec.objective == "level":
+    if (excess or 0) > FAR and not config.lays_links:
         log.warning(
             f"The level is {excess:.3g} times the least possible. For 1.1 times, with "
             f"links that carry innovations: {better_command(summary)}"

@@ -105,7 +105,7 @@ def evaluation(config: Settings, folder: RunFolder, design: Design) -> Evaluatio
         cache_folder(config), inputs, lambda: asdict(evaluate(design, **limits))
     )
     folder.summary.reused += ["evaluation"] * reused
-    return Evaluation(**values)
+    return Evaluation(**values | ({} if config.spec.objective == "level" else {"excess": None}))
 
 
 @stage(draws=True)

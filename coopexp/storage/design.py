@@ -93,8 +93,11 @@ def read_design(folder: RunFolder, network: Network | None = None) -> Design:
     claim: list[Any] = [summary.metrics.get(key) for key in ("gamma", "omega")]
     claimed = claim != [None, None]
     numbers: list[Any] = [summary.alpha, *summary.reference, *(claim if claimed else [])]
-    if len(summary.reference) != 2 or not all(map(is_number, numbers)):
-        raise InputError(f"{folder.path / 'summary.json'} is damaged: α, γ and ω must be numbers.")
+    if len(summary.reference) != 2 or not all(map(is_number, numbers)) or min(numbers[1:3]) <= 0:
+        raise InputError(
+            f"{folder.path / 'summary.json'} is damaged: α, γ and ω must be numbers, and the "
+            f"reference positive. Restore it, or run again."
+        )
     history = {}
     if folder.has("history"):
         steps = Table(folder.path, "history")

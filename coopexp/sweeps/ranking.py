@@ -126,6 +126,6 @@ class Ranking:
         lost = self.table[self.table.status.isin(["infeasible", "failed"])]
         parts += [""] * (not lost.empty)
         parts += [
-            f"point {r.point} ({r['name']}) {r.status}: {r.reason}" for _, r in lost.iterrows()
+            f"point {r.point}, {r['name']}, {r.status}: {r.reason}" for _, r in lost.iterrows()
         ]
         return "\n".join(parts)

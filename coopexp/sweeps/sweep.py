@@ -160,7 +160,12 @@ class Sweep:
             self.finished = True
         if done := [f for f in folders if f.summary.status in ("certified", "uncertified")]:
             config, found = done[0].config(), {key for f in done for key in f.summary.metrics}
-            ranking.require_metric(config["returns"], config["pipeline"], found)
+            ranking.require_metric(wanted := config["returns"], config["pipeline"], found)
+            if wanted not in (*found, "level"):
+                print(
+                    f"note: No point has the metric {wanted}, so none is ranked by it. Choose a "
+                    f"pipeline that computes it, such as pipeline=evaluate."
+                )
         faults = {folder.summary.fault for folder in folders}
         if "input" in faults:
             return outcome.BAD_INPUT

@@ -143,3 +143,30 @@ def test_past_the_dense_limit_a_method_that_scales_takes_over(monkeypatch, caplo
 def test_the_library_refuses_what_is_no_plant():
     with pytest.raises(cx.InputError, match="from_matrices"):
         cx.design(np.eye(2))
+
+
+@pytest.mark.parametrize(
+    "edit", [{"period": 300}, {"period": None}, {"period": "1"}, {"reference": [0, 1]}]
+)
+def test_an_edited_summary_proves_nothing(coopexp, edit):
+    file = model(A=[[0.5]], B=[1], C=[1], sample_time=-1)
+    assert coopexp("design", file, "pipeline=design", "hydra.run.dir=out").status == 0
+    assert "for each step" in coopexp("verify", "out").out
+    Path("out/summary.json").write_text(json.dumps(summary("out") | edit))
+    result = coopexp("verify", "out")
+    assert result.status == 2 and "summary.json is damaged" in result.err
+
+
+def test_a_point_of_a_sweep_is_the_single_run(coopexp):
+    settings = [model(A=[[-1e-3]], B=[1], C=[1]), "pipeline=simulate"]
+    assert coopexp("design", *settings, "hydra.run.dir=one").status == 0
+    swept = coopexp("design", *settings, "-m", "noise=white,none", "returns=rms_error")
+    assert swept.status == 0 and "No point has the metric rms_error" in swept.out
+    (point,) = Path("sweeps").glob("noise-*/0")
+    assert summary(point)["metrics"]["error_energy"] == summary("one")["metrics"]["error_energy"]
+
+
+def test_with_one_attenuation_pinned_there_is_no_excess(coopexp):
+    settings = ["synthesis.objective=gamma", "pipeline=evaluate", "hydra.run.dir=out"]
+    assert coopexp("run", *settings).status == 0
+    assert {"least_level", "excess"} & set(summary("out")["metrics"]) == {"least_level"}

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from coopexp import tables
-from coopexp.errors import InputError
+from coopexp.errors import InputError, is_number
 from coopexp.numerics.arrays import Array, assemble, entries
 from coopexp.plants.matrices import MAX_STATES
 from coopexp.plants.plant import Plant
@@ -52,6 +52,12 @@ def stored_timing(folder: Path) -> tuple[float | None, bool]:
 
 def read_plant(folder: Path, period: float | None = None, per_step: bool = False) -> Plant:
     """The plant of a run. Its subsystems are that run's estimators, with the states they own."""
+    timed = period is None or (is_number(period) and period > 0)
+    if not timed or per_step not in (False, period == 1):
+        raise InputError(
+            f"{folder / 'summary.json'} is damaged: period must be positive, and 1 with per_step. "
+            f"For another period, design again with plant.sample_time."
+        )
     table = Table(folder, "plant")
     states = Table(folder, "states").sorted_by("state")
     sensors = Table(folder, "sensors").sorted_by("output")

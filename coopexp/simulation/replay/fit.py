@@ -32,7 +32,12 @@ class Fit:
 
 @dataclass(frozen=True, eq=False)
 class Estimates(Fit):
-    """`states` has the time and each state's estimate before that row's readings."""
+    """What `estimate` finds in a log.
+
+    `states` has the time and each state's estimate before that row's readings, and `innovations`
+    each reading less its prediction. `sensors` and `errors` are tables of statistics, `metrics`
+    their summary, and `notes` the advice.
+    """
 
     states: pd.DataFrame
     innovations: pd.DataFrame
