@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Iterator
-from typing import Literal
+from functools import partial
+from typing import Literal, TypeAlias
 
 from coopexp.analysis.design import Design
-from coopexp.errors import InputError, NoDesign
+from coopexp.errors import InputError, NoDesign, require_count
 from coopexp.network.network import Network
-from coopexp.synthesis.diagnosis.cost import oversized
+from coopexp.synthesis.diagnosis.cost import is_regular, oversized
 from coopexp.synthesis.diagnosis.obstacles import require_detectable
 from coopexp.synthesis.diagnosis.remedies import unadvised
+from coopexp.synthesis.energy import energy, suits
 from coopexp.synthesis.multipliers import multipliers
-from coopexp.synthesis.parallel.pools import Workers
 from coopexp.synthesis.patches import patches
 from coopexp.synthesis.riccati.aim import MAX_STATES, Wishes
 from coopexp.synthesis.sparse import sparse
@@ -21,8 +22,12 @@ from coopexp.synthesis.spec import Spec
 
 log = logging.getLogger(__name__)
 
+Choice: TypeAlias = tuple[str, str, Callable[[Network, Spec], Design]]
+
 QUICK_STATES = 600  # Up to which `sparse` is done within minutes.
-ONE_SOLVE = 5000  # Estimators, above which patches are quicker and smaller.
+# Numbers of estimators: up to which `energy` is worth its time on a plant that is not stiff, and
+# on one that is; and above which patches are quicker than one solve.
+SOFT, STIFF, ONE_SOLVE = 1000, 30_000, 5000
 
 
 def auto(
@@ -31,26 +36,43 @@ def auto(
     within: float = 1.1,
     reach: Literal["any", "graph"] = "any",
     norm: Literal["hinf", "h2"] = "hinf",
-    seconds: float | Literal["auto"] = "auto",
+    seconds: float | None = None,
     workers: int = 0,
 ) -> Design:
     """`sparse` where the plant is small enough, and else the best of the methods that scale.
 
-    A notice says which, and why. If one finds no design, the next is tried. `workers` is for
-    `patches`, and the other arguments are those of `sparse`.
+    A notice says which, and why. If one finds no design, the next is tried. `within`, `reach` and
+    `norm` are for `sparse`, and `workers` for `patches`. `seconds` replaces the method's own budget.
     """
-    wishes, _ = Wishes(within, reach, norm, seconds, None, None), Workers(workers, None, 1.0)
+    budget = {} if seconds is None else {"seconds": seconds}
+    Wishes(within, reach, norm, budget.get("seconds", 1), None, None)  # Whichever method is taken.
+    require_count("synthesis.workers", workers, least=0)
     require_detectable(network.plant, spec.alpha)
-    *others, last = _methods(network, spec, wishes, workers)
-    for name, reason, method in others:
-        log.warning(f"synthesis=auto takes {name}, as {reason}.")
+    n, dense = network.plant.n, partial(sparse, within=within, reach=reach, norm=norm, **budget)  # type: ignore[arg-type]
+
+    choices: list[Choice]
+    if is_small(network) or (n <= MAX_STATES and norm == "h2"):
+        choices = [("sparse", "the plant is small enough for dense equations", dense)]
+    elif norm == "h2":
+        raise InputError(
+            f"synthesis.norm=h2 is dense, and limited to {MAX_STATES:,} states; this plant has "
+            f"{n:,}. Set synthesis.norm=hinf."
+        )
+    else:
+        choices = list(_scaling(network, spec, budget, workers))
+        reason = "no method that scales suits this plant; it may take many minutes"
+        choices += [("sparse", reason, dense)] * (n <= MAX_STATES)
+
+    *others, (name, reason, last) = choices
+    for other, why, method in others:
+        log.warning(f"synthesis=auto takes {other}, as {why}.")
         try:
             with unadvised():
-                return method()
+                return method(network, spec)
         except NoDesign as error:
-            log.warning(f"{name} found no design. {error}")
-    log.warning(f"synthesis=auto takes {last[0]}, as {last[1]}.")
-    return last[2]()
+            log.warning(f"{other} found no design. {str(error).partition(' Try ')[0]}")
+    log.warning(f"synthesis=auto takes {name}, as {reason}.")
+    return last(network, spec)
 
 
 def is_small(network: Network) -> bool:
@@ -58,29 +80,19 @@ def is_small(network: Network) -> bool:
     return network.plant.n <= QUICK_STATES
 
 
-def _methods(
-    network: Network, spec: Spec, wishes: Wishes, workers: int
-) -> Iterator[tuple[str, str, Callable[[], Design]]]:
-    """The methods to try, each with the reason for it. There is at least one."""
-    n = network.plant.n
-
-    def dense() -> Design:
-        return sparse(network, spec, **vars(wishes))
-
-    if is_small(network) or (n <= MAX_STATES and wishes.norm == "h2"):
-        yield "sparse", "the plant is small enough for dense equations", dense
+def _scaling(
+    network: Network, spec: Spec, budget: dict[str, float], workers: int
+) -> Iterator[Choice]:
+    """The methods that scale and may suit, the tightest first."""
+    n, count = network.plant.n, network.partition.count
+    large = f"{n:,} states are too many for dense equations"
+    if count <= STIFF and not workers and suits(network) and not oversized(network.owned(), spec):
+        if count <= SOFT or not is_regular(network, spec):
+            yield "energy", f"{large}, and the links store energy", partial(energy, **budget)  # type: ignore[arg-type]
+    if n <= MAX_STATES and oversized(network.local(), spec):
         return
-    if wishes.norm == "h2":
-        raise InputError(
-            f"synthesis.norm=h2 is dense, and limited to {MAX_STATES:,} states; this plant has "
-            f"{n:,}. Set synthesis.norm=hinf."
-        )
-    large, local = f"{n:,} states are too many for dense equations", network.local()
-    if n > MAX_STATES or not oversized(local, spec):
-        if (count := local.partition.count) > ONE_SOLVE or workers:
-            reason = f"{large}, and {count:,} estimators are solved sooner in parts"
-            yield "patches", reason, lambda: patches(network, spec, workers=workers)
-        else:
-            yield "multipliers", large, lambda: multipliers(network, spec)
-    if n <= MAX_STATES:
-        yield "sparse", "the local LMIs do not suit this plant; it may take many minutes", dense
+    if count > ONE_SOLVE or workers:
+        reason = f"{large}, and {count:,} estimators are solved sooner in parts"
+        yield "patches", reason, partial(patches, workers=workers)
+    else:
+        yield "multipliers", f"{large}, and the local LMIs take one solve", multipliers
