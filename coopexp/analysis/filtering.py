@@ -31,8 +31,14 @@ class Filtering:
         return Filtering(self.time, A, self.B / d[:, None], self.C * d, W)
 
     def units(self, s: float = 0.0) -> Array:
-        """Units in which the states are of like size at the level s^−½."""
-        return units(self.time.drift(self.A), self.B @ self.B.T, self.C.T @ self.C + s * self.W)
+        """Units in which the states are of like size at the level s^−½.
+
+        The weight always has a small say. Otherwise a tiny entry of A could set a state's unit.
+        """
+        drift, Q = self.time.drift(self.A), self.B @ self.B.T
+        rate, noise = float(abs(drift * drift.T).max()), float(abs(self.W * Q).sum())
+        s = s or 1e-6 * (rate / noise if rate and noise else 1.0)
+        return units(drift, Q, self.C.T @ self.C + s * self.W)
 
     @cached_property
     def W_root(self) -> Array:

@@ -113,7 +113,7 @@ class Equations(ABC):
 
     def lyapunov(self, F: Array, Q: Array) -> Array | None:
         """The steady covariance of a state that white noise drives; None if F is unstable."""
-        d = balancing(F - np.diag(np.diag(F)))
+        d = balancing(self.drift(F))
         found = self.fixed(F * d / d[:, None], Q / np.outer(d, d), np.zeros(F.shape), 0.0)
         return None if found is None else found[0] * np.outer(d, d)
 

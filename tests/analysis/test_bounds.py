@@ -57,6 +57,16 @@ def test_two_areas_that_exchange_power():
     assert f.level(0, (1, 1)) == pytest.approx(3.378, rel=1e-3)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_tiny_entries_do_not_move_the_bounds(seed):
+    rng = np.random.default_rng(seed)
+    A, B = np.tril(rng.standard_normal((5, 5)), -1) - 2 * np.eye(5), rng.standard_normal(5)
+    dust = 1e-60 * rng.standard_normal((5, 5))
+    clean, dusty = (central(M, B, np.eye(5)[0]) for M in (A, A + dust))
+    assert dusty.level(0.01, (1, 1)) == pytest.approx(clean.level(0.01, (1, 1)), rel=3e-4)
+    assert dusty.rms_error() == pytest.approx(clean.rms_error())
+
+
 def test_no_level_for_a_mode_that_is_unseen_and_too_slow():
     f = central(np.diag([-1, -0.1]), [1, 1], [1, 0])
     assert f.level(0.1, (1, 1)) > 10 and f.level(0.3, (1, 1)) is None
