@@ -105,7 +105,8 @@ def evaluation(config: Settings, folder: RunFolder, design: Design) -> Evaluatio
         cache_folder(config), inputs, lambda: asdict(evaluate(design, **limits))
     )
     folder.summary.reused += ["evaluation"] * reused
-    return Evaluation(**values | ({} if config.spec.objective == "level" else {"excess": None}))
+    found = Evaluation(**values)
+    return found if config.spec.objective == "level" else replace(found, excess=None)
 
 
 @stage(draws=True)

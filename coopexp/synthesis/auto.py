@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from coopexp.analysis.design import Design
 from coopexp.errors import InputError, NoDesign, require_count
@@ -36,19 +36,19 @@ def auto(
     within: float = 1.1,
     reach: Literal["any", "graph"] = "any",
     norm: Literal["hinf", "h2"] = "hinf",
-    seconds: float | None = None,
+    seconds: float | Literal["auto"] = "auto",
     workers: int = 0,
 ) -> Design:
     """`sparse` where the plant is small enough, and else the best of the methods that scale.
 
     A notice says which, and why. If one finds no design, the next is tried. `within`, `reach` and
-    `norm` are for `sparse`, and `workers` for `patches`. `seconds` replaces the method's own budget.
+    `norm` are for `sparse`, and `workers` for `patches`. `seconds` replaces a method's own budget.
     """
-    budget = {} if seconds is None else {"seconds": seconds}
-    Wishes(within, reach, norm, budget.get("seconds", 1), None, None)  # Whichever method is taken.
+    budget: dict[str, Any] = {} if seconds == "auto" else {"seconds": seconds}
+    Wishes(within, reach, norm, seconds, None, None)  # Whichever method is taken.
     require_count("synthesis.workers", workers, least=0)
     require_detectable(network.plant, spec.alpha)
-    n, dense = network.plant.n, partial(sparse, within=within, reach=reach, norm=norm, **budget)  # type: ignore[arg-type]
+    n, dense = network.plant.n, partial(sparse, within=within, reach=reach, norm=norm, **budget)
 
     choices: list[Choice]
     if is_small(network) or (n <= MAX_STATES and norm == "h2"):
@@ -81,14 +81,14 @@ def is_small(network: Network) -> bool:
 
 
 def _scaling(
-    network: Network, spec: Spec, budget: dict[str, float], workers: int
+    network: Network, spec: Spec, budget: dict[str, Any], workers: int
 ) -> Iterator[Choice]:
     """The methods that scale and may suit, the tightest first."""
     n, count = network.plant.n, network.partition.count
     large = f"{n:,} states are too many for dense equations"
-    if count <= STIFF and not workers and suits(network) and not oversized(network.owned(), spec):
-        if count <= SOFT or not is_regular(network, spec):
-            yield "energy", f"{large}, and the links store energy", partial(energy, **budget)  # type: ignore[arg-type]
+    worthwhile = count <= SOFT or (count <= STIFF and not is_regular(network, spec))
+    if worthwhile and suits(network) and not oversized(network.owned(), spec):
+        yield "energy", f"{large}, and the links store energy", partial(energy, **budget)
     if n <= MAX_STATES and oversized(network.local(), spec):
         return
     if count > ONE_SOLVE or workers:

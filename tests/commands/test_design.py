@@ -2,7 +2,7 @@
 
 import json
 import shlex
-import sys
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -126,9 +126,12 @@ def test_public_models(coopexp, file):
 
 
 def test_past_the_dense_limit_a_method_that_scales_takes_over(monkeypatch, caplog):
-    monkeypatch.setattr(sys.modules["coopexp.synthesis.auto"], "QUICK_STATES", 5)
+    monkeypatch.setattr(import_module("coopexp.synthesis.auto"), "QUICK_STATES", 5)
     design = cx.design(cx.plants.heat(3))
     assert "takes multipliers" in caplog.text and cx.check(design)
+
+    springs = cx.design(cx.plants.chain(4), seconds=5)
+    assert "takes energy" in caplog.text and cx.check(springs)
 
     caplog.clear()
     paper = cx.plants.paper()
