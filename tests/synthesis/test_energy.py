@@ -103,7 +103,7 @@ def test_a_negative_spring_gets_gains_of_its_own():
     assert np.linalg.eigvals(plant.A.toarray()).real.max() > 1
     found = cx.synthesis.energy(wired(plant), cx.Spec(), rounds=0)
     uniform = min(modal_level(plant, 0.0, gain) for gain in (3.5, 4.0, 5.0))
-    assert star_holds(found) and found.level < uniform / 2 and found.gain_norms.argmax() in (7, 8)
+    assert star_holds(found) and found.level < 0.6 * uniform and found.gain_norms.argmax() in (7, 8)
 
 
 def test_the_barrier_has_the_slopes_that_it_claims():

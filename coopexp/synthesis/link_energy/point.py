@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from coopexp.analysis.design import Certificate, Design
-from coopexp.numerics.arrays import Array, Sparse, tidy
+from coopexp.numerics.arrays import Array, Sparse, diagonal, tidy
 from coopexp.synthesis.link_energy.model import Model
 from coopexp.synthesis.problem import Problem
 from coopexp.synthesis.spec import Spec
@@ -31,6 +31,20 @@ class Point:
         """The inverse of `cut`, with zeros for the other estimators."""
         x, y = model.pickers(chosen)
         return Point(tidy(x.T @ self.L @ y), tidy(x.T @ self.P @ x), self.t)
+
+    def stretched(self, spec: Spec, s: float) -> Point:
+        """With t larger by the factor s, and P by a little less than γ² and ω² if both grow.
+
+        (★) is homogeneous but for W, so that leaves a margin in W, γ² and ω² without a solve.
+        """
+        return Point(self.L, self.P * (s**1.9 if spec.objective == "level" else 1.0), s * self.t)
+
+    def inequality(self, model: Model, spec: Spec, margin: float) -> Sparse:
+        """The matrix of (★) in z = (ε, v, η), with α and W larger and γ² and ω² smaller."""
+        F = model.flow(self.L, (1 + margin) * spec.alpha / 2)
+        prices = (1 - margin) * model.prices(*spec.attenuation(self.t**2, 2))
+        PF = sp.vstack([self.P @ F, sp.csr_array((len(prices), F.shape[1]))])
+        return tidy(PF + PF.T + sp.block_diag([(1 + margin) * model.W, diagonal(-prices)]))
 
     def design(self, problem: Problem) -> Design:
         """The same as a design, not yet checked."""

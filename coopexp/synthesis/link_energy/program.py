@@ -12,9 +12,10 @@ from coopexp.synthesis.link_energy.cones import ONE, Cones, Form
 from coopexp.synthesis.link_energy.model import Model
 from coopexp.synthesis.link_energy.point import Point, Scales
 from coopexp.synthesis.lmi.solvers import Compiled
-from coopexp.synthesis.spec import Spec
+from coopexp.synthesis.spec import Solver, Spec
 
 MARGIN = 5e-4  # By which α and W grow and γ² and ω² shrink, for the solver's error.
+ROUGH = {"tol_feas": 1e-7, "tol_gap_rel": 1e-4}  # Enough for a forecast.
 INERTIA = 0.002  # The price, as a share of t², of moving every gain as far as it may go.
 
 
@@ -58,12 +59,20 @@ class Program:
             constraints += [move <= 1, move >= -1]
             objective = objective + INERTIA * cp.sum_squares(move) / len(moves)
         # The duals are then about 1 in each cone, which saves the solver steps.
-        compiled = Compiled(model.count * objective, constraints, self.spec.solver)
+        compiled = Compiled(model.count * objective, constraints, self._solver(around is not None))
         if not compiled.solve().has_values or (x := cones.values())[t2[0]] <= 0:
             return None
         if around is not None:
             L = model.limited(L + assemble(state, sensor, x[moves], L.shape), self.spec.kappa)
         return Point(L, assemble(i, j, x[p], model.A.shape), float(x[t2[0]] ** 0.5))
+
+    def _solver(self, rough: bool) -> Solver:
+        solver = self.spec.solver
+        if solver.name.upper() != "CLARABEL":
+            return solver
+        # The cones are scaled already. Clarabel's own scaling makes it stall on stiff grids.
+        options = {"equilibrate_enable": False, **solver.options}
+        return Solver(solver.name, options | (ROUGH if rough else {}))
 
     def _supply(self, form: Form, t2: Array) -> None:
         """ω² vᵀv + γ² ηᵀη − εᵀWε."""

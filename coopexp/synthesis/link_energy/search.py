@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -23,13 +23,22 @@ from coopexp.synthesis.link_energy.point import Point, Scales
 from coopexp.synthesis.link_energy.program import MARGIN, Program
 from coopexp.synthesis.link_energy.spots import condensed, spots
 from coopexp.synthesis.link_energy.start import Start
+from coopexp.synthesis.link_energy.window import KEPT
 from coopexp.synthesis.lmi import multipliers
 from coopexp.synthesis.problem import Problem
 
 log = logging.getLogger(__name__)
 
 ENOUGH = 0.01  # The share of the objective that a round must promise, to be worth its two solves.
-STRETCHES = (1.0, 1.001, 1.01)  # Growth of the level that may make up for an inexact solve.
+STRETCHES = (
+    1.0,
+    1.001,
+    1.003,
+    1.01,
+    1.03,
+    1.1,
+    1.3,
+)  # Growth of the level that may make up for an inexact solve.
 CHEAP = 0.5  # Forecast seconds, up to which the local LMIs are solved too.
 
 
@@ -48,8 +57,8 @@ class Search:
         for start in self._starts():
             if found := spots(self.model, start, self.spec.alpha):
                 self._around(found, start)
-            if not self.best and (point := self._first(self.model, start, self._keep)):
-                self._improve(self.model, point, self._keep)
+            if not self.best and (point := self._first(self.model, start)):
+                self._improve(self.model, point)
             if self.best:
                 break
         if not self.best or Cost.counted(self.problem.network, self.spec).seconds < CHEAP:
@@ -78,20 +87,20 @@ class Search:
                 design = multipliers.solve(self.problem)
             assert design.certificate
             point = Point(design.L, design.certificate.P, self.spec.objective_of(design))
-            if (not self.best or point.t < self.best.t) and self._keep(point):
-                self._improve(self.model, point, self._keep)
+            if (not self.best or point.t < self.best.t) and self._held(self.model, point):
+                self._improve(self.model, point)
 
     def _around(self, found: list[Array], start: Start) -> None:
         """Solve for the network without its spots, and then add them one by one."""
         kept = ~np.any(found, axis=0)
         log.info("errors grow around %d estimators, which are set aside", (~kept).sum())
         rest = condensed(self.model, kept)
-        if not (first := self._first(rest, start.cut(self.model, kept), _is_positive)):
+        if not (first := self._first(rest, start.cut(self.model, kept))):
             return
         self._mend(first, found, start)
         # Better gains for the rest are of no use while the spots set the objective.
         if self.best and self.goal < self.best.t < 1.1 * first.t:
-            better = self._improve(rest, first, _is_positive)
+            better = self._improve(rest, first)
             if better is not first and self._has_time(0):
                 self._mend(better, found, start)
 
@@ -107,21 +116,21 @@ class Search:
             if not (mended := mending.mended(point.cut(whole, present))):
                 return
             point = mended.pasted(whole, present)
-        self._keep(point)
+        self._held(whole, point)
 
-    def _first(self, model: Model, start: Start, holds: Callable[[Point], bool]) -> Point | None:
+    def _first(self, model: Model, start: Start) -> Point | None:
         """A P for the first gains. A solution that does not hold still shows the sizes."""
         scales = start.scales(model, self.spec)
         for margin in (MARGIN, 10 * MARGIN):
             log.info("solving for the links' energy", extra={"at_once": model.count > 500})
             if not (point := self._proof(Program(model, self.spec, scales, margin), start.L)):
                 break
-            if holds(point):
-                return point
+            if held := self._held(model, point):
+                return held
             scales = Scales.at(model, self.spec, point)
         return None
 
-    def _improve(self, model: Model, point: Point, holds: Callable[[Point], bool]) -> Point:
+    def _improve(self, model: Model, point: Point) -> Point:
         """Rounds of a step in the gains and a new P, within a region of trust."""
         radius = 0.5
         for number in range(1, self.rounds + 1):
@@ -133,7 +142,7 @@ class Search:
             if not forecast or (promised := point.t - forecast.t) < ENOUGH * point.t:
                 break
             found = self._proof(program, forecast.L)
-            if not (found and found.t < point.t and holds(found)):
+            if not (found := found and self._held(model, found)) or found.t >= point.t:
                 radius /= 3
                 continue
             kept_share, point = (point.t - found.t) / promised, found
@@ -150,18 +159,15 @@ class Search:
         self.late |= time.monotonic() + solves * self.solve_seconds > self.deadline
         return not self.late
 
-    def _keep(self, point: Point) -> bool:
-        """Whether the point passes the check, if need be at a slightly higher level."""
+    def _held(self, model: Model, point: Point) -> Point | None:
+        """The point, stretched until it holds. For the whole network the check decides."""
         for s in STRETCHES:
-            # (★) is homogeneous but for W, so this leaves a margin in W, γ² and ω².
-            grown = s**1.9 if self.spec.objective == "level" else 1.0
-            wider = replace(point, P=grown * point.P, t=s * point.t)
-            if verdict := check(wider.design(self.problem)):
+            wider = point.stretched(self.spec, s)
+            if model is not self.model:
+                M = wider.inequality(model, self.spec, KEPT)
+                if first_bad_pivot(wider.P) is None and first_bad_pivot(-M) is None:
+                    return wider
+            elif check(wider.design(self.problem)):
                 self.best = min(wider, self.best or wider, key=lambda p: p.t)
-                return True
-        log.debug("a solution at %.4g does not hold: %s", point.t, verdict.reason)
-        return False
-
-
-def _is_positive(point: Point) -> bool:
-    return first_bad_pivot(point.P) is None
+                return wider
+        return None

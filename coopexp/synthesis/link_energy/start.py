@@ -12,7 +12,7 @@ from coopexp.synthesis.link_energy.point import Scales
 from coopexp.synthesis.lmi.scaling import balance
 from coopexp.synthesis.spec import Spec
 
-FAINT = 0.05  # A gain below this share of its scale is left out, which keeps the cones small.
+FAINT = 0.2  # A gain below this share of its scale is left out, which keeps the cones small.
 
 
 @dataclass(frozen=True, eq=False)

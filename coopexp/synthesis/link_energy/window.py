@@ -19,12 +19,13 @@ import scipy.linalg as la
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from coopexp.numerics.arrays import Array, Sparse, diagonal, tidy
+from coopexp.numerics.arrays import Array, Sparse, tidy
 from coopexp.numerics.riccati import stabilising
 from coopexp.synthesis.link_energy.model import Model
 from coopexp.synthesis.link_energy.point import Point, Scales
 from coopexp.synthesis.link_energy.program import MARGIN
 
+KEPT = MARGIN / 2  # The margin that is left in the whole network's inequality.
 PADDING = 0.02  # Added to the window's weight, so that the next window finds some slack here.
 
 
@@ -53,26 +54,24 @@ class Window:
     @classmethod
     def of(cls, model: Model, scales: Scales, point: Point, spot: Array, chosen: Array) -> Window:
         """The point must hold without the spot, and have zeros for it."""
-        spec, n, margin = scales.spec, len(model.of_state), MARGIN / 2
+        spec, n = scales.spec, len(model.of_state)
         x, y, inside = model.pickers(chosen)[0], model.pickers(spot)[1], chosen[model.of_state]
         least = x @ point.P @ x.T - _complement(point.P, np.flatnonzero(inside))
         P = tidy(point.P + x.T @ (sp.csr_array(least) - x @ point.P @ x.T) @ x)
 
-        F = model.flow(point.L, (1 + margin) * spec.alpha / 2)
-        prices = (1 - margin) * model.prices(*spec.attenuation(point.t**2, 2))
-        PF = sp.vstack([P @ F, sp.csr_array((len(prices), F.shape[1]))])
-        M = PF + PF.T + sp.block_diag([(1 + margin) * model.W, diagonal(-prices)])
+        base = Point(point.L, P, point.t)
+        M, F = base.inequality(model, spec, KEPT), model.flow(point.L, (1 + KEPT) * spec.alpha / 2)
 
         own = np.flatnonzero(inside)
         entering = np.setdiff1d(F[own].indices, own)
         d, k = scales.P[own] ** 0.5, len(own)
         scale = np.r_[d, np.ones(len(entering))]
-        small = _complement(sp.csr_array(M), np.r_[own, entering]) / np.outer(scale, scale)
+        small = _complement(M, np.r_[own, entering]) / np.outer(scale, scale)
         flow = d[:, None] * F[own][:, np.r_[own, entering]].toarray() / scale
         return cls(
             model,
             scales,
-            Point(point.L, P, point.t),
+            base,
             x,
             y,
             d,
@@ -89,14 +88,14 @@ class Window:
         """The Riccati equation at the objective t, for errors that may grow at the rate `shift`."""
         attenuation = self.scales.spec.attenuation
         now, then = (np.array(attenuation(s**2, 2)) for s in (t, self.base.t))
-        R = self.R + np.diag(self.fed @ self.model.prices(*(1 - MARGIN / 2) * (now - then)))
+        R = self.R + np.diag(self.fed @ self.model.prices(*(1 - KEPT) * (now - then)))
         try:
             root = la.cholesky(R, lower=True)
         except la.LinAlgError:
             return None
         B, N = (la.solve_triangular(root, M.T, lower=True).T for M in (self.B, self.N))
         A = self.A + B @ N.T - shift * np.eye(len(B))
-        noise = (self.y @ self.model.r) ** 2 / ((1 - MARGIN) * now[0])
+        noise = (self.y @ self.model.r) ** 2 / ((1 - KEPT) * now[0])
         return Equation(A, B @ B.T, self.Q + N @ N.T, self.C, noise)
 
     def point(self, L: Array, t: float) -> Point | None:
