@@ -5,7 +5,11 @@ import scipy.sparse as sp
 import coopexp as cx
 from coopexp.plants.generators import bodies
 from coopexp.synthesis.energy import suits
+from coopexp.synthesis.link_energy.model import Model
+from coopexp.synthesis.link_energy.spots import spots
+from coopexp.synthesis.link_energy.start import Start
 from coopexp.synthesis.link_energy.window import Equation
+from coopexp.synthesis.problem import Problem
 from helpers import star_holds, wired
 
 STIFF = cx.plants.chain(6, spring=100, spread=0.4)
@@ -189,3 +193,18 @@ def test_plants_that_do_not_suit_are_refused(plant, words):
 def test_bad_settings_are_named(setting):
     with pytest.raises(cx.InputError, match=f"synthesis.{next(iter(setting))} must be"):
         cx.synthesis.energy(CHAIN, cx.Spec(), **setting)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_spots_are_where_the_negative_springs_are(seed):
+    rng = np.random.default_rng(seed)
+    stiffness = 10 ** rng.uniform(1, 4, 40)
+
+    def found():
+        model = Model.of(Problem.of(wired(line(stiffness)), cx.Spec()))
+        return spots(model, Start.of(model, cx.Spec()), 0.01)
+
+    assert not found()
+    stiffness[[8, 30]] = -rng.uniform(20, 100, 2)
+    first, second = found()
+    assert first[8:10].any() and second[30:32].any() and first.sum() + second.sum() < 18

@@ -16,7 +16,7 @@ from coopexp.synthesis.link_energy.start import Start
 MAX_MODES = 100
 MAX_WINDOW = 300  # States. A window's equations are dense.
 WINDOW = 80  # States, up to which a window is filled.
-STEPS = 40
+STEPS = 80
 
 
 def spots(model: Model, start: Start, alpha: float) -> list[Array]:
@@ -52,9 +52,12 @@ def _growing(A: Sparse, sigma: float) -> Array | None:
     except RuntimeError:  # σ is an eigenvalue.
         return _growing(A, 1.1 * sigma)
     x = np.random.default_rng(0).normal(size=A.shape[0])
-    for _ in range(STEPS):
+    for step in range(STEPS):
         x = solve(x / np.linalg.norm(x))
-    return x if np.linalg.norm(x) > 1.15 else None
+        # A stable oscillation grows in some steps too, but not in all.
+        if step >= STEPS // 2 and np.linalg.norm(x) < 1.1:
+            return None
+    return x
 
 
 def condensed(model: Model, kept: Array) -> Model:
