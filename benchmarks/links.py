@@ -1,4 +1,4 @@
-"""The innovation links that `synthesis=sparse` keeps, at its default settings. About 6 minutes.
+"""The innovation links that `synthesis=sparse` keeps, at its default settings. About 4 minutes.
 
 python benchmarks/links.py [FOLDER]
 
