@@ -9,6 +9,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from coopexp.commands.stored import usable_design
 from coopexp.errors import InputError, listing
 from coopexp.logs.table import Hints
 from coopexp.plants.files.formats import bare
@@ -18,10 +19,8 @@ from coopexp.runs.console import Console
 from coopexp.runs.estimation import log_digest, replayed
 from coopexp.runs.outcome import DONE, NO_DESIGN
 from coopexp.simulation.replay.walk import Replay
-from coopexp.storage.design import read_design
 from coopexp.storage.estimates import SUFFIXES
 from coopexp.storage.folder import RunFolder
-from coopexp.storage.proof import stored_verdict
 
 MAX_TRACKED_BYTES = 2**25  # Longer estimates stay where they are.
 
@@ -41,18 +40,12 @@ def estimate(
     hints = Hints(dict(entry.split("=", 1) for entry in column), **settings, style="flags")
     folder = RunFolder.open(run)
     path = _destination(output, Path(log), folder.path)
-    if not folder.has("gains"):
-        print(f"{run} holds no design. {folder.summary.reason or ''}".strip())
-        return NO_DESIGN
-    if "gamma" not in folder.summary.metrics:
-        print("note: This is a baseline: it has no certificate, and guarantees nothing.")
-    elif not (verdict := stored_verdict(folder)):
-        print(f"Nothing is estimated, as the certificate does not hold: {verdict.reason}.")
+    if (design := usable_design(folder, "estimated")) is None:
         return NO_DESIGN
     console = Console([])
     with console.listening(), threadpool_limits(1, "blas"):
         console.begin("estimate")
-        replay = Replay(read_design(folder), log, hints)
+        replay = Replay(design, log, hints)
         print(f"{'columns':<12}{_columns(replay)}", flush=True)
         fit, files = replayed(replay, path, path.with_name(f"{path.stem}_figure"))
     print(f"{'rows':<12}{_rows(replay)}", fit_text(fit), "", sep="\n")

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from coopexp.analysis.design import Design
 from coopexp.analysis.realisation import running_period
+from coopexp.commands.stored import usable_design
 from coopexp.errors import InputError, listing, require_positive
 from coopexp.export.c.accuracy import HARMLESS
 from coopexp.export.c.folder import write_sources
@@ -15,9 +16,7 @@ from coopexp.export.statespace import content, write_json, write_mat, write_npz
 from coopexp.files import atomic
 from coopexp.runs.console import Console
 from coopexp.runs.outcome import DONE, NO_DESIGN
-from coopexp.storage.design import read_design
 from coopexp.storage.folder import RunFolder
-from coopexp.storage.proof import stored_verdict
 
 WRITERS = {".mat": write_mat, ".npz": write_npz, ".json": write_json}
 
@@ -39,15 +38,8 @@ def export(
         paths = _source_folders(output or [str(folder.path / "export" / "c")])
     else:
         paths = _model_files(output or [str(folder.path / "export")], period, format)
-    if not folder.has("gains"):
-        print(f"{run} holds no design. {folder.summary.reason or ''}".strip())
+    if (design := usable_design(folder, "exported")) is None:
         return NO_DESIGN
-    if "gamma" not in folder.summary.metrics:
-        print("note: This is a baseline: it has no certificate, and guarantees nothing.")
-    elif not (verdict := stored_verdict(folder)):
-        print(f"Nothing is exported, as the certificate does not hold: {verdict.reason}.")
-        return NO_DESIGN
-    design = read_design(folder)
     running_period(design, period, "--period")
     with Console([]).listening():
         if format == "c":
