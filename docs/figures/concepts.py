@@ -33,7 +33,7 @@ def draw_links(axes: Any, design: cx.Design) -> None:
         mass = BOX | {"boxstyle": "square,pad=0.6", "fc": "white"}
         axes.text(k, 1.35, f"mass {k + 1}", ha="center", va="center", bbox=mass, size=7)
         axes.annotate("", (k, 0.5), (k, 1.17), arrowprops=ARROW | {"color": GREY})
-        axes.text(k + 0.04, 0.85, f"sensor {plant.sensors[k]}", color=GREY, size=7)
+        axes.text(k + 0.04, 0.85, f"{'noisy ' * (k == 1)}sensor {plant.sensors[k]}", color=GREY, size=7)
         held = " ".join(plant.states[2 * k : 2 * k + 2])
         words = f"\n\nestimator\nof {held}\n\n"
         axes.text(k, -0.03, words, ha="center", va="center", bbox=BOX, size=7, linespacing=1.3)
@@ -58,7 +58,7 @@ def draw_links(axes: Any, design: cx.Design) -> None:
 
 def response(plant: cx.Plant, L: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
     """The largest gain from disturbances and noise to the error, at each frequency."""
-    F, inputs = plant.A.toarray() - L @ plant.C.toarray(), np.c_[plant.B.toarray(), -L]
+    F, inputs = plant.A.toarray() - L @ plant.C.toarray(), np.c_[plant.B.toarray(), -L * plant.noise]
     gains = np.linalg.solve(1j * frequencies[:, None, None] * np.eye(plant.n) - F, inputs)
     return np.linalg.norm(gains, 2, axis=(1, 2))
 
@@ -66,12 +66,13 @@ def response(plant: cx.Plant, L: np.ndarray, frequencies: np.ndarray) -> np.ndar
 def draw_levels(axes: Any, design: cx.Design) -> None:
     plant, found, w = design.network.plant, cx.evaluate(design), np.linspace(0, 3.5, 600)
     A, B, C = (M.toarray() for M in (plant.A, plant.B, plant.C))
-    kalman = response(plant, la.solve_continuous_are(A.T, C.T, B @ B.T, np.eye(3)) @ C.T, w)
+    R = np.diag(plant.noise**2)
+    kalman = response(plant, la.solve_continuous_are(A.T, C.T, B @ B.T, R) @ C.T @ la.inv(R), w)
     ours = response(plant, design.L.toarray(), w)
     axes.plot(w, kalman, color=GREY, lw=0.8)
     axes.plot(w, ours, color=BLUE, lw=1.3)
     axes.text(w[kalman.argmax()] - 0.15, kalman.max() - 0.05, "Kalman filter", **NAME, color=GREY)
-    axes.text(w[-1], ours[-1] - 0.09, "these estimators", **NAME, color=BLUE)
+    axes.text(1.6, ours[w < 1.6][-1] + 0.1, "these estimators", **NAME, color=BLUE)
     level, least, central = design.level, found.least_level, found.central_level
     for height, name, meaning in (
         (level, "level", "proved for these estimators"),
@@ -81,19 +82,19 @@ def draw_levels(axes: Any, design: cx.Design) -> None:
         colour, dashes = (BLUE, "-") if name == "level" else (BLACK, (0, (4, 2)))
         axes.plot([0, 3.55], [height] * 2, color=colour, lw=0.6, ls=dashes, clip_on=False)
         axes.text(3.6, height, f"{name} {height:.2f}", size=7.5, color=colour, va="center")
-        axes.text(3.6, height - 0.075, meaning, size=6.5, color=GREY, va="center")
+        axes.text(3.6, height - 0.1, meaning, size=6.5, color=GREY, va="center")
     for low, high, name in ((least, level, "excess"), (central, least, "cost of α")):
         both = ARROW | {"arrowstyle": "<|-|>", "color": BLACK}
         axes.annotate("", (3.42, low), (3.42, high), arrowprops=both)
         words = f"{name} {high / low:.2f}"
-        axes.text(3.33, (low + high) / 2, words, ha="right", va="center", size=7)
-    axes.set(xlim=(0, 3.5), ylim=(1.15, 2.8), xlabel="frequency, rad/s", xticks=range(4))
+        axes.text(3.33, low + 0.11, words, ha="right", va="center", size=7)
+    axes.set(xlim=(0, 3.5), ylim=(1.4, 3.7), xlabel="frequency, rad/s", xticks=range(4))
     axes.set_ylabel("gain from disturbance and noise to error")
     axes.set_title("The level bounds the gain at every frequency", loc="left", size=9)
 
 
 if __name__ == "__main__":
-    network = cx.graphs.required(cx.partitions.own(cx.plants.chain(3)))
+    network = cx.graphs.required(cx.partitions.own(cx.plants.chain(3, noise=[1, 2, 1])))
     design = cx.synthesis.sparse(network, cx.Spec(alpha=ALPHA), within=1.1)
     with styled():
         figure = Figure(figsize=(8, 3.1))
