@@ -5,10 +5,10 @@ import scipy.sparse as sp
 import coopexp as cx
 from coopexp.plants.generators import bodies
 from coopexp.synthesis.energy import suits
+from coopexp.synthesis.link_energy.equation import Equation
 from coopexp.synthesis.link_energy.model import Model
 from coopexp.synthesis.link_energy.spots import spots
 from coopexp.synthesis.link_energy.start import Start
-from coopexp.synthesis.link_energy.window import Equation
 from coopexp.synthesis.problem import Problem
 from helpers import star_holds, wired
 
@@ -118,11 +118,10 @@ def test_the_barrier_has_the_slopes_that_it_claims():
     here = Equation(A - 9 * np.eye(4), B @ B.T, np.eye(4), C, np.array([0.5, 2.0]))
     h = 1e-6
     nearby = Equation(here.A + h * dA, (1 + h) * here.S, (1 - 2 * h) * here.Q, C, here.noise + h)
-    value, gradient, change = here.barrier(L, nearby)
-    assert here.barrier(L + h * dL, here)[0] - value == pytest.approx(
-        h * np.vdot(gradient, dL), rel=1e-3
-    )
-    assert nearby.barrier(L, here)[0] - value == pytest.approx(change, rel=1e-3)
+    found = here.barrier(L, nearby)
+    moved = here.barrier(L + h * dL, here).value - found.value
+    assert moved == pytest.approx(h * np.vdot(found.gradient, dL), rel=1e-3)
+    assert nearby.barrier(L, here).value - found.value == pytest.approx(found.change, rel=1e-3)
 
 
 @pytest.mark.parametrize(

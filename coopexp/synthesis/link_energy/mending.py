@@ -2,128 +2,142 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+import logging
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import takewhile
-from typing import TypeAlias
 
 import numpy as np
 
-from coopexp.numerics.arrays import Array, Sparse
-from coopexp.numerics.bisection import bisect
+from coopexp.numerics.arrays import Array
+from coopexp.numerics.riccati import riccati
+from coopexp.synthesis.link_energy.descent import TOLERANCE, Descent, Family
+from coopexp.synthesis.link_energy.equation import Equation
 from coopexp.synthesis.link_energy.model import Model
-from coopexp.synthesis.link_energy.point import Point, Scales
+from coopexp.synthesis.link_energy.point import Point
 from coopexp.synthesis.link_energy.spots import window
-from coopexp.synthesis.link_energy.window import Equation, Window
-from coopexp.synthesis.nonsmooth.bfgs import minimise
+from coopexp.synthesis.link_energy.start import Start
+from coopexp.synthesis.link_energy.window import Window
+from coopexp.synthesis.spec import Spec
 
-ROOM = 1.005  # Of the objective, over the least for the gains.
-STEPS = 60
-NUDGE = 1e-6
-WEIGHTS = (0.03, 0.01, 0.003)
+log = logging.getLogger(__name__)
 
-Family: TypeAlias = Callable[[float], Equation | None]
+# The barrier's weight in each round of descent.
+ROUGH = (0.3, 0.1, 0.05, 0.03)
+FINE = (0.02, 0.01, 0.005, 0.003, 0.001)
+SEVERE = 4  # The factor on the usual objective, past which a spot gets innovation links.
+ROOM = 1 + TOLERANCE
 
 
 class Mending:
-    """A barrier method over the spot's gains. The Riccati equation supplies P."""
+    """The estimators of a severe spot hear their neighbours' sensors as well as their own.
+
+    A gain can then follow the shape of a growing mode, and shakes the other modes less.
+    """
 
     def __init__(
-        self, model: Model, scales: Scales, spot: Array, L: Sparse, has_time: Callable[[], bool]
+        self, model: Model, spec: Spec, start: Start, spot: Array, has_time: Callable[[], bool]
     ) -> None:
-        """`L` has a guess at the spot's gains."""
-        self.model, self.scales, self.spot, self.has_time = model, scales, spot, has_time
-        self.chosen = window(model, spot)
-        state, sensor = (a[spot[model.of_state[model.gain_entries[0]]]] for a in model.gain_entries)
-        self.entries = (
-            (np.cumsum(self.chosen[model.of_state]) - 1)[state],
-            (np.cumsum(spot[model.of_sensor]) - 1)[sensor],
+        self.model, self.spec, self.spot, self.has_time = model, spec, spot, has_time
+        self.chosen, self.scales, self.likely = window(model, spot), start.scales(model, spec), 0.0
+        part, guess = model.cut(self.chosen), start.cut(model, self.chosen)
+        rows, columns = (spot[self.chosen][of] for of in (part.of_state, part.of_sensor))
+        d = self.scales.P[self.chosen[model.of_state]] ** 0.5
+        self.pace = float(self.scales.rate[spot[model.of_state]].min())
+
+        L, C = d[:, None] * guess.anchor.toarray(), part.C.toarray() / d
+        self.A = d[:, None] * part.A.toarray() / d - L[:, ~columns] @ C[~columns]
+        self.inputs = d[:, None] * part.B.toarray(), (L * part.r)[:, ~columns]
+        self.C, self.r, self.W = C[columns], part.r[columns], part.W.toarray() / np.outer(d, d)
+        own = part.of_state[:, None] == part.of_sensor[columns]
+        linked = part.links[part.of_state][:, part.of_sensor[columns]].toarray() != 0
+        state, sensor = (
+            np.flatnonzero(mask) for mask in (self.chosen[model.of_state], spot[model.of_sensor])
         )
-        self.shape = self.chosen[model.of_state].sum(), spot[model.of_sensor].sum()
-        self.d, self.owner = scales.P[state] ** 0.5, model.of_state[state]
-        self.gains = np.asarray(L[state, sensor]).ravel() if len(state) else np.zeros(0)
-        self.sizes = scales.gain(model, state, sensor)
+        size = d[:, None] * self.scales.gain(model, state[:, None], sensor)
+        limit, starts = (spec.kappa or np.inf) * d, list(self._stabilising(L[:, columns]))
+        self.local, self.linked = (
+            [Descent(L, hears & rows[:, None], size, limit, part.of_state) for L in starts]
+            for hears in (own, linked)
+        )
+        self.descent = self.linked[0]
+
+    def sketch(self, floor: float) -> float:
+        """Find gains as if the window stood alone. Their objective is `likely` from then on."""
+        solved = (
+            descent
+            for factor in (SEVERE, 8, 16, 32, 100)
+            for descent in (self.local if factor == SEVERE else self.linked)
+            if self._alone(factor * floor).solution(descent.L) is not None
+        )
+        self.descent = next(solved, self.descent)
+
+        def growing(rate: float) -> Equation:
+            return self._alone(100 * floor).shifted(rate - self.pace)
+
+        self.likely = np.inf
+        if self._reach(growing, self.pace):
+            self.likely = self._lower(self._alone, floor, ROUGH)
+        return self.likely
 
     def mended(self, point: Point) -> Point | None:
         """From a point that holds without the spot to one with it; None if none is found."""
-        floor = point.t * ROOM
-        for t in (30 * floor, 3000 * floor):
-            if self._stabilise(loose := self._window(point, t)):
-                break
-        else:
-            return None
-        best, outside = loose.point(self._L(self.gains), t), self._lower(loose, t, floor)
-        # The outside was removed at one objective, which the window's may not fall below.
+        best, outside, weights = None, max(ROOM * point.t, self.likely), FINE
+        # The outside is removed at one objective, below which the window's may not fall.
         for _ in range(6):
-            tight = self._window(point, outside)
-            t = self._lower(tight, outside, outside / ROOM)
-            found = tight.point(self._L(self.gains), t) if np.isfinite(t) else None
-            if found and (best is None or found.t < best.t):
-                best = found
-            if t < 1.02 * outside:
+            near = replace(point, t=outside)
+            frame = Window.of(self.model, self.scales, near, self.spot, self.chosen)
+            t = self._lower(frame.equation, outside, weights) if self._enter(frame) else np.inf
+            if np.isfinite(t) and (found := frame.point(self.descent.L, ROOM * t)):
+                best, weights = min(found, best or found, key=lambda p: p.t), FINE[-2:]
+            if t < 1.03 * outside or (best and not self.has_time()):
                 break
-            outside = min(np.sqrt(t * outside), 1.3 * outside)
+            outside = min(outside**0.3 * t**0.7, 1.5 * outside)
         return best
 
-    def _window(self, point: Point, t: float) -> Window:
-        return Window.of(self.model, self.scales, replace(point, t=t), self.spot, self.chosen)
+    def _stabilising(self, L: Array) -> Iterator[Array]:
+        """L, with the least that mirrors the slow modes; and with more, as much will be cut off."""
+        I, C = np.eye(len(L)), self.C / self.r[:, None]
+        seen = C.T @ C
+        little = 1e-6 * self.pace**2 / (seen.max(initial=0) or 1.0)
+        for rate in (self.pace / 4, self.pace):
+            if (X := riccati(self.A - L @ self.C + rate * I, little * I, seen)) is not None:
+                yield from (L + more * X @ C.T / self.r for more in (1, 1.4, 2))
+        yield L
 
-    def _stabilise(self, window: Window) -> bool:
-        """Shrink the rate at which errors may grow, down to none."""
-        pace = float(self.scales.rate[self.spot[self.model.of_state]].min())
+    def _alone(self, t: float) -> Equation:
+        """The window's equation if no one outside it made an error."""
+        (gamma2, omega2), (B, noise) = self.spec.attenuation(t * t, 2), self.inputs
+        A = self.A + self.spec.alpha / 2 * np.eye(len(self.A))
+        S = B @ B.T / omega2 + noise @ noise.T / gamma2
+        return Equation(A, S, self.W, self.C, self.r**2 / gamma2)
 
-        def equation(rate: float) -> Equation | None:
-            return window.equation(window.base.t, rate - pace)
+    def _enter(self, frame: Window) -> bool:
+        """Let the outside in by degrees, until the window's equation is solved at all."""
+        t = 2 * frame.base.t
+        if np.isfinite(self.descent.least(frame.equation, t, t)):
+            return True
+        if not (whole := frame.equation(t)):
+            return False
+        alone = self._alone(t)
+        return self._reach(lambda parts: alone.toward(whole, 1 / parts), 1.0)
 
-        return self._squeeze(equation, pace, pace, WEIGHTS) <= pace
+    def _reach(self, family: Family, goal: float) -> bool:
+        """Whether the family's parameter can be brought down to the goal."""
+        at = self.descent.least(family, goal, goal)
+        for weight in (0.003, 0.003, 0.001, 0.001, 0.0003, 0.0003):
+            if goal < at < np.inf:
+                at = self.descent.lower(family, 1.05 * at, goal, weight)
+                at = self.descent.least(family, at, goal)
+        return at <= goal
 
-    def _lower(self, window: Window, near: float, floor: float) -> float:
-        return ROOM * self._squeeze(
-            window.equation, near, floor, takewhile(lambda _: self.has_time(), WEIGHTS)
-        )
-
-    def _squeeze(self, family: Family, at: float, floor: float, weights: Iterable[float]) -> float:
-        """The least parameter, down to `floor`, at which the equation is solved for some gains."""
-
-        def holds(value: float) -> bool:
-            equation = family(value) if value >= floor else None
-            return equation is not None and equation.solution(self._L(self.gains)) is not None
-
-        if holds(floor):
-            return floor
-        if not (bracket := bisect(holds, at, 0.05, 1.1)):
-            return np.inf
-        at = 1.05 * bracket[1]
+    def _lower(self, family: Family, floor: float, weights: tuple[float, ...]) -> float:
+        """The least objective that is found, down to `floor`."""
+        if not floor < (t := self.descent.least(family, 1.2 * floor, floor)) < np.inf:
+            return t
+        t *= 1 + 3 * weights[0]
         for weight in weights:
-            at = self._descend(family, at, floor, weight)
-            if holds(floor):
-                return floor
-        return (bisect(holds, at, ROOM - 1, 1.02) or (0, at))[1]
-
-    def _descend(self, family: Family, at: float, floor: float, weight: float) -> float:
-        """Minimise log parameter + weight · barrier, over it and the gains."""
-        kappa = self.scales.spec.kappa
-
-        def cost(x: Array) -> tuple[float, Array]:
-            gains, at = x[:-1], float(np.exp(min(x[-1], 200)))
-            here, nearby = family(at), family(at * (1 + NUDGE))
-            # The Frobenius norm is smooth, and no less than the norm that is limited.
-            slack = 1 - np.bincount(self.owner, (gains / (kappa or np.inf)) ** 2, self.model.count)
-            if at < floor / 1.2 or not here or not nearby or slack.min() <= 0:
-                return np.inf, x
-            value, by_L, change = here.barrier(self._L(gains), nearby)
-            slope = (
-                self.d * by_L[self.entries] + 2 * gains / (kappa or np.inf) ** 2 / slack[self.owner]
-            )
-            value -= np.log(slack).sum()
-            return x[-1] + weight * value, np.r_[weight * slope, 1 + weight * change / NUDGE]
-
-        sizes = np.r_[self.sizes**2 + self.gains**2, 0.02]
-        x = minimise(cost, np.r_[self.gains, np.log(at)], np.diag(sizes), STEPS, 0.003)
-        self.gains = x[:-1]
-        return float(np.exp(x[-1]))
-
-    def _L(self, gains: Array) -> Array:
-        L = np.zeros(self.shape)
-        L[self.entries] = self.d * gains
-        return L
+            if t <= floor or not self.has_time():
+                break
+            log.info("the objective is %.4g around %d estimators", t, self.spot.sum())
+            t = self.descent.lower(family, t, floor, weight)
+        return self.descent.least(family, t, floor)

@@ -130,12 +130,16 @@ class Model:
         return tidy(diagonal(1 / np.maximum(norms / kappa * (1 + 1e-9), 1)) @ L)
 
     @cached_property
-    def neighbours(self) -> Sparse:
-        """The symmetric graph of the estimators that share a link."""
+    def links(self) -> Sparse:
+        """Not zero where the row's estimator hears from the column's, or is the same."""
         (i, j, _), (k, m, _) = entries(self.A), entries(self.C)
         ends = np.r_[self.of_state[i], self.of_sensor[k]], self.of_state[np.r_[j, m]]
-        graph = assemble(*ends, 1.0, (self.count, self.count))
-        return tidy(graph + graph.T)
+        return tidy(assemble(*ends, 1.0, (self.count, self.count)) + sp.eye_array(self.count))
+
+    @cached_property
+    def neighbours(self) -> Sparse:
+        """The same, in both directions."""
+        return tidy(self.links + self.links.T)
 
     def around(self, chosen: Array, depth: int) -> Array:
         """Whether each estimator is within `depth` links of a chosen one."""

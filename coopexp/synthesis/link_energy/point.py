@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from coopexp.analysis.design import Certificate, Design
-from coopexp.numerics.arrays import Array, Sparse, diagonal, tidy
+from coopexp.numerics.arrays import Array, Sparse, diagonal, entries, tidy
 from coopexp.synthesis.link_energy.model import Model
 from coopexp.synthesis.problem import Problem
 from coopexp.synthesis.spec import Spec
@@ -47,9 +47,14 @@ class Point:
         return tidy(PF + PF.T + sp.block_diag([(1 + margin) * model.W, diagonal(-prices)]))
 
     def design(self, problem: Problem) -> Design:
-        """The same as a design, not yet checked."""
+        """The same as a design, with the innovation links that its gains use; not yet checked."""
         claim = Certificate(tidy((self.P + self.P.T) / 2), *problem.spec.attenuation(self.t))
-        return problem.design(tidy(self.L), sp.csr_array(self.P.shape), claim)
+        L, part = tidy(self.L), problem.network.partition
+        state, sensor, _ = entries(L)
+        if (sent := part.estimator[state] != part.reader[sensor]).any():
+            network = problem.network.with_innovations(part.estimator[state[sent]], sensor[sent])
+            problem = problem.on(network)
+        return problem.design(L, sp.csr_array(self.P.shape), claim)
 
 
 @dataclass(frozen=True, eq=False)

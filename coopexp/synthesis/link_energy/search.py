@@ -39,6 +39,7 @@ STRETCHES = (
     1.1,
     1.3,
 )  # Growth of the level that may make up for an inexact solve.
+FIRMEST = 8  # The largest factor on the anchor gains.
 CHEAP = 0.5  # Forecast seconds, up to which the local LMIs are solved too.
 
 
@@ -94,29 +95,34 @@ class Search:
         """Solve for the network without its spots, and then add them one by one."""
         kept = ~np.any(found, axis=0)
         log.info("errors grow around %d estimators, which are set aside", (~kept).sum())
-        rest = condensed(self.model, kept)
-        if not (first := self._first(rest, start.cut(self.model, kept))):
+        mendings, present, rest = [], kept, condensed(self.model, kept, self.spec.alpha)
+        mild = start.cut(self.model, kept)
+        usual = 2 * mild.scales(rest, self.spec).t
+        for spot in found:
+            present = present | spot
+            model, guess = self.model.cut(present), start.cut(self.model, present)
+            mending = Mending(model, self.spec, guess, spot[present], lambda: self._has_time(0))
+            if not np.isfinite(mending.sketch(usual)):
+                return
+            mendings.append((present, mending))
+
+        # Where the spots set the objective, firmer gains let the rest absorb more from them.
+        factor = min(0.8 * max(mending.likely for _, mending in mendings) / usual, FIRMEST)
+        first = self._first(rest, mild.firmer(rest, self.spec, factor)) if factor > 1.5 else None
+        if not (first := first or self._first(rest, mild)):
             return
-        self._mend(first, found, start)
-        # Better gains for the rest are of no use while the spots set the objective.
+        self._mend(first.pasted(self.model, kept), mendings)
         if self.best and self.goal < self.best.t < 1.1 * first.t:
             better = self._improve(rest, first)
             if better is not first and self._has_time(0):
-                self._mend(better, found, start)
+                self._mend(better.pasted(self.model, kept), mendings)
 
-    def _mend(self, rest: Point, found: list[Array], start: Start) -> None:
-        whole, present = self.model, ~np.any(found, axis=0)
-        point = rest.pasted(whole, present)
-        for number, spot in enumerate(found, 1):
-            log.info("finding gains for spot %d of %d", number, len(found))
-            present = present | spot
-            model, guess = whole.cut(present), start.cut(whole, present)
-            scales = guess.scales(model, self.spec)
-            mending = Mending(model, scales, spot[present], guess.L, lambda: self._has_time(0))
-            if not (mended := mending.mended(point.cut(whole, present))):
+    def _mend(self, point: Point, mendings: list[tuple[Array, Mending]]) -> None:
+        for present, mending in mendings:
+            if not (mended := mending.mended(point.cut(self.model, present))):
                 return
-            point = mended.pasted(whole, present)
-        self._held(whole, point)
+            point = mended.pasted(self.model, present)
+        self._held(self.model, point)
 
     def _first(self, model: Model, start: Start) -> Point | None:
         """A P for the first gains. A solution that does not hold still shows the sizes."""

@@ -60,7 +60,7 @@ def _growing(A: Sparse, sigma: float) -> Array | None:
     return x
 
 
-def condensed(model: Model, kept: Array) -> Model:
+def condensed(model: Model, kept: Array, alpha: float) -> Model:
     """The kept estimators, if the others followed them at once, as bodies without mass do.
 
     Unlike `cut`, this does not hold the spots still, so a P for it does not lean on them.
@@ -68,7 +68,8 @@ def condensed(model: Model, kept: Array) -> Model:
     rest, x = model.cut(kept), kept[model.of_state]
     pull, pulled = model.A[~x][:, x], model.A[x][:, ~x]
     ring = np.unique(pull.indices)
-    follow = splu(sp.csc_array(model.A[~x][:, ~x])).solve(pull[:, ring].toarray())
+    own = model.A[~x][:, ~x] - 1e-3 * alpha * sp.eye_array(pull.shape[0])  # Even if one is free.
+    follow = splu(sp.csc_array(own)).solve(pull[:, ring].toarray())
     through = pulled @ assemble(np.arange(len(follow))[:, None], ring, follow, pull.shape)
     return replace(rest, A=tidy(rest.A - through))
 

@@ -57,6 +57,11 @@ class Start:
         x, y = model.pickers(chosen)
         return Start(x @ self.L @ y.T, x @ self.anchor @ y.T, x @ self.shape)
 
+    def firmer(self, model: Model, spec: Spec, factor: float) -> Start:
+        """With the anchor gains larger by this factor, as far as the gain limit allows."""
+        L = model.limited(tidy(self.L + (factor - 1) * self.anchor), spec.kappa)
+        return Start(L, self.anchor, self.shape)
+
     def scales(self, model: Model, spec: Spec) -> Scales:
         """The likely sizes for these gains."""
         return Scales.guess(model, spec, self.L, self.shape)

@@ -20,7 +20,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from coopexp.numerics.arrays import Array, Sparse, tidy
-from coopexp.numerics.riccati import stabilising
+from coopexp.synthesis.link_energy.equation import Equation
 from coopexp.synthesis.link_energy.model import Model
 from coopexp.synthesis.link_energy.point import Point, Scales
 from coopexp.synthesis.link_energy.program import MARGIN
@@ -84,8 +84,8 @@ class Window:
             R=-small[k:, k:],
         )
 
-    def equation(self, t: float, shift: float = 0.0) -> Equation | None:
-        """The Riccati equation at the objective t, for errors that may grow at the rate `shift`."""
+    def equation(self, t: float) -> Equation | None:
+        """The Riccati equation at the objective t; None if the neighbours' errors have no price."""
         attenuation = self.scales.spec.attenuation
         now, then = (np.array(attenuation(s**2, 2)) for s in (t, self.base.t))
         R = self.R + np.diag(self.fed @ self.model.prices(*(1 - KEPT) * (now - then)))
@@ -94,9 +94,8 @@ class Window:
         except la.LinAlgError:
             return None
         B, N = (la.solve_triangular(root, M.T, lower=True).T for M in (self.B, self.N))
-        A = self.A + B @ N.T - shift * np.eye(len(B))
         noise = (self.y @ self.model.r) ** 2 / ((1 - KEPT) * now[0])
-        return Equation(A, B @ B.T, self.Q + N @ N.T, self.C, noise)
+        return Equation(self.A + B @ N.T, B @ B.T, self.Q + N @ N.T, self.C, noise)
 
     def point(self, L: Array, t: float) -> Point | None:
         """The whole network's gains and P, with the gains L for the spot."""
@@ -105,52 +104,6 @@ class Window:
         L = self.x.T @ sp.csr_array(L / self.d[:, None]) @ self.y
         P = self.x.T @ sp.csr_array(delta * np.outer(self.d, self.d)) @ self.x
         return Point(tidy(self.base.L + L), tidy(self.base.P + P), max(t, self.base.t))
-
-
-@dataclass(frozen=True, eq=False)
-class Equation:
-    """(A − LC)ᵀΔ + Δ(A − LC) + Q + Δ (S + L diag(noise) Lᵀ) Δ = 0."""
-
-    A: Array
-    S: Array
-    Q: Array
-    C: Array
-    noise: Array
-
-    def solution(self, L: Array) -> Array | None:
-        """The least Δ ≻ 0, if there is one."""
-        S = self.S + L * self.noise @ L.T
-        found = stabilising((self.A - L @ self.C).T, self.Q, -S, np.ones(len(S)), 1)
-        return found.Y if found.semidefinite else None
-
-    def barrier(self, L: Array, nearby: Equation) -> tuple[float, Array, float]:
-        """log det(I + YΔ), its gradient in L, and its change on the way to a nearby equation.
-
-        Y⁻¹ is the gap from the least Δ to the greatest, which closes where they cease to exist.
-        """
-        if (D := self.solution(L)) is None:
-            return np.inf, L, 0.0
-        S = self.S + L * self.noise @ L.T
-        T, U = la.schur(self.A - L @ self.C + S @ D)
-
-        def lyapunov(C: Array, ways: str) -> Array:
-            X, scale, _ = la.lapack.dtrsyl(T, T, -U.T @ C @ U, *ways)
-            return np.asarray(U @ X @ U.T / scale)
-
-        Y = lyapunov(S, "NT")
-        sign, value = np.linalg.slogdet(M := np.eye(len(D)) + Y @ D)
-        if not sign > 0:
-            return np.inf, L, 0.0
-        M = np.linalg.inv(M)
-        ZY = (Z := lyapunov(D @ M, "TN")) @ Y
-        by_Q = lyapunov(M @ Y + S @ ZY + (S @ ZY).T, "NT")
-        by_A, by_S = 2 * (ZY + D @ by_Q), Z + ZY @ D + (ZY @ D).T + D @ by_Q @ D
-        change = (
-            np.vdot(by_A, nearby.A - self.A)
-            + np.vdot(by_S, nearby.S + L * nearby.noise @ L.T - S)
-            + np.vdot(by_Q, nearby.Q - self.Q)
-        )
-        return value, 2 * by_S @ L * self.noise - by_A @ self.C.T, float(change)
 
 
 def _complement(M: Sparse, kept: Array) -> Array:
