@@ -207,3 +207,23 @@ def test_spots_are_where_the_negative_springs_are(seed):
     stiffness[[8, 30]] = -rng.uniform(20, 100, 2)
     first, second = found()
     assert first[8:10].any() and second[30:32].any() and first.sum() + second.sum() < 18
+
+
+def test_a_severe_spot_sends_innovations_along_its_edges():
+    network = wired(line([50.0] * 5 + [30.0, -44.0, -44.0, 30.0] + [50.0] * 5))
+    found = cx.synthesis.energy(network, cx.Spec(), rounds=0)
+    assert star_holds(found) and found.network.links.counts()["innovation"] > 0
+    assert np.array_equal(found.network.edges, network.edges)
+    assert 1 < cx.evaluate(found).excess < 1.45
+
+
+def test_two_spots_in_one_window():
+    network = wired(line([50.0] * 5 + [1.6, -2.7] + [50.0] * 7 + [-20.0] + [50.0] * 6))
+    found = cx.synthesis.energy(network, cx.Spec(), rounds=0)
+    assert star_holds(found) and found.level < 0.8 * 16.1  # That of the local LMIs.
+
+
+def test_a_spot_keeps_to_the_gain_limit():
+    network = wired(line([50.0] * 6 + [1.6, -2.7] + [50.0] * 6))
+    found = cx.synthesis.energy(network, cx.Spec(gain_limit=4), rounds=0)
+    assert star_holds(found) and 3 < found.max_gain <= 4

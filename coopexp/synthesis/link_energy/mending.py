@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from coopexp.numerics.arrays import Array
+from coopexp.numerics.arrays import Array, Sparse, tidy
 from coopexp.numerics.riccati import riccati
 from coopexp.synthesis.link_energy.descent import TOLERANCE, Descent, Family
 from coopexp.synthesis.link_energy.equation import Equation
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 # The barrier's weight in each round of descent.
 ROUGH = (0.3, 0.1, 0.05, 0.03)
-FINE = (0.02, 0.01, 0.005, 0.003, 0.001)
+FINE = (0.03, 0.02, 0.01, 0.005, 0.003, 0.001)
 SEVERE = 4  # The factor on the usual objective, past which a spot gets innovation links.
 ROOM = 1 + TOLERANCE
 
@@ -41,7 +41,7 @@ class Mending:
         self.chosen, self.scales, self.likely = window(model, spot), start.scales(model, spec), 0.0
         part, guess = model.cut(self.chosen), start.cut(model, self.chosen)
         rows, columns = (spot[self.chosen][of] for of in (part.of_state, part.of_sensor))
-        d = self.scales.P[self.chosen[model.of_state]] ** 0.5
+        d = self.d = self.scales.P[self.chosen[model.of_state]] ** 0.5
         self.pace = float(self.scales.rate[spot[model.of_state]].min())
 
         L, C = d[:, None] * guess.anchor.toarray(), part.C.toarray() / d
@@ -75,13 +75,18 @@ class Mending:
             return self._alone(100 * floor).shifted(rate - self.pace)
 
         self.likely = np.inf
-        if self._reach(growing, self.pace):
+        if self._reach(growing, self.pace, self._alone(1000 * floor)):
             self.likely = self._lower(self._alone, floor, ROUGH)
         return self.likely
 
+    def gains(self) -> Sparse:
+        """The spot's gains so far, as a part of the network's."""
+        x, y = self.model.pickers(self.chosen)[0], self.model.pickers(self.spot)[1]
+        return x.T @ tidy(self.descent.L / self.d[:, None]) @ y
+
     def mended(self, point: Point) -> Point | None:
         """From a point that holds without the spot to one with it; None if none is found."""
-        best, outside, weights = None, max(ROOM * point.t, self.likely), FINE
+        best, outside, weights = None, max(ROOM * point.t, 0.9 * self.likely), FINE
         # The outside is removed at one objective, below which the window's may not fall.
         for _ in range(6):
             near = replace(point, t=outside)
@@ -113,22 +118,22 @@ class Mending:
 
     def _enter(self, frame: Window) -> bool:
         """Let the outside in by degrees, until the window's equation is solved at all."""
-        t = 2 * frame.base.t
-        if np.isfinite(self.descent.least(frame.equation, t, t)):
-            return True
+        t = 3 * frame.base.t
         if not (whole := frame.equation(t)):
             return False
-        alone = self._alone(t)
-        return self._reach(lambda parts: alone.toward(whole, 1 / parts), 1.0)
+        alone, lax = self._alone(t), frame.equation(10 * t) or whole
+        return self._reach(lambda parts: alone.toward(whole, 1 / parts), 1.0, lax)
 
-    def _reach(self, family: Family, goal: float) -> bool:
-        """Whether the family's parameter can be brought down to the goal."""
-        at = self.descent.least(family, goal, goal)
-        for weight in (0.003, 0.003, 0.001, 0.001, 0.0003, 0.0003):
-            if goal < at < np.inf:
-                at = self.descent.lower(family, 1.05 * at, goal, weight)
-                at = self.descent.least(family, at, goal)
-        return at <= goal
+    def _reach(self, family: Family, goal: float, enough: Equation) -> bool:
+        """Bring the family's parameter toward the goal, until the equation `enough` is solved."""
+        at = goal
+        for weight in (0.01, 0.01, 0.003, 0.003, 0.001, 0.001, 0.0003):
+            if enough.solution(self.descent.L) is not None:
+                return True
+            if not np.isfinite(at := self.descent.least(family, at, goal)):
+                return False
+            at = self.descent.lower(family, 1.05 * at, goal, weight)
+        return enough.solution(self.descent.L) is not None
 
     def _lower(self, family: Family, floor: float, weights: tuple[float, ...]) -> float:
         """The least objective that is found, down to `floor`."""

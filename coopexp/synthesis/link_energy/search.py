@@ -14,7 +14,7 @@ from coopexp.analysis.certificate import check
 from coopexp.errors import NoDesign
 from coopexp.network.links import PARTIAL
 from coopexp.notices import silenced
-from coopexp.numerics.arrays import Array, Sparse
+from coopexp.numerics.arrays import Array, Sparse, diagonal
 from coopexp.numerics.definiteness import first_bad_pivot
 from coopexp.synthesis.diagnosis.cost import Cost
 from coopexp.synthesis.link_energy.mending import Mending
@@ -105,6 +105,10 @@ class Search:
             if not np.isfinite(mending.sketch(usual)):
                 return
             mendings.append((present, mending))
+            # The next window may take in this spot, and must see it stable.
+            x, y = self.model.pickers(present)
+            others = diagonal(~spot[self.model.of_state]) @ start.anchor
+            start = replace(start, anchor=others + x.T @ mending.gains() @ y)
 
         # Where the spots set the objective, firmer gains let the rest absorb more from them.
         factor = min(0.8 * max(mending.likely for _, mending in mendings) / usual, FIRMEST)

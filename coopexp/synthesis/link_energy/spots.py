@@ -36,7 +36,7 @@ def spots(model: Model, start: Start, alpha: float) -> list[Array]:
         energy = np.bincount(model.of_state[kept], mode**2, minlength=model.count)
         near = model.around(energy == energy.max(), 2)
         held |= model.around(near & (energy > 0.1 * energy.max()), 1)
-        if (modes := modes + 1) > MAX_MODES or held.mean() > 0.5:
+        if (modes := modes + 1) > MAX_MODES or held.mean() > 0.8:
             return []
     count, labels = connected_components(model.neighbours[held][:, held])
     spot = np.full(model.count, -1)
