@@ -17,7 +17,6 @@ Family: TypeAlias = Callable[[float], Equation | None]
 
 TOLERANCE = 0.004  # Of the parameter.
 NUDGE = 1e-6
-STEPS = 30  # Of BFGS, after which it starts from the barrier's curvature again.
 
 
 class Descent:
@@ -51,7 +50,9 @@ class Descent:
             return floor
         return (bisect(holds, max(near, floor), TOLERANCE, 1.02) or (0, np.inf))[1]
 
-    def lower(self, family: Family, at: float, floor: float, weight: float) -> float:
+    def lower(
+        self, family: Family, at: float, floor: float, weight: float, steps: int = 30
+    ) -> float:
         """Some steps on log parameter + weight · barrier, from a parameter that holds."""
 
         def barrier(x: Array) -> Barrier | None:
@@ -81,7 +82,7 @@ class Descent:
             rows = self.state[mine := self.sensor == sensor]
             curvature = here.noise[sensor] * first.curvature[np.ix_(rows, rows)]
             columns.append(la.pinvh(curvature + np.diag(own[mine])) / (15 * weight))
-        x = minimise(cost, x, la.block_diag(*columns, weight), STEPS, TOLERANCE / 4)
+        x = minimise(cost, x, la.block_diag(*columns, weight), steps, TOLERANCE / 10)
         self.gains = x[:-1]
         return float(np.exp(x[-1]))
 

@@ -14,7 +14,7 @@ from coopexp.synthesis.link_energy.descent import TOLERANCE, Descent, Family
 from coopexp.synthesis.link_energy.equation import Equation
 from coopexp.synthesis.link_energy.model import Model
 from coopexp.synthesis.link_energy.point import Point
-from coopexp.synthesis.link_energy.spots import window
+from coopexp.synthesis.link_energy.spots import MAX_WINDOW, window
 from coopexp.synthesis.link_energy.start import Start
 from coopexp.synthesis.link_energy.window import Window
 from coopexp.synthesis.spec import Spec
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 # The barrier's weight in each round of descent.
 ROUGH = (0.3, 0.1, 0.05, 0.03)
-FINE = (0.03, 0.02, 0.01, 0.005, 0.003, 0.001)
+FINE = (0.02, 0.01, 0.005, 0.003, 0.001)
 SEVERE = 4  # The factor on the usual objective, past which a spot gets innovation links.
 ROOM = 1 + TOLERANCE
 
@@ -86,18 +86,27 @@ class Mending:
 
     def mended(self, point: Point) -> Point | None:
         """From a point that holds without the spot to one with it; None if none is found."""
-        best, outside, weights = None, max(ROOM * point.t, 0.9 * self.likely), FINE
+        best, outside, weights = None, max(ROOM * point.t, self.likely), FINE
         # The outside is removed at one objective, below which the window's may not fall.
         for _ in range(6):
             near = replace(point, t=outside)
             frame = Window.of(self.model, self.scales, near, self.spot, self.chosen)
             t = self._lower(frame.equation, outside, weights) if self._enter(frame) else np.inf
             if np.isfinite(t) and (found := frame.point(self.descent.L, ROOM * t)):
-                best, weights = min(found, best or found, key=lambda p: p.t), FINE[-2:]
+                best, weights = min(found, best or found, key=lambda p: p.t), FINE[-1:]
             if t < 1.03 * outside or (best and not self.has_time()):
                 break
             outside = min(outside**0.3 * t**0.7, 1.5 * outside)
-        return best
+        return self._widened(point, best) if best and best.t > 1.1 * point.t else best
+
+    def _widened(self, point: Point, best: Point) -> Point:
+        """The same gains on a wider window, which would be slow to search on but proves more."""
+        wide = window(self.model, self.spot, MAX_WINDOW)
+        outside = replace(point, t=max(best.t / 1.08, ROOM * point.t))
+        frame = Window.of(self.model, self.scales, outside, self.spot, wide)
+        L = frame.d[:, None] * (frame.x @ self.gains() @ frame.y.T).toarray()
+        found = (frame.point(L, t) for t in np.geomspace(outside.t, best.t, 8, endpoint=False))
+        return next(filter(None, found), best)
 
     def _stabilising(self, L: Array) -> Iterator[Array]:
         """L, with the least that mirrors the slow modes; and with more, as much will be cut off."""
@@ -144,5 +153,5 @@ class Mending:
             if t <= floor or not self.has_time():
                 break
             log.info("the objective is %.4g around %d estimators", t, self.spot.sum())
-            t = self.descent.lower(family, t, floor, weight)
+            t = self.descent.lower(family, t, floor, weight, 80 if weight < 0.015 else 30)
         return self.descent.least(family, t, floor)

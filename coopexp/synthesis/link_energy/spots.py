@@ -74,10 +74,10 @@ def condensed(model: Model, kept: Array, alpha: float) -> Model:
     return replace(rest, A=tidy(rest.A - through))
 
 
-def window(model: Model, spot: Array) -> Array:
+def window(model: Model, spot: Array, states: int = WINDOW) -> Array:
     """The spot, its neighbours, and then whichever estimators are most stiffly tied to those."""
     chosen, orders = model.around(spot, 1), np.bincount(model.of_state)
-    while orders[chosen].sum() < WINDOW:
+    while orders[chosen].sum() < states:
         ties = np.bincount(model.of_state, model.springs @ chosen[model.of_state]) * ~chosen
         if not ties.any():
             break
