@@ -48,6 +48,7 @@ def main(arguments: list[str]) -> int:
     flags, given = overrides.split(arguments)
     many = "--multirun" in flags or any(map(_sweeps, given))
     given = [overrides.prepared(override, sweep=many) for override in given]
+    overrides.require_options(given, GROUPS)
     folder, given = names.of_sweep_folder(given), overrides.widened(given, SELF_CHECKED)
     schema.register()
     token = secrets.token_hex(2)

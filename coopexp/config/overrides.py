@@ -38,6 +38,9 @@ FRONT_DOOR = {
     "simulation.horizon": "auto",
     "simulation.step": "auto",
 }
+# What people type, and the key that does it.
+FLAG_KEYS = {"-o": "hydra.run.dir", "--output": "hydra.run.dir", "--period": "plant.period"}
+SIZE_KEYS = {"Q": "plant.disturbance", "R": "plant.noise"}
 MODES = ("--run", "--multirun", "--cfg", "--info", "--shell-completion")
 
 
@@ -45,7 +48,9 @@ def split(arguments: list[str]) -> tuple[list[str], list[str]]:
     """Hydra's flags, spelt out in full, and the overrides. Hydra's own parser tells them apart."""
 
     def refuse(message: str) -> NoReturn:
-        raise InputError(f"{redacted(message)}. 'coopexp run --hydra-help' lists the flags.")
+        keys = [key for flag, key in FLAG_KEYS.items() if re.search(rf" {flag}\b", message)]
+        hint = f"Settings are keys here: {listing(f'{key}=…' for key in keys)}. " * bool(keys)
+        raise InputError(f"{redacted(message)}. {hint}'coopexp run --hydra-help' lists the flags.")
 
     parser = get_args_parser()
     vars(parser).update(error=refuse, usage="coopexp run")
@@ -105,6 +110,23 @@ def _prepared(override: str, sweep: bool) -> str:
             f"unusual name."
         )
     return override
+
+
+def require_options(given: list[str], groups: Collection[str]) -> None:
+    """Refuse a number or the like where a group wants the name of an option."""
+    for override in given:
+        if (group := key_of(override)) not in groups or not (parsed := _parsed(override)):
+            continue
+        listed = parsed.is_choice_sweep() and "glob" not in override
+        values = list(parsed.sweep_iterator()) if listed else [parsed.value()]
+        if any(isinstance(value, int | float | dict) for value in values):
+            size = f" For its size in the design: plant.{override.lstrip('+')}"
+            raise InputError(
+                f"{group} is a group, and takes the name of an option, not "
+                f"{override.partition('=')[2]}. 'coopexp run --help' lists them."
+                + size
+                * (group in ("noise", "disturbance"))
+            )
 
 
 def widened(given: list[str], groups: Collection[str]) -> list[str]:
@@ -188,6 +210,12 @@ def explained(error: Exception, keys: list[str]) -> InputError:
         )
     if wrong := re.search(r"Could not override '([^']+)'", first):
         key, group = wrong[1], wrong[1].partition(".")[0]
+        if size := SIZE_KEYS.get(name := key.rpartition(".")[2]):
+            return InputError(
+                f"There is no key {key}. Put {name} in the model's file, or its root in {size}."
+            )
+        if meant := [k for k in keys if k.partition(".")[2] == key]:
+            return InputError(f"There is no key {key}. Did you mean {' or '.join(meant)}?")
         if owners := options_with(key):
             return InputError(f"There is no key {key} with these options. Use {listing(owners)}.")
         near = [k for k in keys if k.startswith(f"{group}.")] or sorted(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -15,6 +16,8 @@ from coopexp.plants.files.decimals import MARKS
 from coopexp.plants.files.documents import array
 from coopexp.plants.files.variables import Variable
 from coopexp.plants.plant import Plant, from_model
+
+log = logging.getLogger(__name__)
 
 
 def read(
@@ -64,7 +67,13 @@ def read(
         elif Bu is not None:
             names["Bu"], found["plant.Bu"] = "plant.Bu", Variable.of(array("Bu", Bu))
         chosen = roles.assign(found, names, covariances)
-        return from_model(*contents.model(found, chosen, wishes))
+        plant = from_model(*contents.model(found, chosen, wishes))
+    if covariances and "B" in chosen and not plant.inputs and Bu is not False:
+        log.warning(
+            "%s says where disturbances enter. If known inputs act there too: plant.Bu=B",
+            chosen["B"],
+        )
+    return plant
 
 
 def inline(

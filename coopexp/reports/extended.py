@@ -71,7 +71,13 @@ def extended_figure(network: Network) -> Figure:
 
 def _chords(network: Network, graph: Extended) -> Figure:
     part, plant, size = network.partition, network.plant, len(graph.subject)
-    figure, axes = canvas(COLUMN if size <= 16 else 1.5 * COLUMN, 1.7)
+    names = [
+        f"{short(part.names[k], 8)}: {short((plant.sensors if sensor else plant.states)[i], 12)}"
+        for k, sensor, i in zip(graph.estimator, graph.sensor, graph.subject, strict=True)
+    ]
+    # The ring keeps its size, and the canvas grows around it for long names.
+    width, spare = COLUMN if size <= 16 else 1.5 * COLUMN, 0.1 * max(max(map(len, names)) - 7, 0)
+    figure, axes = canvas(width + spare, 1.7 * (1 + spare / width))
     unit = 2 * np.pi / (size + 0.6 * part.count)
     angles = unit * (np.arange(size) + 0.6 * graph.estimator) - np.pi / 2 + unit * 0.8
     places, degrees = circle(angles), np.bincount(graph.arrows[:, 0], minlength=size)
@@ -79,9 +85,7 @@ def _chords(network: Network, graph: Extended) -> Figure:
         ends = angles[graph.estimator == k][[0, -1]] + 0.45 * unit * np.array([-1, 1])
         first, last = 90 - np.degrees(ends[::-1])
         axes.add_patch(Wedge((0, 0), 1.12, first, last, width=0.24, fc=PALE, ec=GREY, lw=0.5))
-    for i, place in enumerate(places):
-        subject = (plant.sensors if graph.sensor[i] else plant.states)[graph.subject[i]]
-        name = f"{short(part.names[graph.estimator[i]], 6)}: {short(subject, 9)}"
+    for i, (place, name) in enumerate(zip(places, names, strict=True)):
         sideways = abs(place[0]) > (0.45 if size <= 12 else 0.12)
         align = ("left" if place[0] > 0 else "right") if sideways else "center"
         radius = 1.2 if sideways else 1.27

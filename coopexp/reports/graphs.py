@@ -65,7 +65,7 @@ def _boxes(network: Network, edges: Array) -> Figure:
     for k, place in enumerate(places):
         slots = part.slots.of(k)
         held = [
-            ("{}" if part.owner[i] else "({})").format(short(states[part.state[i]], 10))
+            ("{}" if part.owner[i] else "({})").format(short(states[part.state[i]], 12))
             for i in slots[:9]
         ]
         sensors = [short(network.plant.sensors[i], 10) for i in part.sensors.of(k)]

@@ -47,14 +47,16 @@ def _estimates(times: Array, shown: list[Panel]) -> Figure:
     rows = -(-len(shown) // columns)
     width, height = (PAGE if columns == 2 else COLUMN), 1.75 * rows + 0.4
     figure = Figure(figsize=(width, height))
+    longest = max(len(short(name)) for panel in shown for name in panel.states)
+    wide = 2.45 - 0.055 * max(longest - 6, 0)  # The names stand to the right.
     for i, panel in enumerate(shown):
         row, column = divmod(i, columns)
         left, bottom = column * width / columns + 0.5, (rows - 1 - row) * 1.75 + 0.4
-        axes = figure.add_axes((left / width, bottom / height, 2.45 / width, 1.28 / height))
+        axes = figure.add_axes((left / width, bottom / height, wide / width, 1.28 / height))
         axes.plot(times, panel.true, color=BLACK)
         axes.plot(times, panel.estimate, color=RED, linestyle=(0, (3, 1.5)))
         for name, y in zip(panel.states, panel.label_heights, strict=True):
-            axes.text(times[-1] * 1.015, y, short(name, 9), va="center", size=7)
+            axes.text(times[-1] * 1.015, y, short(name), va="center", size=7)
         axes.set(xlim=(0, times[-1]), ylim=panel.limits)
         axes.set_title(short(panel.title, 56), y=1.02, size=8 if len(panel.title) < 36 else 7)
         axes.locator_params(nbins=5, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3)

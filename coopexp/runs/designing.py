@@ -70,6 +70,11 @@ def designed(config: Settings, summary: Summary, network: Network) -> Design:
 
 def compare_with_bound(config: Settings, summary: Summary, design: Design) -> None:
     """Report `least_level` and `excess`, and name the command that does better if one does."""
+    if design.certificate and (most := int(design.error_system.c.max(initial=1))) > 1:
+        log.warning(
+            f"The level counts a disturbance once for each estimator that it enters, here up to "
+            f"{most:,} times. The plain H∞ norm may be up to {most**0.5:.3g} times the level."
+        )
     limit = config.config["evaluation"]["max_central"]
     inputs = ["bound", content(design.network), design.W, design.alpha, design.reference, limit]
     least, excess = remembered(

@@ -32,10 +32,10 @@ def design(
 
     There is one estimator for each of the plant's subsystems, or for about ten states, unless
     `estimators` gives their number. `alpha` is the decay rate, and `weight` says how much each
-    state's error counts. The level is at most `within` times that of the best central filter;
-    with `norm="h2"`, the same holds for the RMS error and the Kalman filter. The search for
-    fewer links ends after `seconds`. Past 600 states a method that scales takes over, which
-    promises no such factor. It raises `Infeasible` if the plant is undetectable.
+    state's error counts. The level is at most `within` times the least that they could have if each
+    got every reading. With `norm="h2"`, the RMS error is within that factor of the Kalman filter's.
+    The search for fewer links ends after `seconds`. Past 600 states a method that scales takes
+    over, which promises no such factor. It raises `Infeasible` if the plant is undetectable.
 
     >>> import coopexp as cx
     >>> found = cx.design(cx.plants.platoon(5))

@@ -33,7 +33,9 @@ def draw_links(axes: Any, design: cx.Design) -> None:
         mass = BOX | {"boxstyle": "square,pad=0.6", "fc": "white"}
         axes.text(k, 1.35, f"mass {k + 1}", ha="center", va="center", bbox=mass, size=7)
         axes.annotate("", (k, 0.5), (k, 1.17), arrowprops=ARROW | {"color": GREY})
-        axes.text(k + 0.04, 0.85, f"{'noisy ' * (k == 1)}sensor {plant.sensors[k]}", color=GREY, size=7)
+        axes.text(
+            k + 0.04, 0.85, f"{'noisy ' * (k == 1)}sensor {plant.sensors[k]}", color=GREY, size=7
+        )
         held = " ".join(plant.states[2 * k : 2 * k + 2])
         words = f"\n\nestimator\nof {held}\n\n"
         axes.text(k, -0.03, words, ha="center", va="center", bbox=BOX, size=7, linespacing=1.3)
@@ -58,7 +60,10 @@ def draw_links(axes: Any, design: cx.Design) -> None:
 
 def response(plant: cx.Plant, L: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
     """The largest gain from disturbances and noise to the error, at each frequency."""
-    F, inputs = plant.A.toarray() - L @ plant.C.toarray(), np.c_[plant.B.toarray(), -L * plant.noise]
+    F, inputs = (
+        plant.A.toarray() - L @ plant.C.toarray(),
+        np.c_[plant.B.toarray(), -L * plant.noise],
+    )
     gains = np.linalg.solve(1j * frequencies[:, None, None] * np.eye(plant.n) - F, inputs)
     return np.linalg.norm(gains, 2, axis=(1, 2))
 

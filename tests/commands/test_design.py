@@ -173,3 +173,29 @@ def test_with_one_attenuation_pinned_there_is_no_excess(coopexp):
     settings = ["synthesis.objective=gamma", "pipeline=evaluate", "hydra.run.dir=out"]
     assert coopexp("run", *settings).status == 0
     assert {"least_level", "excess"} & set(summary("out")["metrics"]) == {"least_level"}
+
+
+@pytest.mark.parametrize(
+    ("slip", "words"),
+    [
+        ("noise=0.1", "plant.noise=0.1"),
+        ("-m disturbance=0.5,1", "plant.disturbance=0.5,1"),
+        ("solver=1", "name of an option"),
+        ("period=0.02", "Did you mean plant.period or deployment.period?"),
+        ("plant.Q=1", "plant.disturbance"),
+        ("-o mine", "hydra.run.dir="),
+        ("--period 0.02", "plant.period="),
+    ],
+)
+def test_a_natural_slip_is_told_what_was_meant(coopexp, slip, words):
+    result = coopexp("design", model(**MOTOR), *slip.split())
+    assert result.status == 2 and words in result.err
+
+
+def test_what_a_newcomer_would_misread_gets_a_note(coopexp):
+    two = {"A": [[-1, 0], [1, -2]], "B": [1, 1], "C": [0, 1]}
+    said = coopexp("design", model(**two), "partition.estimators=2", "pipeline=design").out
+    assert "plant.Bu=B" in said and "up to 2 times" in said
+    kalman = model(**two, G=[1, 0], Q=1, R=1)
+    said = coopexp("design", kalman, "plant.period=0.01", "pipeline=design").out
+    assert "variances of each sample" in said and "plant.Bu=B" not in said

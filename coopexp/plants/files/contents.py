@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from coopexp.errors import Faults, InputError, listing
+from coopexp.errors import Faults, InputError, is_number, listing
 from coopexp.numerics.arrays import Sparse
 from coopexp.plants.convert import covariances, sample_time
 from coopexp.plants.convert.model import SETTINGS, Settings
@@ -69,6 +69,11 @@ def model(
         outside = {name.lower(): variable for name, variable in variables.items()}
         time = _sample_time(outside | beside, chosen, matrices["A"], wishes.period)
         settings = replace(settings, sample_time=time)
+    if chosen.keys() & {"Q", "R"} and is_number(wishes.period) and not settings.sample_time:
+        log.warning(
+            "With plant.period, Q and R are the variances of each sample. If they are a continuous "
+            "filter's intensities, divide both by the period: the gains stay, and errors are true."
+        )
     return matrices, settings
 
 

@@ -107,14 +107,15 @@ def advice(
         yield (
             f"Each innovation resembles the last at {names}: the estimators trust the model too "
             f"much. Raise plant.disturbance or lower plant.noise, or improve the model."
-            + " Holding the readings has this effect too."
-            * (not plant.period)
+            + " Holding the readings has this effect too." * (not plant.period)
+            + " The design has no known inputs; if one drives the plant, give plant.Bu."
+            * (not plant.inputs)
         )
     if names := which(enough & (excess < -margin), memory):
         yield (
             f"The innovations alternate at {names}: the estimators follow the noise. "
             f"Raise plant.noise, or lower plant.disturbance."
         )
-    worse = enough & ~biased & (late.rms > 1.1 * bare.rms)
+    worse = enough & ~biased & ~(excess > margin) & (late.rms > 1.1 * bare.rms)
     if names := which(worse, lambda k: f"{late.rms[k]:.3g} against {bare.rms[k]:.3g}"):
         yield f"The uncorrected model predicts better at {names}. Try a larger plant.noise."

@@ -74,7 +74,7 @@ def test_filterpy_without_a_step_is_designed_for_each(read):
 
 
 def test_other_things_by_those_names_are_passed_over(read, caplog):
-    assert read({"B": B, "R": np.triu(Q)}).noise.tolist() == [1] and not caplog.messages
+    assert read({"B": B, "R": np.triu(Q)}).noise.tolist() == [1] and "covariance" not in caplog.text
     plant = read({"B": B, "C": I, "Q": Q, "R": 4})
     assert (plant.B.toarray().tolist(), plant.noise.tolist()) == (B.tolist(), [1, 1])
     assert "regulator's weights" in caplog.text

@@ -83,7 +83,7 @@ def test_the_machine_is_real():
 @pytest.mark.parametrize("name", ["building", "heat", "pde", "iss", "machine_csv"])
 def test_a_gramian_is_no_covariance(name, caplog):
     plant = cx.plants.read(public_data(name), covariances=True, period="model")
-    assert (plant.noise == 1).all() and plant.period is None and not caplog.messages
+    assert (plant.noise == 1).all() and plant.period is None and "covariance" not in caplog.text
 
 
 def test_the_zone_stays_discrete(caplog):
