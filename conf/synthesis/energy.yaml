@@ -2,3 +2,4 @@
 _target_: coopexp.synthesis.energy
 rounds: 20
 seconds: 600.0
+reach: any

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import time
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from coopexp.analysis.design import Design
 from coopexp.errors import Failed, InputError, require_count, require_positive
@@ -22,20 +22,30 @@ log = logging.getLogger(__name__)
 
 # Where the search may end. γ or ω alone can often approach 0, which no certificate reaches.
 GOALS = {"level": 0.0, "gamma": 1e-6, "omega": 1e-6, "feasible": 1.0}
+HOPS = {"any": 2, "graph": 1}  # How far an innovation may go around a negative spring.
 
 
-def energy(network: Network, spec: Spec, rounds: int = 20, seconds: float = 600.0) -> Design:
+def energy(
+    network: Network,
+    spec: Spec,
+    rounds: int = 20,
+    seconds: float = 600.0,
+    reach: Literal["any", "graph"] = "any",
+) -> Design:
     """Gains for each estimator's own sensors, and a sparse P with entries between neighbours.
 
     It suits stiffly coupled plants of any size, such as power grids and structures. Up to `rounds`
     rounds improve the gains. The first design is always finished; after `seconds` or Ctrl-C the
-    best so far is returned, and then `tuning` has the key `stopped_early`.
+    best so far is returned, and then `tuning` has the key `stopped_early`. Around a strong
+    negative spring innovations are sent too; with `reach="graph"`, only along existing edges.
     """
     from coopexp.synthesis.link_energy.search import Search
 
     began = time.monotonic()
     require_count("synthesis.rounds", rounds, least=0)
     require_positive("synthesis.seconds", seconds)
+    if not isinstance(reach, str) or reach not in HOPS:
+        raise InputError(f"synthesis.reach must be any or graph, not {reach!r}.")
     require_continuous(network.plant, "synthesis=energy")
     if not suits(network):
         raise InputError(
@@ -53,7 +63,7 @@ def energy(network: Network, spec: Spec, rounds: int = 20, seconds: float = 600.
         raise InputError(fault)
     given = spec.objective == "feasible"
     aim = replace(problem, spec=replace(spec, objective="level")) if given else problem
-    search = Search(aim, rounds, began + seconds, GOALS[spec.objective])
+    search = Search(aim, rounds, began + seconds, GOALS[spec.objective], HOPS[reach])
     stopped = _run(search, seconds)
     if not search.best or (given and search.best.t > 1):
         raise Failed(_failure(search, stopped))

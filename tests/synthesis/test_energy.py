@@ -188,7 +188,9 @@ def test_plants_that_do_not_suit_are_refused(plant, words):
         cx.synthesis.energy(wired(plant), cx.Spec())
 
 
-@pytest.mark.parametrize("setting", [{"rounds": -1}, {"rounds": 1.5}, {"seconds": 0}])
+@pytest.mark.parametrize(
+    "setting", [{"rounds": -1}, {"rounds": 1.5}, {"seconds": 0}, {"reach": "far"}]
+)
 def test_bad_settings_are_named(setting):
     with pytest.raises(cx.InputError, match=f"synthesis.{next(iter(setting))} must be"):
         cx.synthesis.energy(CHAIN, cx.Spec(), **setting)
@@ -211,10 +213,12 @@ def test_spots_are_where_the_negative_springs_are(seed):
 
 def test_a_severe_spot_sends_innovations_along_its_edges():
     network = wired(line([50.0] * 5 + [30.0, -44.0, -44.0, 30.0] + [50.0] * 5))
-    found = cx.synthesis.energy(network, cx.Spec(), rounds=0)
+    found = cx.synthesis.energy(network, cx.Spec(), rounds=0, reach="graph")
     assert star_holds(found) and found.network.links.counts()["innovation"] > 0
     assert np.array_equal(found.network.edges, network.edges)
     assert 1 < cx.evaluate(found).excess < 1.45
+    further = cx.synthesis.energy(network, cx.Spec(), rounds=0)
+    assert star_holds(further) and further.level < found.level
 
 
 def test_two_spots_in_one_window():

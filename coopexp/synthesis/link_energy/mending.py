@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse.linalg import matrix_power
 
 from coopexp.numerics.arrays import Array, Sparse, tidy
 from coopexp.numerics.riccati import riccati
@@ -29,13 +30,19 @@ ROOM = 1 + TOLERANCE
 
 
 class Mending:
-    """The estimators of a severe spot hear their neighbours' sensors as well as their own.
+    """The estimators of a severe spot also hear those of its sensors that are `hops` links away.
 
     A gain can then follow the shape of a growing mode, and shakes the other modes less.
     """
 
     def __init__(
-        self, model: Model, spec: Spec, start: Start, spot: Array, has_time: Callable[[], bool]
+        self,
+        model: Model,
+        spec: Spec,
+        start: Start,
+        spot: Array,
+        hops: int,
+        has_time: Callable[[], bool],
     ) -> None:
         self.model, self.spec, self.spot, self.has_time = model, spec, spot, has_time
         self.chosen, self.scales, self.likely = window(model, spot), start.scales(model, spec), 0.0
@@ -49,7 +56,9 @@ class Mending:
         self.inputs = d[:, None] * part.B.toarray(), (L * part.r)[:, ~columns]
         self.C, self.r, self.W = C[columns], part.r[columns], part.W.toarray() / np.outer(d, d)
         own = part.of_state[:, None] == part.of_sensor[columns]
-        linked = part.links[part.of_state][:, part.of_sensor[columns]].toarray() != 0
+        linked = (
+            matrix_power(part.links, hops)[part.of_state][:, part.of_sensor[columns]].toarray() != 0
+        )
         state, sensor = (
             np.flatnonzero(mask) for mask in (self.chosen[model.of_state], spot[model.of_sensor])
         )

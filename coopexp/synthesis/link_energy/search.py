@@ -46,10 +46,12 @@ CHEAP = 0.5  # Forecast seconds, up to which the local LMIs are solved too.
 class Search:
     """`best` has passed the check at every moment. `late` says that the deadline cut work short."""
 
-    def __init__(self, problem: Problem, rounds: int, deadline: float, goal: float) -> None:
-        """The search ends once the objective is down to `goal`."""
+    def __init__(
+        self, problem: Problem, rounds: int, deadline: float, goal: float, hops: int
+    ) -> None:
+        """The search ends once the objective is down to `goal`. For `hops`, see `Mending`."""
         self.problem, self.spec, self.model = problem, problem.spec, Model.of(problem)
-        self.rounds, self.deadline, self.goal = rounds, deadline, goal
+        self.rounds, self.deadline, self.goal, self.hops = rounds, deadline, goal, hops
         self.best: Point | None = None
         self.late, self.solve_seconds = False, 0.0
 
@@ -80,7 +82,7 @@ class Search:
         """Their large gains may succeed where mild ones cannot, and their P is one of ours."""
         if (self.problem.network.links.kind == PARTIAL).any():
             return
-        if self.best and (self.best.t <= self.goal or not self._has_time(0)):
+        if self.best and (self.best.t <= self.goal or not self._has_time()):
             return
         log.info("solving the local LMIs, for another start")
         with contextlib.suppress(NoDesign):
@@ -101,7 +103,7 @@ class Search:
         for spot in found:
             present = present | spot
             model, guess = self.model.cut(present), start.cut(self.model, present)
-            mending = Mending(model, self.spec, guess, spot[present], lambda: self._has_time(0))
+            mending = Mending(model, self.spec, guess, spot[present], self.hops, self._has_time)
             if not np.isfinite(mending.sketch(usual)):
                 return
             mendings.append((present, mending))
@@ -111,14 +113,14 @@ class Search:
             start = replace(start, anchor=others + x.T @ mending.gains() @ y)
 
         # Where the spots set the objective, firmer gains let the rest absorb more from them.
-        factor = min(0.8 * max(mending.likely for _, mending in mendings) / usual, FIRMEST)
+        factor = min(max(mending.likely for _, mending in mendings) / usual, FIRMEST)
         first = self._first(rest, mild.firmer(rest, self.spec, factor)) if factor > 1.5 else None
         if not (first := first or self._first(rest, mild)):
             return
         self._mend(first.pasted(self.model, kept), mendings)
         if self.best and self.goal < self.best.t < 1.1 * first.t:
             better = self._improve(rest, first)
-            if better is not first and self._has_time(0):
+            if better is not first and self._has_time():
                 self._mend(better.pasted(self.model, kept), mendings)
 
     def _mend(self, point: Point, mendings: list[tuple[Array, Mending]]) -> None:
@@ -165,7 +167,7 @@ class Search:
         self.solve_seconds = time.monotonic() - began
         return point
 
-    def _has_time(self, solves: float) -> bool:
+    def _has_time(self, solves: float = 0) -> bool:
         self.late |= time.monotonic() + solves * self.solve_seconds > self.deadline
         return not self.late
 
