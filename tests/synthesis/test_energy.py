@@ -1,3 +1,5 @@
+import contextlib
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -10,7 +12,7 @@ from coopexp.synthesis.link_energy.model import Model
 from coopexp.synthesis.link_energy.spots import spots
 from coopexp.synthesis.link_energy.start import Start
 from coopexp.synthesis.problem import Problem
-from helpers import star_holds, wired
+from helpers import random_network, star_holds, wired
 
 STIFF = cx.plants.chain(6, spring=100, spread=0.4)
 CHAIN = wired(STIFF)
@@ -231,3 +233,11 @@ def test_a_spot_keeps_to_the_gain_limit():
     network = wired(line([50.0] * 6 + [1.6, -2.7] + [50.0] * 6))
     found = cx.synthesis.energy(network, cx.Spec(gain_limit=4), rounds=0)
     assert star_holds(found) and 3 < found.max_gain <= 4
+
+
+def test_random_networks_get_a_true_certificate_or_a_refusal():
+    held = []
+    for network in filter(suits, map(random_network, range(200))):
+        with contextlib.suppress(cx.NoDesign):
+            held.append(star_holds(cx.synthesis.energy(network, cx.Spec(), rounds=1)))
+    assert len(held) >= 3 and all(held)
