@@ -1,7 +1,7 @@
 """Stiffly coupled power grids.
 
 python benchmarks/grids.py small     what `joint` and refinement gain; about 5 minutes
-python benchmarks/grids.py energy    `synthesis=energy` up to 9,241 buses; about 10 minutes
+python benchmarks/grids.py energy    `synthesis=energy` up to 9,241 buses; about 15 minutes
 """
 
 from __future__ import annotations
