@@ -22,7 +22,8 @@ from coopexp.synthesis.spec import Spec
 
 log = logging.getLogger(__name__)
 
-Choice: TypeAlias = tuple[str, str, Callable[[Network, Spec], Design]]
+Method: TypeAlias = Callable[[Network, Spec], Design]
+Choice: TypeAlias = tuple[str, str, Method]  # With its name, and the reason for it.
 
 QUICK_STATES = 600  # Up to which `sparse` is done within minutes.
 # Numbers of estimators: up to which `energy` is worth its time on a plant that is not stiff, and
@@ -41,8 +42,8 @@ def auto(
 ) -> Design:
     """`sparse` where the plant is small enough, and else the best of the methods that scale.
 
-    A notice says which, and why. If one finds no design, the next is tried. `within`, `reach` and
-    `norm` are for `sparse`, and `workers` for `patches`. `seconds` replaces a method's own budget.
+    A notice says which, and why. If one finds no design, the next is tried. Each key goes to the
+    methods that have it: `within` and `norm` to `sparse` alone, and `workers` to `patches`.
     """
     budget: dict[str, Any] = {} if seconds == "auto" else {"seconds": seconds}
     Wishes(within, reach, norm, seconds, None, None)  # Whichever method is taken.
@@ -59,7 +60,7 @@ def auto(
             f"{n:,}. Set synthesis.norm=hinf."
         )
     else:
-        choices = list(_scaling(network, spec, budget, workers))
+        choices = list(_scaling(network, spec, partial(energy, reach=reach, **budget), workers))
         reason = "no method that scales suits this plant; it may take many minutes"
         choices += [("sparse", reason, dense)] * (n <= MAX_STATES)
 
@@ -80,15 +81,13 @@ def is_small(network: Network) -> bool:
     return network.plant.n <= QUICK_STATES
 
 
-def _scaling(
-    network: Network, spec: Spec, budget: dict[str, Any], workers: int
-) -> Iterator[Choice]:
+def _scaling(network: Network, spec: Spec, with_energy: Method, workers: int) -> Iterator[Choice]:
     """The methods that scale and may suit, the tightest first."""
     n, count = network.plant.n, network.partition.count
     large = f"{n:,} states are too many for dense equations"
     worthwhile = count <= SOFT or (count <= STIFF and not is_regular(network, spec))
     if worthwhile and suits(network) and not oversized(network.owned(), spec):
-        yield "energy", f"{large}, and the links store energy", partial(energy, **budget)
+        yield "energy", f"{large}, and the links store energy", with_energy
     if n <= MAX_STATES and oversized(network.local(), spec):
         return
     if count > ONE_SOLVE or workers:
