@@ -14,6 +14,7 @@ from harness import command, report, trial
 METHODS = ["synthesis=multipliers", "synthesis=joint", "synthesis.refine=true"]
 COLUMNS = ["level", "central_level", "max_gain", "synthesis_seconds", "megabytes"]
 CASES = ["case39", "case118", "case300", "case1354pegase", "case2383wp", "case2869pegase"]
+CASES += ["case9241pegase"]
 
 
 def row(case: str, method: str) -> dict[str, Any]:
@@ -26,26 +27,18 @@ def small() -> None:
     report("grids", [row(case, m) for case in ("case9", "case39", "case118") for m in METHODS])
 
 
-def designed(case: str, rounds: int) -> dict[str, Any]:
-    import time
-
-    import coopexp as cx
-
-    network = cx.graphs.required(cx.partitions.own(cx.plants.grid(case)))
-    start = time.process_time()
-    design = cx.synthesis.energy(network, cx.Spec(), rounds=rounds, seconds=3600)
-    return {
-        "level": design.level,
-        "max_gain": design.max_gain,
-        "innovation_links": design.network.links.counts()["innovation"],
-        "cpu_seconds": time.process_time() - start,
-    }
+def designed(case: str, setting: str) -> dict[str, Any]:
+    """`coopexp design` without its figures."""
+    front_door = f"plant=grid plant.path={case} partition=own synthesis.alpha=auto"
+    found = trial(command, f"{front_door} {setting} pipeline=evaluate", cap=1200)
+    keys = ("level", "true_level", "decay_rate", "max_gain", "links", "seconds", "megabytes")
+    return {"case": case, "setting": setting, **{key: found.get(key) for key in keys}}
 
 
 def energy() -> None:
-    runs = [*((case, rounds) for case in CASES for rounds in (0, 20)), ("case9241pegase", 20)]
-    rows = [{"case": c, "rounds": r, **trial(designed, c, r, cap=3600)} for c, r in runs]
-    report("energy", rows)
+    rows = [designed(case, "synthesis=energy") for case in CASES[:3]]
+    rows += [designed(CASES[3], "synthesis=energy synthesis.rounds=0")]
+    report("energy", rows + [designed(case, "synthesis=auto") for case in CASES[3:]])
 
 
 if __name__ == "__main__":
