@@ -31,7 +31,7 @@ def designed(case: str, setting: str) -> dict[str, Any]:
     """`coopexp design` without its figures."""
     front_door = f"plant=grid plant.path={case} partition=own synthesis.alpha=auto"
     found = trial(command, f"{front_door} {setting} pipeline=evaluate", cap=1200)
-    keys = ("level", "true_level", "decay_rate", "max_gain", "links", "seconds", "megabytes")
+    keys = ("level", "true_level", "max_gain", "links", "seconds", "megabytes")
     return {"case": case, "setting": setting, **{key: found.get(key) for key in keys}}
 
 

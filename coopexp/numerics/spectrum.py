@@ -46,22 +46,29 @@ def rates(drift: Sparse, slow: float, per_decade: float, time: Time = CONTINUOUS
 
 
 def _estimates(A: Sparse, slow: float, time: Time) -> Array:
-    """Shift-and-invert Arnoldi along the border of stability, then once more at the best find."""
+    """Shift-and-invert Arnoldi along the border of stability, then again at the best finds."""
     start = np.random.default_rng(0).standard_normal(A.shape[0]) + 0j
     I = sp.eye_array(A.shape[0])
 
-    def near(s: complex, steps: int) -> Array:
+    def near(s: complex, steps: int, tolerance: float = 0.02) -> Array:
         shift = time.point(s)
         lu = splu(sp.csc_array(A - shift * I), panel_size=1, relax=1)
         values, residuals, _ = ritz(lu.solve, start, steps)
         doubt = residuals / abs(values)
-        return time.exponent(shift + 1 / values[doubt <= max(0.02, doubt.min())])  # type: ignore[no-any-return]
+        return time.exponent(shift + 1 / values[doubt <= max(tolerance, doubt.min())])  # type: ignore[no-any-return]
 
     poles = np.concatenate(
         [near(slow + 1j * f, 16) for f in np.r_[0, rates(A, 10 * slow, 1.5, time)]]
     )
-    best = poles[poles.real.argmax()]
-    for closeness in (0.3, 0.03):
-        poles = near(best + closeness * abs(best.real) + slow / 100, 20)
-        best = poles[poles.real.argmax()]
-    return np.array([best])
+    found = []
+    # On a stiff network a loose Ritz value may lie far from every pole, so each is made to settle.
+    for best in poles[np.argsort(-poles.real)[:3]]:
+        for closeness, tolerance in ((0.3, 0.02), (0.03, 0.02), (0.03, 1e-4), (0.01, 1e-8)):
+            close = near(best + closeness * abs(best.real) + slow / 100, 20, tolerance)
+            before, best = best, close[close.real.argmax()]
+            if closeness < 0.3 and abs(best.real - before.real) <= 0.01 * abs(best.real):
+                break
+        found.append(best)
+        if best.real >= poles.real.max() - 0.1 * abs(best.real):  # The first guess was true.
+            break
+    return np.array(found)
