@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 # The barrier's weight in each round of descent.
 ROUGH = (0.3, 0.1, 0.05, 0.03)
-FINE = (0.02, 0.01, 0.005, 0.003, 0.001)
+FINE: tuple[float, ...] = (0.02, 0.01, 0.005, 0.003, 0.001)
 SEVERE = 4  # The factor on the usual objective, past which a spot gets innovation links.
 ROOM = 1 + TOLERANCE
 
