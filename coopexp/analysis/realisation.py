@@ -13,7 +13,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.linalg as la
 import scipy.sparse as sp
 
 from coopexp.analysis.design import Design
@@ -31,6 +30,7 @@ from coopexp.numerics.arrays import (
     from_blocks,
     tidy,
 )
+from coopexp.numerics.exponential import flow_and_hold
 from coopexp.plants.plant import Plant
 
 
@@ -127,17 +127,14 @@ class Realisation:
     def _held(self, part: Partition, period: float) -> Realisation:
         flows, integrals = [], []
         for members in alike(part.orders):
-            slots, n = part.slots.table(members), part.orders[members[0]]
-            augmented = np.zeros((len(slots), 2 * n, 2 * n))
-            augmented[:, :n, :n], augmented[:, :n, n:] = blocks(self.F, slots, slots), np.eye(n)
-            with np.errstate(all="ignore"):
-                E = la.expm(augmented * period)
-            if not np.isfinite(E).all():
+            slots = part.slots.table(members)
+            flow, integral = flow_and_hold(blocks(self.F, slots, slots), period)
+            if not np.isfinite([flow, integral]).all():
                 raise InputError(
                     f"The estimators overflow within a period of {period:g}. Shorten it."
                 )
-            flows.append((slots, slots, E[:, :n, :n]))
-            integrals.append((slots, slots, E[:, :n, n:]))
+            flows.append((slots, slots, flow))
+            integrals.append((slots, slots, integral))
         F, hold = (from_blocks(parts, self.F.shape) for parts in (flows, integrals))
         return replace(
             self, F=F, L=tidy(hold @ self.L), G=tidy(hold @ self.G), M=tidy(hold @ self.M)

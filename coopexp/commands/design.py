@@ -39,7 +39,7 @@ def main(arguments: list[str]) -> int:
 
 def settings(file: str, given: list[str]) -> list[str]:
     """The overrides that make `run` the front door, except where the user has chosen."""
-    chosen = {key.lstrip("+~"): value for key, _, value in (o.partition("=") for o in given)}
+    chosen = {overrides.key_of(o): o.partition("=")[2] for o in given}
     if "plant.path" in chosen:
         raise InputError("FILE is plant.path already. Leave plant.path out, or use 'coopexp run'.")
     kind = chosen.get("plant") or ("grid" if is_matpower_case(file) else "file")

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from coopexp.analysis.design import Design
-from coopexp.analysis.evaluation import least_and_excess
+from coopexp.analysis.evaluation import bound_limit, least_and_excess
+from coopexp.config.overrides import key_of
 from coopexp.config.settings import Settings
 from coopexp.errors import InputError, NoDesign
 from coopexp.network.network import Network
@@ -77,8 +78,10 @@ def compare_with_bound(config: Settings, summary: Summary, design: Design) -> No
         )
     limit = config.config["evaluation"]["max_central"]
     inputs = ["bound", content(design.network), design.W, design.alpha, design.reference, limit]
+    # A small plant's bound is quicker than the cache, and a large plant has none to keep.
+    worth_keeping = 100 < design.network.plant.n <= bound_limit(design, limit)
     least, excess = remembered(
-        cache_folder(config) if design.network.plant.n > 100 else None,
+        cache_folder(config) if worth_keeping else None,
         [*inputs, design.certificate],
         lambda: least_and_excess(design, limit),
     )[0]
@@ -99,7 +102,7 @@ def better_command(summary: Summary) -> str:
     kept = [
         override
         for override in summary.overrides
-        if (key := override.lstrip("+~").partition("=")[0]) in wishes
+        if (key := key_of(override)) in wishes
         or not (key.startswith(dropped) or (key == "experiment" and override != "experiment=paper"))
     ]
     return shlex.join(["coopexp", "run", *kept, BETTER])

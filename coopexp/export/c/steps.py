@@ -25,6 +25,7 @@ from coopexp.export.ports import Ports
 from coopexp.network.links import INNOVATION, PARTIAL
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array, Sparse, blocks, tidy
+from coopexp.numerics.exponential import flow_and_hold
 
 MAX_ESTIMATORS = 2_000
 MAX_LINKS = 100_000
@@ -92,7 +93,7 @@ def _held(A: Array, L: Array, C: Array, period: float) -> dict[str, Array]:
     n, F = len(A), A - L @ C
     I, O = np.eye(n), np.zeros((n, n))
     with np.errstate(all="ignore"):
-        hold = la.expm(period * np.block([[F, I], [O, O]]))[:n, n:]
+        hold = flow_and_hold(F, period)[1]
         coast = [
             la.expm(period * np.block([[F, np.outer(gain, row), O], [O, A, I], [O, O, O]]))[:n, -n:]
             for gain, row in zip(L.T, C, strict=True)

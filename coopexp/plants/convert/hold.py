@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-import scipy.linalg as la
 from scipy.sparse.csgraph import connected_components, shortest_path
 
 from coopexp.errors import InputError, require_positive
 from coopexp.numerics.arrays import Array, Groups, Sparse, alike, balancing, blocks, from_blocks
+from coopexp.numerics.exponential import flow_and_hold
 
 MAX_COUPLED = 2000  # The exponential is dense among states that are coupled at all.
 
@@ -34,9 +34,9 @@ def held(A: Sparse, period: float) -> tuple[Sparse, Sparse]:
 
 
 def _exponential(A: Array, T: float) -> Array:
-    n, d = len(A), balancing(A)
+    d = balancing(A)
     with np.errstate(all="ignore"):
-        top = la.expm(np.block([[A * T * d / d[:, None], np.eye(n)], [np.zeros((n, 2 * n))]]))[:n]
-        both = np.array([top[:, :n], top[:, n:] * T]) * d[:, None] / d
+        flow, hold = flow_and_hold(A * T * d / d[:, None], 1.0)
+        both = np.array([flow, hold * T]) * d[:, None] / d
     # Where no path leads from one state to another, rounding must not invent a coupling.
     return np.where(np.isfinite(shortest_path(A != 0, "D", unweighted=True)), both, 0.0)

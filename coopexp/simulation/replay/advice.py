@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterator
 from itertools import pairwise
 
 import numpy as np
-import scipy.linalg as la
 from scipy.special import stdtrit
 
 from coopexp.analysis.design import Design
@@ -18,6 +17,8 @@ from coopexp.analysis.error_system import Wiring
 from coopexp.errors import listing
 from coopexp.logs.table import Place
 from coopexp.numerics.arrays import Array, balancing
+from coopexp.numerics.equations import equations
+from coopexp.numerics.exponential import flow_and_hold
 from coopexp.plants.plant import Plant
 from coopexp.simulation.replay.tally import Tally
 
@@ -42,17 +43,16 @@ def expected(design: Design, interval: float) -> tuple[Array, Array]:
     F, C = F * d / d[:, None], Wiring.of(design.network).C.toarray() * d
     B, G = system.B_v.toarray() / d[:, None], system.B_eta.toarray() / d[:, None]
     if not plant.period:
-        top = la.expm(np.block([[F, np.eye(n)], [np.zeros((n, 2 * n))]]) * interval)[:n]
-        F, B, G = top[:, :n], top[:, n:] @ B, top[:, n:] @ G
-    X, power = B @ B.T + G @ G.T, F
-    with np.errstate(all="ignore"):
-        for _ in range(60):  # X = Σ Fᵏ (B Bᵀ + G Gᵀ) Fᵀᵏ, by doubling.
-            X, power = X + power @ X @ power.T, power @ power
-            if abs(power).max() < 1e-9:
-                variance = np.einsum("ij,ij->i", C @ X, C) + plant.noise**2
-                lagged = np.einsum("ij,ij->i", C @ F @ X, C) + np.diag(C @ G) * plant.noise
-                return np.sqrt(variance), lagged / variance
-    return unknown
+        F, hold = flow_and_hold(F, interval)
+        B, G = hold @ B, hold @ G
+    if (
+        not np.isfinite(F).all()
+        or (X := equations(interval).lyapunov(F, B @ B.T + G @ G.T)) is None
+    ):
+        return unknown
+    variance = np.einsum("ij,ij->i", C @ X, C) + plant.noise**2
+    lagged = np.einsum("ij,ij->i", C @ F @ X, C) + np.diag(C @ G) * plant.noise
+    return np.sqrt(variance), lagged / variance
 
 
 def advice(

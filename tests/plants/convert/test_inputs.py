@@ -31,15 +31,6 @@ biases: [Q1]
 """
 
 
-@pytest.fixture
-def read(tmp_path):
-    def saved(content, **options):
-        scipy.io.savemat(tmp_path / "m.mat", content)
-        return cx.plants.read(tmp_path / "m.mat", **options)
-
-    return saved
-
-
 def assert_has(plant, **matrices):
     for name, M in matrices.items():
         M = np.array(M, float)

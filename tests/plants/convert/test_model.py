@@ -14,15 +14,6 @@ A, B, C = np.array([[0, 1], [-2, -3.0]]), np.array([[0], [1.0]]), np.array([[1.0
 Ad, Bd, *_ = scipy.signal.cont2discrete((A, B, C, 0), 0.1)
 
 
-@pytest.fixture
-def read(tmp_path):
-    def saved(content, **options):
-        scipy.io.savemat(tmp_path / "m.mat", content)
-        return cx.plants.read(tmp_path / "m.mat", **options)
-
-    return saved
-
-
 def rod(n):
     return sp.diags_array([1.0, -2, 1], offsets=[-1, 0, 1], shape=(n, n))
 

@@ -1,0 +1,18 @@
+"""The exact step of ẋ = F x + w, for a w that is held."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg as la
+
+from coopexp.numerics.arrays import Array
+
+
+def flow_and_hold(F: Array, period: float) -> tuple[Array, Array]:
+    """e^{FT} and ∫₀ᵀ e^{Ft} dt, for one matrix or a stack. An overflow shows as inf or NaN."""
+    n = F.shape[-1]
+    augmented = np.zeros((*F.shape[:-2], 2 * n, 2 * n))
+    augmented[..., :n, :n], augmented[..., :n, n:] = F, np.eye(n)
+    with np.errstate(all="ignore"):
+        top = la.expm(augmented * period)[..., :n, :]
+    return top[..., :n], top[..., n:]
