@@ -1,0 +1,10 @@
+"""The sizes up to which dense matrices are used. Their work grows with the cube of the size."""
+
+# Rows, for the eigenvalues, a Gramian or the exponential of one matrix: each takes under a second.
+MAX_DENSE = 400
+# Rows, for work that is done once and has no sparse counterpart that is exact.
+MAX_DENSE_ONCE = 600
+# States, for the central filter's level beside any design. It takes some twenty Riccati equations.
+MAX_CENTRAL = 300
+# States, for a descent over dense Riccati equations, and for the level beside its design.
+MAX_BOUND = 1200
