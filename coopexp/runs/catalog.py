@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from coopexp import tables
+from coopexp import parquet
 from coopexp.analysis.certificate import Verdict
 from coopexp.analysis.design import Design
 from coopexp.analysis.evaluation import Evaluation
@@ -123,7 +123,7 @@ class Catalog:
     @_store.register
     def _(self, diagnosis: Diagnosis) -> str:
         part, links, blind = self.network.partition, self.network.links, diagnosis.undetectable
-        tables.write(
+        parquet.write(
             self.folder.path,
             "diagnosis",
             estimator=(k := np.arange(part.count)),

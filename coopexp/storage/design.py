@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from coopexp import tables
+from coopexp import parquet
 from coopexp.analysis.design import Certificate, Design
 from coopexp.errors import Failed, InputError, is_number
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import assemble, entries
+from coopexp.parquet import Table
 from coopexp.storage import metrics
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.network import read_network
-from coopexp.tables import Table
 
 EVIDENCE = ["plant", "states", "disturbances", "sensors", "estimators", "partition", "edges"]
 EVIDENCE += ["inputs", "links", "gains", "certificate"]
@@ -42,26 +42,26 @@ def write_design(design: Design, folder: RunFolder) -> None:
             del summary.metrics[key]
     (i, j, L), (k, m, K) = entries(design.L), entries(design.K)
     slot = np.r_[i, k]
-    tables.write(
+    parquet.write(
         path,
         "gains",
         estimator=part.estimator[slot],
-        matrix=tables.labels(["L", "K"], np.arange(len(slot)) >= len(i)),
+        matrix=parquet.labels(["L", "K"], np.arange(len(slot)) >= len(i)),
         row=part.state[slot],
         col=np.r_[j, part.state[m]],
         value=np.r_[L, K],
     )
     P = entries(design.certificate.P if design.certificate else design.W[:0])
     row, col, value = (np.r_[a, b] for a, b in zip(P, entries(design.W), strict=True))
-    matrix = tables.labels(["P", "W"], np.arange(len(row)) >= len(P[0]))
-    tables.write(path, "certificate", matrix=matrix, row=row, col=col, value=value)
+    matrix = parquet.labels(["P", "W"], np.arange(len(row)) >= len(P[0]))
+    parquet.write(path, "certificate", matrix=matrix, row=row, col=col, value=value)
     if design.history:
         series = [(name, k, x) for name, xs in design.history.items() for k, x in enumerate(xs)]
         names, steps, values = zip(*series, strict=True) if series else ((), (), ())
-        tables.write(
+        parquet.write(
             path,
             "history",
-            series=tables.text(names),
+            series=parquet.text(names),
             step=np.array(steps, int),
             value=np.array(values, float),
         )

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from coopexp import tables
+from coopexp import parquet
 from coopexp.errors import Failed, InputError
 from coopexp.network.links import INNOVATION, KINDS, PARTIAL, Links, lacks_edge
 from coopexp.network.network import Network
 from coopexp.network.partition import Partition
 from coopexp.numerics.arrays import assemble
-from coopexp.plants.files.parquet import read_plant, write_plant
+from coopexp.parquet import Table
+from coopexp.plants.files.stored import read_plant, write_plant
 from coopexp.storage.folder import RunFolder
-from coopexp.tables import Table
 
 
 def write_network(network: Network, folder: RunFolder) -> None:
@@ -24,18 +24,20 @@ def write_network(network: Network, folder: RunFolder) -> None:
     summary.period, summary.per_step = plant.period, plant.per_step
     folder.save()  # First, so that no reader takes these tables for what they are not.
     write_plant(plant, part.reader, path)
-    tables.write(path, "estimators", estimator=np.arange(part.count), name=tables.text(part.names))
+    parquet.write(
+        path, "estimators", estimator=np.arange(part.count), name=parquet.text(part.names)
+    )
     slot = np.arange(part.size)
-    tables.write(
+    parquet.write(
         path, "partition", slot=slot, estimator=part.estimator, state=part.state, owner=part.owner
     )
-    tables.write(path, "out_degrees", slot=slot, out_degree=network.out_degrees().astype(np.int64))
-    tables.write(path, "edges", source=network.edges[:, 0], target=network.edges[:, 1])
+    parquet.write(path, "out_degrees", slot=slot, out_degree=network.out_degrees().astype(np.int64))
+    parquet.write(path, "edges", source=network.edges[:, 0], target=network.edges[:, 1])
     columns = {"source": links.source, "target": links.target}
-    columns |= {"state": tables.optional(links.state), "kind": tables.labels(KINDS, links.kind)}
+    columns |= {"state": parquet.optional(links.state), "kind": parquet.labels(KINDS, links.kind)}
     if summary.format_version > 1:
-        columns["output"] = tables.optional(links.output)
-    tables.write(path, "links", **columns)
+        columns["output"] = parquet.optional(links.output)
+    parquet.write(path, "links", **columns)
 
 
 def read_network(folder: RunFolder) -> Network:

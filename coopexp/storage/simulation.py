@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from coopexp import tables
+from coopexp import parquet
 from coopexp.network.partition import Partition
 from coopexp.numerics.arrays import Array
+from coopexp.parquet import Table
 from coopexp.simulation import Simulation
 from coopexp.storage.folder import RunFolder
-from coopexp.tables import Table
 
 ROWS_PER_PIECE = 500_000
 
@@ -37,15 +37,15 @@ def write_trajectories(simulation: Simulation, partition: Partition, path: Path,
                 "error": error,
             }
 
-    tables.write_pieces(path, name, pieces())
+    parquet.write_pieces(path, name, pieces())
 
 
 def write_simulation(simulation: Simulation, partition: Partition, path: Path) -> None:
     """Write the trajectories, the error norm and each estimator's error energy."""
     write_trajectories(simulation, partition, path, "trajectories")
     envelope = {} if simulation.envelope is None else {"envelope": simulation.envelope}
-    tables.write(path, "error_norm", time=simulation.times, norm=simulation.error_norm, **envelope)
-    tables.write(
+    parquet.write(path, "error_norm", time=simulation.times, norm=simulation.error_norm, **envelope)
+    parquet.write(
         path, "energy", estimator=np.arange(partition.count), error_energy=simulation.energies
     )
 

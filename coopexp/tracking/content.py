@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from coopexp.parquet import Table
 from coopexp.storage.folder import RunFolder
-from coopexp.tables import Table
 from coopexp.tracking.library import mlflow
 
 KEY_TAG, SERIES_TAG, PARENT_TAG = "coopexp.key", "coopexp.series", "mlflow.parentRunId"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from coopexp.errors import InputError
 from coopexp.plants.convert.sample_time import UNKNOWN
-from coopexp.plants.files.parquet import read_plant, stored_timing
+from coopexp.plants.files.stored import read_plant, stored_timing
 from coopexp.plants.files.variables import Variable, Variables
 
 FILE = "plant.parquet"

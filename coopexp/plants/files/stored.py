@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from coopexp import tables
+from coopexp import parquet
 from coopexp.errors import InputError, is_number
 from coopexp.numerics.arrays import Array, assemble, entries
+from coopexp.parquet import Table
 from coopexp.plants.matrices import MAX_STATES
 from coopexp.plants.plant import Plant
 from coopexp.plants.subsystems import Subsystems
-from coopexp.tables import Table
 
 MATRICES = ["A", "B", "C", "Bu", "D"]
 POINT = "operating_point"
@@ -24,19 +24,19 @@ def write_plant(plant: Plant, reader: Array, folder: Path) -> None:
     parts = [entries(getattr(plant, name)) for name in MATRICES]
     which = np.repeat(np.arange(len(parts)), [len(part[0]) for part in parts])
     row, col, value = (np.concatenate(column) for column in zip(*parts, strict=True))
-    tables.write(
-        folder, "plant", matrix=tables.labels(MATRICES, which), row=row, col=col, value=value
+    parquet.write(
+        folder, "plant", matrix=parquet.labels(MATRICES, which), row=row, col=col, value=value
     )
     x, u, y = ({POINT: values} if plant.operating_point else {} for values in plant.offsets)
-    tables.write(folder, "states", state=np.arange(plant.n), name=tables.text(plant.states), **x)
-    about = {"name": tables.text(plant.sensors), "estimator": reader, "noise": plant.noise}
-    tables.write(folder, "sensors", output=np.arange(len(reader)), **about, **y)
+    parquet.write(folder, "states", state=np.arange(plant.n), name=parquet.text(plant.states), **x)
+    about = {"name": parquet.text(plant.sensors), "estimator": reader, "noise": plant.noise}
+    parquet.write(folder, "sensors", output=np.arange(len(reader)), **about, **y)
     if m := len(plant.inputs):
-        tables.write(folder, "inputs", input=np.arange(m), name=tables.text(plant.inputs), **u)
+        parquet.write(folder, "inputs", input=np.arange(m), name=parquet.text(plant.inputs), **u)
     else:
         (folder / "inputs.parquet").unlink(missing_ok=True)
     # A disturbance that enters nowhere has no entry in B, but it does draw random numbers.
-    tables.write(folder, "disturbances", disturbance=np.arange(plant.B.shape[1]))
+    parquet.write(folder, "disturbances", disturbance=np.arange(plant.B.shape[1]))
 
 
 def stored_timing(folder: Path) -> tuple[float | None, bool]:
