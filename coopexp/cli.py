@@ -11,8 +11,10 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from coopexp import __version__
+from coopexp.config.wording import as_flag, as_key
 from coopexp.errors import InputError, NoDesign
 from coopexp.files import escape_output
+from coopexp.parameters import spelt
 
 EPILOG = "Exit status: 0 done, 2 bad input, 3 no certified design (or it does not hold)."
 
@@ -101,6 +103,11 @@ def parser() -> argparse.ArgumentParser:
 
 def dispatch(arguments: list[str]) -> int:
     """Do what the command line says, and return the exit status."""
+    with spelt(as_flag if arguments[:1] == ["estimate"] else as_key):
+        return _attempt(arguments)
+
+
+def _attempt(arguments: list[str]) -> int:
     try:
         if arguments[:1] in (["design"], ["run"]):  # Hydra reads their arguments.
             return int(import_module(f"coopexp.commands.{arguments[0]}").main(arguments[1:]))

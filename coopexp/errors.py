@@ -10,12 +10,36 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
+from coopexp.parameters import Name, Setting
 
-class InputError(ValueError):
+
+class Remedy:
+    """Settings that get past an obstacle together, and their `effect`: a clause after "which"."""
+
+    def __init__(self, *settings: Setting, effect: str = "") -> None:
+        self.settings, self.effect = settings, effect
+
+    def __str__(self) -> str:
+        return " ".join(map(str, self.settings)) + f", which {self.effect}" * bool(self.effect)
+
+
+class Obstacle(Exception):
+    """Why there is no result: the `reason`, and the `remedies` that a program can act on."""
+
+    def __init__(self, *args: object, remedies: Iterable[Remedy] = ()) -> None:
+        super().__init__(*args)
+        self.reason, self.remedies = super().__str__(), list(remedies)
+
+    def __str__(self) -> str:
+        advice = "; or ".join(map(str, self.remedies))
+        return f"{self.reason} Try {advice}." if advice else self.reason
+
+
+class InputError(Obstacle, ValueError):
     """Bad input. The message names what is wrong and says what to do."""
 
 
-class NoDesign(Exception):
+class NoDesign(Obstacle):
     """The input is well formed, but no certified design came of it."""
 
     status = "failed"
@@ -53,14 +77,14 @@ def is_number(value: object) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
-def require_positive(key: str, value: Any, *, or_zero: bool = False) -> None:
+def require_positive(key: Name, value: Any, *, or_zero: bool = False) -> None:
     """Refuse anything but a finite number above zero."""
     if not is_number(value) or value < 0 or (value == 0 and not or_zero):
         kind = "zero or a positive number" if or_zero else "a positive number"
         raise InputError(f"{key} must be {kind}, not {value!r}.")
 
 
-def require_count(key: str, value: Any, least: int = 1, most: int | None = None) -> None:
+def require_count(key: Name, value: Any, least: int = 1, most: int | None = None) -> None:
     """Refuse anything but a whole number in the given range."""
     whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
     if not whole or value < least or (most is not None and value > most):

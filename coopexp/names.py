@@ -10,6 +10,7 @@ import numpy as np
 
 from coopexp.errors import InputError, listing, suggestion
 from coopexp.numerics.arrays import Array
+from coopexp.parameters import Name
 
 
 def named(given: Iterable[object] | None, count: int, prefix: str, kind: str) -> tuple[str, ...]:
@@ -36,7 +37,7 @@ class Lookup:
         self.names, self.kind, self.by_index = names, kind, by_index
         self.position = {name: i for i, name in enumerate(names)}
 
-    def one(self, item: object, key: str) -> int:
+    def one(self, item: object, key: Name) -> int:
         """The position of one item. `key` is the setting to blame for an unknown one."""
         if self.by_index and isinstance(item, numbers.Integral) and not isinstance(item, bool):
             index = int(item)
@@ -56,7 +57,7 @@ class Lookup:
             raise InputError(f"{key}: there is no {self.kind} named '{item}'. {hint}")
         return self.position[str(item)]
 
-    def all(self, items: object, key: str) -> Array:
+    def all(self, items: object, key: Name) -> Array:
         """The positions of a list of items, or of a single one."""
         many = isinstance(items, Iterable) and not isinstance(items, str)
         return np.array([self.one(item, key) for item in (items if many else [items])], dtype=int)  # type: ignore[attr-defined]

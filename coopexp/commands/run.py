@@ -20,7 +20,9 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from coopexp.config import names, overrides, schema
+from coopexp.config.wording import as_key
 from coopexp.errors import Failed, InputError
+from coopexp.parameters import spelt
 from coopexp.storage.secrets import redacted
 from coopexp.sweeps.callback import Finished, SweepCallback, withdraw_password
 
@@ -82,6 +84,7 @@ def main(arguments: list[str]) -> int:
         SweepCallback.close()
 
 
+@spelt(as_key)  # A launcher calls it in a process of its own.
 def task(cfg: DictConfig) -> float:
     """One run, or one point of a sweep. Returns the metric named by `returns`, to minimise."""
     settings = HydraConfig.get()

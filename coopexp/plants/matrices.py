@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from coopexp.errors import InputError, is_number
 from coopexp.names import Lookup
 from coopexp.numerics.arrays import Array, Sparse, entries, tidy
+from coopexp.parameters import Name
 
 MAX_STATES = 10_000_000
 
@@ -79,7 +80,7 @@ def as_matrix(value: Any, name: str, vector: str = "row") -> Sparse:
     return tidy(sp.coo_array((v.real, (i, j)), shape=value.shape))
 
 
-def channel_sizes(value: Any, names: tuple[str, ...], kind: str, key: str) -> Array:
+def channel_sizes(value: Any, names: tuple[str, ...], kind: str, key: Name) -> Array:
     """A positive size for each channel, from one number, a list, or sizes by name."""
     if isinstance(value, Mapping):
         where, given = Lookup(names, kind).all(value, key), list(value.values())
