@@ -20,7 +20,8 @@ from coopexp.analysis.filtering import Filtering
 from coopexp.analysis.least import infimum
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array, Sparse
-from coopexp.numerics.equations import Equations, equations
+from coopexp.numerics.riccati import lyapunov
+from coopexp.numerics.time import Time, time_of
 
 REMEMBERED = 64
 
@@ -46,9 +47,9 @@ class Central:
         return cls(A, B, C, plant.noise, (S.T @ W @ S).toarray(), plant.period)
 
     @property
-    def time(self) -> Equations:
-        """The equations of this kind of time."""
-        return equations(self.period)
+    def time(self) -> Time:
+        """Continuous or discrete time."""
+        return time_of(self.period)
 
     def scaled(self, alpha: float = 0.0, gamma: float = 1.0, omega: float = 1.0) -> Filtering:
         """The problem in which the level 1 stands for (γ, ω), and stability for the rate α.
@@ -90,8 +91,8 @@ class Central:
 
     def kalman_decay(self) -> float | None:
         """The decay rate α of the Kalman filter, if there is a stable one."""
-        L = self.gain(0.0, 1.0, 1.0, weight=0.0)
-        return None if L is None else self.time.decay_rate(self.A - L @ self.C)
+        L = (problem := self.scaled()).central(0.0)
+        return None if L is None else problem.decay_rate(L)
 
     def rms_error(self, alpha: float = 0.0) -> float | None:
         """The root of the Kalman filter's mean εᵀWε under unit white noise, or None.
@@ -131,9 +132,9 @@ def rms_error(design: Design) -> float | None:
 
     The counts c and the reference (γ₀, ω₀) belong to the level, and have no part in it.
     """
-    system, time = design.error_system, equations(design.network.plant.period)
+    system = design.error_system
     if system.B_x.nnz:
         return None
     Q = system.B_v @ system.B_v.T + system.B_eta @ system.B_eta.T
-    X = time.lyapunov(system.A.toarray(), Q.toarray())
+    X = lyapunov(system.A.toarray(), Q.toarray(), system.time)
     return None if X is None else float(np.sqrt(max(design.W.multiply(X).sum(), 0)))

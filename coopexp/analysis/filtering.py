@@ -9,8 +9,8 @@ import numpy as np
 import scipy.linalg as la
 
 from coopexp.numerics.arrays import Array
-from coopexp.numerics.equations import Equations
-from coopexp.numerics.riccati import Solution, units
+from coopexp.numerics.riccati import Solution, lyapunov, riccati, units
+from coopexp.numerics.time import Time
 
 NEWTON_STEPS = 6
 
@@ -19,7 +19,7 @@ NEWTON_STEPS = 6
 class Filtering:
     """A filter's problem with unit noises, and with no demand on its decay but stability."""
 
-    time: Equations
+    time: Time
     A: Array
     B: Array
     C: Array
@@ -50,19 +50,23 @@ class Filtering:
 
     def solve(self, s: float) -> Solution:
         """The central filter's Riccati equation at the level s^−½."""
-        return self.time.filter(self.A, self.B @ self.B.T, self.C.T @ self.C - s * self.W)
+        return riccati(self.A, self.B @ self.B.T, self.C.T @ self.C - s * self.W, self.time)
 
     def gain(self, found: Solution, s: float) -> Array | None:
         """That filter's gain, if the solution is valid.
 
         A slow mode can make X indefinite by less than rounding. The filter's poles still show it.
         """
-        if found.Y is None or not found.semidefinite:
+        if (X := found.valid) is None:
             return None
-        if s * la.eigvalsh(self.W_root.T @ found.Y @ self.W_root)[-1] * self.time.ceiling(1) >= 1:
+        if s * la.eigvalsh(self.W_root.T @ X @ self.W_root)[-1] * self.time.ceiling(1) >= 1:
             return None
-        L = self.time.gain(self.A, self.C, found.Y, s * self.W)
-        return L if self.time.decay_rate(self.A - L @ self.C) > 0 else None
+        L = self._best_gain(X, s)
+        return L if self.decay_rate(L) > 0 else None
+
+    def decay_rate(self, L: Array) -> float:
+        """The rate α of the error's slowest mode under this gain."""
+        return float(self.time.decay_rates(np.linalg.eigvals(self.A - L @ self.C)).min())
 
     def least_variance(self) -> float | None:
         """The infimum of the mean of εᵀWε under white noise: the Kalman filter's."""
@@ -82,10 +86,11 @@ class Filtering:
             return None
         found = None
         for _ in range(NEWTON_STEPS):
-            if (X := self.time.lyapunov(self.A - L @ self.C, self.B @ self.B.T + L @ L.T)) is None:
+            X = lyapunov(self.A - L @ self.C, self.B @ self.B.T + L @ L.T, self.time)
+            if X is None:
                 break
             done = found and np.allclose(X.diagonal(), found[1].diagonal(), 1e-6, 0)
-            found, L = (L, X), self.time.gain(self.A, self.C, X, 0 * X)
+            found, L = (L, X), self._best_gain(X, 0.0)
             if done:
                 break
         return found
@@ -127,6 +132,10 @@ class Filtering:
         gram = E @ E.conj().T
         return float(np.sqrt(la.eigvalsh(gram)[-1])) if np.isfinite(gram).all() else np.inf
 
+    def _best_gain(self, X: Array, s: float) -> Array:
+        R, M = self.time.normal(self.A, self.C, X, s * self.W)
+        return np.linalg.solve(R, M.T).T
+
     def _suspects(self) -> list[complex]:
         """The points of the axis with a repeated pole, or with one that B hardly reaches."""
         poles, left = la.eig(self.A, left=True, right=False)
@@ -135,7 +144,7 @@ class Filtering:
         found: list[complex] = []
         for pole, fine in zip(poles, reached, strict=True):
             cluster = poles[abs(poles - pole) <= near]
-            z = self.time.at_frequency(float(self.time.to_plane(cluster.mean()).imag))
+            z = self.time.from_axis(float(self.time.to_plane(cluster.mean()).imag))
             z = z if abs(z.imag) > near else z.real
             on_axis = abs(pole - z) <= near and z.imag >= 0
             if on_axis and (len(cluster) > 1 or not fine) and z not in found:

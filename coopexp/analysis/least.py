@@ -64,7 +64,11 @@ class _Search:
     def _valid(self, found: Solution, s: float) -> bool:
         valid = self.problem.gain(found, s) is not None
         if found.Y is not None:
-            room = self.problem.time.room(found.Y, self.problem.W_root, s)
+            # This falls smoothly through zero at the level where X ceases to be valid.
+            values = la.eigvalsh(self.problem.W_root.T @ found.Y @ self.problem.W_root)
+            negative = values[values < -1e-7 * abs(values).max()]
+            nearest = negative[-1] if negative.size else values[-1] + 1e-300
+            room = float(1 / nearest - self.problem.time.ceiling(s))
             if (room > 0) == valid:
                 self.rooms.append((s, room))
         return valid
@@ -98,7 +102,7 @@ class _Search:
     def _smoother(self, frequency: float) -> float:
         """The level of the best smoother at a frequency, which is kept off an integrator's pole."""
         T, U, B = self._schur
-        pencil = self.problem.time.at_frequency(max(frequency, self.slowest)) * np.eye(len(T)) - T
+        pencil = self.problem.time.from_axis(max(frequency, self.slowest)) * np.eye(len(T)) - T
         if not (B.size and pencil.diagonal().all()):
             return 0.0
         x = U @ la.solve_triangular(pencil, B, check_finite=False)

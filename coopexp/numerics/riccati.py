@@ -1,13 +1,24 @@
-"""Riccati equations whose quadratic term may be indefinite, by a Schur form or by doubling."""
+"""The Riccati and Lyapunov equations of a filter, in continuous and in discrete time.
+
+Noises have unit size, and s = 1/t² stands for the level t; s = 0 gives Kalman's equations. With
+F = A − L C and Q = B Bᵀ + L Lᵀ, a gain L has a level below t if and only if the bounded-real
+equation
+
+    F X + X Fᵀ + s X W X + Q = 0                      in continuous time,
+    X = F Z Fᵀ + Q,   Z = (X⁻¹ − s W)⁻¹ ⪰ 0           in discrete time,
+
+has a stabilising solution X ⪰ 0. The central filter is the gain with the least X.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg as la
 
 from coopexp.numerics.arrays import Array, balancing
+from coopexp.numerics.time import CONTINUOUS, Time
 
 MAX_DOUBLINGS = 60
 
@@ -20,20 +31,53 @@ class Solution:
     Y: Array | None = None
     semidefinite: bool = False
 
+    @property
+    def valid(self) -> Array | None:
+        """Y, if Y ⪰ 0."""
+        return self.Y if self.semidefinite else None
 
-def riccati(A: Array, Q: Array, R: Array) -> Array | None:
-    """The stabilising solution Y ⪰ 0 of A Y + Y Aᵀ + Q − Y R Y = 0, or None. R may be indefinite.
 
-    SciPy's solver is several times slower here, and does not tell when there is no solution.
+def riccati(A: Array, Q: Array, G: Array, time: Time = CONTINUOUS) -> Solution:
+    """The central filter's equation, for Q = B Bᵀ and G = CᵀC − s W, which may be indefinite:
+
+        A Y + Y Aᵀ + Q − Y G Y = 0        or        Y = A Y (I + G Y)⁻¹ Aᵀ + Q
+
+    SciPy's solvers are several times slower here, and do not tell when there is no solution.
     """
-    found = stabilising(A, Q, R)
-    return found.Y if found.semidefinite else None
+    d = units(drift := time.drift(A), Q, G)
+    dd = np.outer(d, d)
+    try:
+        balanced = time.as_continuous(drift * d / d[:, None], Q / dd, G * dd)
+    except np.linalg.LinAlgError:  # A root at −1.
+        return Solution(np.zeros(0))
+    # Its zeros may be rounding errors, which a second balancing would blow up.
+    found = stabilising(*balanced, np.ones(len(A)))
+    return found if found.Y is None else replace(found, Y=found.Y * dd)
 
 
-def stabilising(A: Array, Q: Array, R: Array, d: Array | None = None, tries: int = 2) -> Solution:
+def bounded_real(
+    F: Array, Q: Array, W: Array, s: float, time: Time, shift: float | None = None
+) -> tuple[Array, Array] | None:
+    """X for a fixed gain, and the P of the dual equation; None if the level is not below s^−½.
+
+    At s = 0 they are the two Gramians. `shift` is `time.cayley_shift` of a matrix near F.
+    """
+    try:
+        return _doubling(*time.as_discrete(F, Q, W, s, shift or time.cayley_shift(F)), s)
+    except np.linalg.LinAlgError:
+        return None
+
+
+def lyapunov(F: Array, Q: Array, time: Time) -> Array | None:
+    """The steady covariance of a state that white noise drives; None if F is unstable."""
+    d = balancing(time.drift(F))
+    found = bounded_real(F * d / d[:, None], Q / np.outer(d, d), np.zeros(F.shape), 0.0, time)
+    return None if found is None else found[0] * np.outer(d, d)
+
+
+def stabilising(A: Array, Q: Array, R: Array, d: Array, tries: int = 2) -> Solution:
     """What the Hamiltonian's Schur form says of A Y + Y Aᵀ + Q − Y R Y = 0, in the units d."""
-    n, d = len(A), units(A, Q, R) if d is None else d
-    scale = np.r_[1 / d, d]
+    n, scale = len(A), np.r_[1 / d, d]
     H = np.block([[A.T, -R], [-Q, -A]]) * scale / scale[:, None]
     try:
         T, U, stable = la.schur(H, sort="lhp")
@@ -75,7 +119,7 @@ def units(A: Array, Q: Array, R: Array) -> Array:
     return d
 
 
-def doubling(E: Array, X: Array, P: Array, s: float) -> tuple[Array, Array] | None:
+def _doubling(E: Array, X: Array, P: Array, s: float) -> tuple[Array, Array] | None:
     """The stabilising solutions of two dual equations, given E, Q ⪰ 0 and W ⪰ 0 in this order:
 
         X = Q + E X (I − s W X)⁻¹ Eᵀ        P = W + Eᵀ P (I − s Q P)⁻¹ E

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from coopexp.errors import InputError, is_number, listing, require_positive, suggestion
 from coopexp.names import named
 from coopexp.numerics.arrays import Array, Sparse, diagonal, tidy
-from coopexp.numerics.time import CONTINUOUS, Discrete, Time
+from coopexp.numerics.time import Time, time_of
 from coopexp.plants.convert import biases as offsets
 from coopexp.plants.convert import statespace
 from coopexp.plants.convert.hold import held
@@ -140,7 +140,7 @@ class Plant:
     @property
     def time(self) -> Time:
         """Continuous or discrete time."""
-        return CONTINUOUS if self.period is None else Discrete(self.period)
+        return time_of(self.period)
 
     @property
     def offsets(self) -> tuple[Array, Array, Array]:

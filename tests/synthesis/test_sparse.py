@@ -7,7 +7,7 @@ import pytest
 import coopexp as cx
 from coopexp.analysis.bounds import least_level
 from coopexp.analysis.filtering import Filtering
-from coopexp.numerics.equations import equations
+from coopexp.numerics.time import time_of
 from coopexp.synthesis.diagnosis.decay import automatic_alpha
 from coopexp.synthesis.riccati import ledger
 from coopexp.synthesis.riccati.equation import Equation
@@ -79,7 +79,7 @@ def test_the_gradient_is_that_of_the_cost(period, t):
     rng = np.random.default_rng(1)
     A, B, C, L, V = (0.3 * rng.standard_normal(s) for s in ((4, 4), (4, 2), (3, 4), (4, 3), (4, 3)))
     problem = Filtering(
-        equations(period), A - np.eye(4) * (not period), B, C, np.diag([1.0, 2, 3, 4])
+        time_of(period), A - np.eye(4) * (not period), B, C, np.diag([1.0, 2, 3, 4])
     )
     cost = Equation.around(problem, L, t)
     rise = cost.value(L + 1e-6 * V, t).cost - cost.value(L - 1e-6 * V, t).cost

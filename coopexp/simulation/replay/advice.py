@@ -17,8 +17,9 @@ from coopexp.analysis.error_system import Wiring
 from coopexp.errors import listing
 from coopexp.logs.table import Place
 from coopexp.numerics.arrays import Array, balancing
-from coopexp.numerics.equations import equations
 from coopexp.numerics.exponential import flow_and_hold
+from coopexp.numerics.riccati import lyapunov
+from coopexp.numerics.time import Discrete
 from coopexp.plants.plant import Plant
 from coopexp.simulation.replay.tally import Tally
 
@@ -47,7 +48,7 @@ def expected(design: Design, interval: float) -> tuple[Array, Array]:
         B, G = hold @ B, hold @ G
     if (
         not np.isfinite(F).all()
-        or (X := equations(interval).lyapunov(F, B @ B.T + G @ G.T)) is None
+        or (X := lyapunov(F, B @ B.T + G @ G.T, Discrete(interval))) is None
     ):
         return unknown
     variance = np.einsum("ij,ij->i", C @ X, C) + plant.noise**2

@@ -74,7 +74,7 @@ def note_costly_decay(problem: Problem, limit: int = MAX_CENTRAL) -> None:
 def _slow_modes(central: Central, alpha: float) -> str:
     """A sentence on the stable modes that a filter must speed up, if there are any."""
     poles = np.linalg.eigvals(central.A)
-    rates = central.time.decay(poles)
+    rates = central.time.decay_rates(poles)
     slow = poles[(rates < alpha) & (rates > 1e-6 * alpha) & (poles.imag >= 0)]
     if not slow.size:
         return ""
@@ -121,9 +121,8 @@ def _largest(attained: Callable[[float], bool], ceiling: float) -> float | None:
 def _drowns(central: Central) -> bool:
     """Whether the plant is so fast that a mode which decays at the usual α cannot be resolved."""
     resolved = RESOLVED * central.fastest()
-    return (
-        resolved > USUAL and abs(central.time.decay(np.linalg.eigvals(central.A))).min() < resolved
-    )
+    rates = central.time.decay_rates(np.linalg.eigvals(central.A))
+    return bool(resolved > USUAL and abs(rates).min() < resolved)
 
 
 def _estimated(network: Network, start: float) -> float:

@@ -49,8 +49,7 @@ class Equation:
     def solution(self, L: Array) -> Array | None:
         """The least Δ ≻ 0, if there is one."""
         S = self.S + L * self.noise @ L.T
-        found = stabilising((self.A - L @ self.C).T, self.Q, -S, np.ones(len(S)), 1)
-        return found.Y if found.semidefinite else None
+        return stabilising((self.A - L @ self.C).T, self.Q, -S, np.ones(len(S)), 1).valid
 
     def barrier(self, L: Array, nearby: Equation) -> Barrier | None:
         """log det(I + YΔ), or None if there is no Δ.

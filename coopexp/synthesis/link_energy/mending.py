@@ -123,7 +123,7 @@ class Mending:
         seen = C.T @ C
         little = 1e-6 * self.pace**2 / (seen.max(initial=0) or 1.0)
         for rate in (self.pace / 4, self.pace):
-            if (X := riccati(self.A - L @ self.C + rate * I, little * I, seen)) is not None:
+            if (X := riccati(self.A - L @ self.C + rate * I, little * I, seen).valid) is not None:
                 yield from (L + more * X @ C.T / self.r for more in (1, 1.4, 2))
         yield L
 

@@ -109,7 +109,7 @@ class Landscape:
 
     def _gramians(self, A: Array, B: Array, ceiling: float) -> tuple[Array, Array] | None:
         gram = B @ B.T
-        if (P := riccati(A.T, self.W, -gram / ceiling**2)) is None:
+        if (P := riccati(A.T, self.W, -gram / ceiling**2).valid) is None:
             return None
         return P, la.solve_continuous_lyapunov(A + gram @ P / ceiling**2, -gram)
 

@@ -12,9 +12,9 @@ from coopexp.analysis.design import Certificate, Design
 from coopexp.analysis.filtering import Filtering
 from coopexp.numerics.arrays import Array, Sparse, tidy
 from coopexp.numerics.bisection import bisect
-from coopexp.numerics.equations import Equations, equations
 from coopexp.numerics.norms import peak
-from coopexp.numerics.riccati import inverse, units
+from coopexp.numerics.riccati import bounded_real, inverse, units
+from coopexp.numerics.time import Time
 from coopexp.synthesis.problem import Problem
 from coopexp.synthesis.riccati.equation import Equation
 from coopexp.synthesis.spec import Spec
@@ -52,20 +52,20 @@ class _Loop:
 
     design: Design
     spec: Spec
-    time: Equations
+    time: Time
     A: Array
     W: Array
     d: Array
-    pace: float
+    shift: float
 
     @classmethod
     def of(cls, design: Design, spec: Spec, t: float) -> _Loop:
-        system, time = design.error_system, equations(design.network.plant.period)
+        system, time = design.error_system, design.error_system.time
         B = system.inputs(*spec.attenuation(t))
         A, _, W = time.shift(system.A.toarray(), np.zeros(0), design.W.toarray(), spec.alpha)
         d = units(time.drift(A), (B @ B.T).toarray(), W)
         A = A * d / d[:, None]
-        return cls(design, spec, time, A, W * np.outer(d, d), d, time.pace(A))
+        return cls(design, spec, time, A, W * np.outer(d, d), d, time.cayley_shift(A))
 
     def inputs(self, t: float) -> Array:
         B = self.design.error_system.inputs(*self.spec.attenuation(t)).toarray()
@@ -83,7 +83,7 @@ class _Loop:
 
     def attains(self, t: float, room: float) -> bool:
         B = self.inputs(t)
-        return self.time.fixed(self.A, B @ B.T, self.W, 1 + room, self.pace) is not None
+        return bounded_real(self.A, B @ B.T, self.W, 1 + room, self.time, self.shift) is not None
 
     def candidates(self, t: float, room: float) -> Iterator[Array]:
         """Solutions of the bounded-real equation, made strict with the margin that `room` allows.
