@@ -1,4 +1,4 @@
-# Every key is described in docs/config.md.
+# The keys that all runs share. Each group's own keys are in its folder; see docs/config.md.
 defaults:
   - schema
   - _self_
@@ -16,32 +16,41 @@ defaults:
   - override hydra/hydra_logging: none
 
 growth:
-  steps: 0
+  steps: 0 # greedy additions under pipeline=tradeoff, each the best of up to 400 candidates
 
 synthesis:
+  # The decay rate α of εᵀPε. `auto` is 0.01, unless that is impossible or raises the bound by a
+  # factor over 1.2; then it is about the largest α that raises it by 1.05. It keeps below the rate
+  # of a mode that no sensor sees, and rises on a plant so fast that 0.01 would drown in rounding.
+  # Past 1,200 states it solves no Riccati equation: unless every estimator has a sensor, it is at
+  # most a tenth of the rate of a stable plant's slowest mode.
   alpha: 0.01
-  gamma: 1.0
-  omega: 1.0
-  objective: level
-  gain_limit: auto
+  gamma: 1.0 # γ₀, the reference for the sensors' noise
+  omega: 1.0 # ω₀, the reference for the disturbances
+  objective: level # or gamma (least γ at ω₀), omega (least ω at γ₀), feasible (both as given)
+  gain_limit: auto # or a bound on each ‖[L_k K_k]‖₂, or null
+  # W: a number; by state, as a list or {x23: 4}, where the others get 1 or the value of "*"; or by
+  # estimator, as in {1: [[1, 0], [0, 2]]}.
   weight: 1.0
-  max_order: 60
-  refine: false
-  refine_seconds: auto
+  max_order: 60 # no LMI is attempted for a larger estimator
+  refine: false # descend on the H∞ norm from the method's design
+  refine_seconds: auto # 2 s for each slot, from 20 s to 240 s; spent as a count of evaluations
 
+# Signals are piecewise constant and stepped exactly; a sine has at least 50 pieces in its period.
+# In discrete time, horizon and step become whole periods, and a signal changes at the next sample.
 simulation:
-  horizon: 20.0
-  step: 0.1
-  x0: random
+  horizon: 20.0 # auto is about five time constants of the error
+  step: 0.1 # spaces the output, and does not affect accuracy; auto gives 200 steps
+  x0: random # or zero, a list, or {x11: 1}; the estimates start at 0
 
 deployment:
-  period: 0.01
-  delay: 0.0
-  loss: 0.0
-  quantum: 0.0
-  failures: []
+  period: 0.01 # the same for all estimators; a discrete design runs at its own
+  delay: 0.0 # of every message; rounded up to whole periods
+  loss: 0.0 # the probability that a message is lost
+  quantum: 0.0 # messages are rounded to multiples of this
+  failures: [] # each is {link: [source, target], at: time} or {sensor: y1, at: time}
 
-log:
+log: # for pipeline=estimate; the flags of `coopexp estimate`, as in +log.columns.T=Probe
   path: null
   columns: {}
   time_scale: null
@@ -50,21 +59,21 @@ log:
   sheet: null
 
 evaluation:
-  max_dense: 400
-  max_central: 300
-  published: null
+  max_dense: 400 # slots up to which the norms and the decay rate are exact
+  max_central: 300 # states up to which the bounds are computed; 1,200 for a design with a full P
+  published: null # values to show beside the result
 
-seed: 0
-from_run: null
-returns: level
+seed: 0 # all randomness; designs do not depend on it
+from_run: null # take the design from this run folder
+returns: level # the metric by which a sweep is ranked or optimised; it may be your own stage's
 
 tracking:
   enabled: true
-  uri: null
+  uri: null # MLFLOW_TRACKING_URI, or else sqlite:///mlflow.db
   experiment: coopexp
-  name: null
+  name: null # by default the settings, the last given first, and then plant and method
 
-cache:
+cache: # designs, evaluations and graph figures, by their inputs and the code; safe to delete
   enabled: true
   dir: .coopexp/cache
 

@@ -1,4 +1,6 @@
-# A plant written out in the config, each matrix as a list of rows; see docs/plant-files.md.
+# A plant written out in the config, each matrix as a list of rows. A flat B is a column, and a
+# flat C a row. MATLAB's form needs quotes of its own: 'plant.A="[0 1; -2 -3]"'.
+# file.yaml says more on each key.
 _target_: coopexp.plants.inline
 A: ???
 B: null
