@@ -36,7 +36,7 @@ def patches(
     cut off resumes. If a border leaves a patch no solution, it starts again with larger ones.
     A network of one patch is solved by `multipliers`, in this process.
     """
-    from coopexp.synthesis.patchwork import quilt
+    from coopexp.synthesis.decomposition import coordinator
 
     require_count("synthesis.size", size)
     require_count("synthesis.halo", halo)
@@ -56,8 +56,8 @@ def patches(
                 f"Patches of {size:,} estimators", "Lower synthesis.size or synthesis.workers."
             )
         try:
-            return quilt.solve(problem, size, halo, where, checkpoint)
-        except quilt.Stuck as error:
+            return coordinator.solve(problem, size, halo, where, checkpoint)
+        except coordinator.BorderFailure as error:
             size, halo = GROWTH * size, GROWTH * halo
             log.warning(f"{error} Starting again with synthesis.size={size} synthesis.halo={halo}.")
     return multipliers(network, spec)

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import coopexp as cx
+from coopexp.synthesis.decomposition.layout import Layout
+from coopexp.synthesis.decomposition.restriction import Restriction
 from coopexp.synthesis.diagnosis.remedies import unadvised
-from coopexp.synthesis.patchwork.cutter import Cutter
-from coopexp.synthesis.patchwork.layout import Layout
 from coopexp.synthesis.problem import Problem
 from helpers import random_network, star_holds, stepped, summary, two_stars_hold, wired
 
@@ -95,22 +95,25 @@ def test_random_networks_have_a_design_if_one_solve_finds_one(seed):
 def test_patches_that_run_together_share_nothing():
     network = wired(cx.plants.mesh(20))
     layout = Layout.of(network, size=25, halo=2)
-    assert [p for wave in layout.waves() for p in wave] == list(range(16))
-    for wave in layout.waves():
-        members = np.concatenate([layout.members(p) for p in wave])
+    assert [p for batch in layout.batches() for p in batch] == list(range(16))
+    for batch in layout.batches():
+        members = np.concatenate([layout.members(p) for p in batch])
         assert len(set(members)) == len(members)
 
 
 def test_what_a_worker_gets_does_not_grow_with_the_network():
     def sent(size):
         network, members = wired(cx.plants.chain(size)), np.arange(10, 40)
-        cutter, fixed = Cutter(Problem.of(network, LIMITED)), np.full(len(network.links), np.nan)
-        return len(pickle.dumps(cutter.patch(members, members, fixed)))
+        restriction, fixed = (
+            Restriction(Problem.of(network, LIMITED)),
+            np.full(len(network.links), np.nan),
+        )
+        return len(pickle.dumps(restriction.patch(members, members, fixed)))
 
     assert sent(100) == sent(5000)
 
 
-def test_an_interrupted_run_resumes_and_mends_a_damaged_piece(alone, at_message, tmp_path, caplog):
+def test_an_interrupted_run_resumes_and_redoes_a_damaged_patch(alone, at_message, tmp_path, caplog):
     def interrupt():
         raise KeyboardInterrupt
 

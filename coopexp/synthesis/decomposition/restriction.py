@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from coopexp.numerics.arrays import Array, Groups, alike
+from coopexp.synthesis.decomposition.patch import Patch, rows
 from coopexp.synthesis.lmi.scaling import Share, Sizes
-from coopexp.synthesis.patchwork.patch import Patch, rows
 from coopexp.synthesis.problem import Problem
 
 
-class Cutter:
+class Restriction:
     """Every estimator's matrices, and where each one stands among the stacks."""
 
     def __init__(self, problem: Problem) -> None:

@@ -52,18 +52,18 @@ class Layout:
         region = _row(self.regions, p).astype(np.int64)
         return region[self.colour[self.patch[region]] >= self.colour[p]]
 
-    def waves(self) -> list[range]:
+    def batches(self) -> list[range]:
         """The patches in batches of one colour, each at most as large as all before it.
 
-        A wave starts from the level that the earlier ones needed. The waves do not depend on the
+        A batch starts from the level that the earlier ones needed. The batches do not depend on the
         workers, so neither does the design.
         """
-        waves, start = [], 0
+        batches, start = [], 0
         for end in np.cumsum(np.bincount(self.colour)).tolist():
             while start < end:
-                waves.append(range(start, min(end, start + max(start, 2))))
-                start = waves[-1].stop
-        return waves
+                batches.append(range(start, min(end, start + max(start, 2))))
+                start = batches[-1].stop
+        return batches
 
 
 def _cut(graph: Sparse, count: int) -> Array:

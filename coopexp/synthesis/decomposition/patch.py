@@ -32,7 +32,7 @@ ROUGH |= {"iterative_refinement_enable": False}
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class Iterate:
     """What one solve gave: gains by stack and multipliers by link, if the solver had any."""
 
     status: Status
@@ -74,7 +74,7 @@ class Patch:
         shares = [replace(s, P=f * s.P, row=f * s.row, mu=f * s.mu, t2=t2) for s in self.shares]
         return replace(self, shares=shares, size=f * self.size)
 
-    def resized(self, point: Point) -> Patch:
+    def resized(self, point: Iterate) -> Patch:
         """This patch, scaled after a point."""
         if not point.gains:
             return self
@@ -87,7 +87,7 @@ class Patch:
             shares.append(replace(share, P=P, row=row, mu=size[self._where(stack.links)]))
         return replace(self, shares=shares, size=size)
 
-    def holds(self, point: Point) -> bool:
+    def holds(self, point: Iterate) -> bool:
         """Whether a point meets the gain limit, and the LMIs with room for rounding."""
         if not (point.gains and all(_definite(g.P) for g in point.gains)):
             return False
@@ -97,14 +97,14 @@ class Patch:
         known = [u.known(g) for u, g in pairs]
         return all(_definite(value(lmi.expr)) for lmi in self._lmis(known, point.mu))
 
-    def least(self, margin: Margin) -> Point:
+    def least(self, margin: Margin) -> Iterate:
         """Minimise the objective."""
         t2, bounds = self._objective()
         unknowns = self._unknowns(t2, margin)
         limits = bounds + self._limits(unknowns, margin)
         return self._solve(t2 / self.shares[0].t2, unknowns, limits, t2, FAIR)
 
-    def fit(self, t2: float, margin: Margin, accuracy: Mapping[str, Any]) -> Point:
+    def fit(self, t2: float, margin: Margin, accuracy: Mapping[str, Any]) -> Iterate:
         """Any solution at this t², or one with modest gains if the specification asks.
 
         An interior-point solver that is stopped early ends well inside the feasible set. That
@@ -163,7 +163,7 @@ class Patch:
 
     def _solve(
         self, cost: Expr, unknowns: list[Local], limits: list[Any], t2: Expr, accuracy: Any
-    ) -> Point:
+    ) -> Iterate:
         given, solver = np.isfinite(self.fixed), self.spec.solver
         mu = unknown(self.size * self.inner) + self.size * ~(self.inner | given)
         if given.any():
@@ -172,9 +172,9 @@ class Patch:
             solver = replace(solver, options={**solver.options, **accuracy})
         status = Compiled(cost, self._lmis(unknowns, mu) + limits, solver).solve()
         if not (status.has_values and value(t2) > 0):
-            return Point(status)
+            return Iterate(status)
         with np.errstate(all="ignore"):
-            return Point(status, float(value(t2)), [u.solution() for u in unknowns], value(mu))
+            return Iterate(status, float(value(t2)), [u.solution() for u in unknowns], value(mu))
 
 
 def unit(spec: Spec, t2: Expr) -> Expr:

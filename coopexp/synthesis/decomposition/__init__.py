@@ -1,0 +1,1 @@
+"""Overlapping domain decomposition: the patches, their subproblems, and how they are joined."""
