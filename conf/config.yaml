@@ -28,6 +28,7 @@ synthesis:
   gamma: 1.0 # γ₀, the reference for the sensors' noise
   omega: 1.0 # ω₀, the reference for the disturbances
   objective: level # or gamma (least γ at ω₀), omega (least ω at γ₀), feasible (both as given)
+  counting: auto # plain (the level bounds the H∞ norm), paper, or auto: paper for continuous LMIs
   gain_limit: auto # or a bound on each ‖[L_k K_k]‖₂, or null
   # W: a number; by state, as a list or {x23: 4}, where the others get 1 or the value of "*"; or by
   # estimator, as in {1: [[1, 0], [0, 2]]}.

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from coopexp.analysis.counting import Counting
 from coopexp.analysis.error_system import ErrorSystem, Wiring
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array, Groups, Sparse, alike, blocks, entries
@@ -29,7 +30,8 @@ class Design:
     `L` (slots × sensors) has each estimator's gains for the sensors that it hears, and `K`
     (slots × slots) one block for each estimator. `W` weights the stacked error, and `reference`
     is (γ₀, ω₀). A baseline has no `certificate`. `history` holds the progress of an iterative
-    method, and `tuning` the constants that it chose.
+    method, and `tuning` the constants that it chose. Under the `plain` counting the level bounds
+    the H∞ norm; in that of the `paper`, a disturbance counts once for each estimator it enters.
     """
 
     network: Network
@@ -41,6 +43,7 @@ class Design:
     certificate: Certificate | None
     history: Mapping[str, Sequence[float]] = field(default_factory=dict)
     tuning: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    counting: Counting = "paper"
 
     @property
     def gamma(self) -> float:
@@ -60,7 +63,7 @@ class Design:
     @cached_property
     def error_system(self) -> ErrorSystem:
         """The system that the stacked error follows."""
-        return Wiring.of(self.network).close(self.L, self.K)
+        return Wiring.of(self.network, self.counting).close(self.L, self.K)
 
     @cached_property
     def gain_norms(self) -> Array:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
+from coopexp.analysis.counting import Counting, counts
 from coopexp.network.links import PARTIAL
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array, Sparse, assemble, diagonal, entries
@@ -21,8 +22,8 @@ class Wiring:
 
     In discrete time the same gives x̂⁺. `A` holds each A_k and the coupling links, `C` each C_k
     and the partial links, and `N` the differences along fusion links.
-    `B` = S B is how the disturbances enter the error, and `c` counts the estimators that each
-    one enters. `unheard` and `unread` hold the entries of A and C that no link carries.
+    `B` = S B is how the disturbances enter the error, and `c` how often each one counts.
+    `unheard` and `unread` hold the entries of A and C that no link carries.
     """
 
     A: Sparse
@@ -36,7 +37,7 @@ class Wiring:
     time: Time
 
     @classmethod
-    def of(cls, network: Network) -> Wiring:
+    def of(cls, network: Network, counting: Counting = "paper") -> Wiring:
         """The wiring of a network."""
         plant, part = network.plant, network.partition
         square = (part.size, part.size)
@@ -62,8 +63,7 @@ class Wiring:
         own, other = (s[network.links.fusion] for s in (network.target_slot, network.source_slot))
         N = assemble(own, own, 1.0, square) - assemble(own, other, 1.0, square)
 
-        entered = entries(part.holds @ abs(plant.B))[1]
-        c = np.maximum(np.bincount(entered, minlength=plant.B.shape[1]), 1)
+        c = counts(part, counting)
         return cls(A, part.S @ plant.B, C, N, plant.noise, c, unheard, unread, plant.time)
 
     def close(self, L: Sparse, K: Sparse) -> ErrorSystem:

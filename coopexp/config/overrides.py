@@ -35,6 +35,7 @@ FRONT_DOOR = {
     "partition": "own",
     "synthesis": "auto",
     "synthesis.alpha": "auto",
+    "synthesis.counting": "plain",
     "simulation.horizon": "auto",
     "simulation.step": "auto",
 }

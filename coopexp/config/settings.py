@@ -29,6 +29,10 @@ GROUPS = {"plant": [], "partition": ["plant"], "graph": ["partition"]}
 GROUPS |= {"synthesis": ["network", "spec"]} | {group: ["channels"] for group in SIGNALS}
 SPEC_KEYS = [f.name for f in fields(Spec) if f.name != "solver"]
 LINK_METHODS = ("coopexp.synthesis.sparse", "coopexp.synthesis.auto")
+LMI_METHODS = [
+    f"coopexp.synthesis.{name}"
+    for name in ("paper", "multipliers", "joint", "distributed", "patches")
+]
 SHARED = {"synthesis": [*SPEC_KEYS, "refine", "refine_seconds"]}
 
 
@@ -45,6 +49,7 @@ class Settings:
         self.stages, section = stages(config["pipeline"]), config["synthesis"]
 
         wishes = {key: value for key, value in section.items() if key in SPEC_KEYS}
+        wishes.setdefault("counting", "paper")  # As in every config that was stored without it.
         self.finds_alpha = wishes.get("alpha") == "auto"
         if self.finds_alpha:
             del wishes["alpha"]
@@ -109,11 +114,13 @@ class Settings:
         return SHARED.get(group, [])
 
     def spec_for(self, network: Network) -> Spec:
-        """The `spec`, with the number that `synthesis.alpha=auto` stands for on this network."""
+        """The `spec`, with the counting and the α that `auto` stands for on this network."""
+        spec, method = self.spec, self.config["synthesis"]
+        if method["_target_"] in LMI_METHODS:
+            spec = spec.for_lmis(network.plant)
         if not self.finds_alpha:
-            return self.spec
-        norm = self.config["synthesis"].get("norm", "hinf")
-        return replace(self.spec, alpha=automatic_alpha(network, self.spec, norm))
+            return spec
+        return replace(spec, alpha=automatic_alpha(network, spec, method.get("norm", "hinf")))
 
     @property
     def lays_links(self) -> bool:

@@ -78,6 +78,7 @@ def compare_with_bound(config: Settings, summary: Summary, design: Design) -> No
         )
     limit = config.config["evaluation"]["max_central"]
     inputs = ["bound", content(design.network), design.W, design.alpha, design.reference, limit]
+    inputs.append(design.counting)
     # A small plant's bound is quicker than the cache, and a large plant has none to keep.
     worth_keeping = 100 < design.network.plant.n <= bound_limit(design, limit)
     least, excess = remembered(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from coopexp import parquet
+from coopexp.analysis.counting import Counting, counts
 from coopexp.analysis.design import Certificate, Design
 from coopexp.errors import Failed, InputError, is_number
 from coopexp.network.network import Network
@@ -36,6 +37,9 @@ def write_design(design: Design, folder: RunFolder) -> None:
     part, path, summary = design.network.partition, folder.path, folder.summary
     summary.alpha, summary.reference = float(design.alpha), list(map(float, design.reference))
     summary.tuning = {name: list(values) for name, values in design.tuning.items()}
+    summary.counting = None
+    if not np.array_equal(counts(part, design.counting), counts(part, "paper")):
+        summary.counting, summary.format_version = design.counting, 3
     for key in metrics.DESIGN:
         summary.metrics[key] = float(getattr(design, key))
         if not np.isfinite(summary.metrics[key]):
@@ -98,6 +102,9 @@ def read_design(folder: RunFolder, network: Network | None = None) -> Design:
             f"{folder.path / 'summary.json'} is damaged: α, γ and ω must be numbers, and the "
             f"reference positive. Restore it, or run again."
         )
+    if summary.counting not in (None, "paper", "plain"):
+        raise InputError(f"{folder.path / 'summary.json'} is damaged at 'counting'. Restore it.")
+    counting: Counting = "plain" if summary.counting == "plain" else "paper"
     history = {}
     if folder.has("history"):
         steps = Table(folder.path, "history")
@@ -107,7 +114,9 @@ def read_design(folder: RunFolder, network: Network | None = None) -> Design:
         raise InputError(f"{folder.path} was stopped before its design was checked. Run it again.")
     certificate = Certificate(P, *claim) if claimed else None
     reference = (numbers[1], numbers[2])
-    return Design(network, L, K, W, numbers[0], reference, certificate, history, summary.tuning)
+    return Design(
+        network, L, K, W, numbers[0], reference, certificate, history, summary.tuning, counting
+    )
 
 
 def withdraw_design(folder: RunFolder) -> None:

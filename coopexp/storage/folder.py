@@ -15,7 +15,7 @@ from coopexp import __version__
 from coopexp.errors import InputError
 from coopexp.files import write_json, write_text
 
-FORMATS = (1, 2)  # A run is written in the first that can express it.
+FORMATS = (1, 2, 3)  # A run is written in the first that can express it.
 UNFINISHED = "The run has not finished: it is still going, or its process was killed."
 PACKAGES = ("numpy", "scipy", "cvxpy", "clarabel", "scs", "pyarrow", "hydra-core", "mlflow")
 
@@ -46,6 +46,7 @@ class Summary:
     versions: dict[str, str] = field(default_factory=dict)
     period: float | None = None
     per_step: bool = False
+    counting: str | None = None
 
 
 class RunFolder:
@@ -105,7 +106,7 @@ class RunFolder:
     def save(self) -> None:
         """Write the summary."""
         content = asdict(self.summary)
-        for key in ("period", "per_step"):
+        for key in ("period", "per_step", "counting"):
             if not content[key]:
                 del content[key]
         write_json(self.path / "summary.json", content)

@@ -21,6 +21,7 @@ def write_network(network: Network, folder: RunFolder) -> None:
     path, summary, about_sensor = folder.path, folder.summary, links.kind >= PARTIAL
     beyond_first = plant.period or plant.inputs or plant.operating_point or about_sensor.any()
     summary.format_version = 2 if beyond_first or part.read_outside()[0].size else 1
+    summary.format_version = 3 if summary.counting else summary.format_version
     summary.period, summary.per_step = plant.period, plant.per_step
     folder.save()  # First, so that no reader takes these tables for what they are not.
     write_plant(plant, part.reader, path)

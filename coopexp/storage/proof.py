@@ -18,9 +18,8 @@ def stored_verdict(folder: RunFolder) -> Verdict:
     summary, files = folder.summary, (folder.path / f"{name}.parquet" for name in EVIDENCE)
     stamps = [(s.st_ino, s.st_size, s.st_ctime_ns) for s in (f.stat() for f in files if f.exists())]
     stated = [summary.metrics.get(key) for key in ("gamma", "omega", "level")]
-    state = repr(
-        [stamps, stated, summary.alpha, summary.reference, summary.period, summary.format_version]
-    )
+    posed = [summary.alpha, summary.reference, summary.period, summary.counting]
+    state = repr([stamps, stated, posed, summary.format_version])
     if state not in folder.verdicts:
         folder.verdicts = {state: _verdict(folder)}
     return folder.verdicts[state]

@@ -45,6 +45,7 @@ def auto(
     A notice says which, and why. If one finds no design, the next is tried. Each key goes to the
     methods that have it: `within` and `norm` to `sparse` alone, and `workers` to `patches`.
     """
+    spec = spec.counted()  # Also if it comes to the LMIs.
     budget: dict[str, Any] = {} if seconds == "auto" else {"seconds": seconds}
     Wishes(within, reach, norm, seconds, None, None)  # Whichever method is taken.
     require_count("synthesis.workers", workers, least=0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -26,7 +27,8 @@ def decentralized(network: Network, spec: Spec) -> Design:
     alone = Problem.of(Network.isolated(part), spec)
     known: dict[bytes, Array] = {}  # Large plants repeat a few estimators.
     parts = []
-    for stack in alone.stacks():
+    # Alone, each estimator faces the whole of every disturbance, as in the paper's counting.
+    for stack in replace(alone, spec=replace(spec, counting="paper")).stacks():
         L = np.zeros(stack.C.mT.shape)
         for k, slots in enumerate(stack.slots):
             W = alone.W[slots[0] : slots[-1] + 1, slots[0] : slots[-1] + 1].toarray()

@@ -33,7 +33,7 @@ def distributed(
     require_count("synthesis.rounds", rounds)
     require_positive("synthesis.tolerance", tolerance, or_zero=True)
     where = Workers(workers, scheduler, timeout)
-    problem = posed(network, spec)
+    problem = posed(network, spec.for_lmis(network.plant))
     if fault := oversized(problem.network, spec):
         raise InputError(fault)
     return admm.solve(problem, rounds, tolerance, where, checkpoint)

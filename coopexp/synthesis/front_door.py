@@ -27,6 +27,7 @@ def design(
     weight: Any = 1.0,
     gain_limit: float | Literal["auto"] | None = "auto",
     seconds: float | Literal["auto"] = "auto",
+    counting: Literal["auto", "paper", "plain"] = "auto",
 ) -> Design:
     """Certified estimators for a plant, with few links and a level near the best possible.
 
@@ -36,6 +37,7 @@ def design(
     got every reading. With `norm="h2"`, the RMS error is within that factor of the Kalman filter's.
     The search for fewer links ends after `seconds`. Past 600 states a method that scales takes
     over, which promises no such factor. It raises `Infeasible` if the plant is undetectable.
+    The level bounds the H∞ norm of the error, unless `counting` is `paper`.
 
     >>> import coopexp as cx
     >>> found = cx.design(cx.plants.platoon(5))
@@ -48,7 +50,7 @@ def design(
             f"Plant.from_matrices, Plant.from_statespace or plants.read."
         )
     network = graphs.required(partitions.own(plant, estimators))
-    spec = Spec(weight=weight, gain_limit=gain_limit)
+    spec = Spec(weight=weight, gain_limit=gain_limit, counting=counting)
     with threadpool_limits(1, "blas"):  # On matrices this small, more threads only wait.
         rate = automatic_alpha(network, spec, norm) if alpha == "auto" else alpha
         method = sparse if is_small(network) else auto  # Only the exception is worth a notice.

@@ -14,4 +14,4 @@ def joint(network: Network, spec: Spec) -> Design:
     from coopexp.synthesis.lmi import joint
 
     require_continuous(network.plant, "synthesis=joint")
-    return advised(network, spec, joint.solve)
+    return advised(network, spec.for_lmis(network.plant), joint.solve)

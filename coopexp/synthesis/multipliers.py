@@ -12,4 +12,4 @@ def multipliers(network: Network, spec: Spec) -> Design:
     """One small LMI for each estimator, with a free multiplier for each link."""
     from coopexp.synthesis.lmi import multipliers
 
-    return advised(network, spec, multipliers.solve)
+    return advised(network, spec.for_lmis(network.plant), multipliers.solve)

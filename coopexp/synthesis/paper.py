@@ -21,4 +21,4 @@ def paper(
     from coopexp.synthesis.lmi import paper
 
     require_continuous(network.plant, "synthesis=paper")
-    return advised(network, spec, lambda problem: paper.solve(problem, pi))
+    return advised(network, spec.for_lmis(network.plant), lambda problem: paper.solve(problem, pi))

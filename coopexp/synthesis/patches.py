@@ -40,7 +40,7 @@ def patches(
 
     require_count("synthesis.size", size)
     require_count("synthesis.halo", halo)
-    where = Workers(workers, scheduler, timeout)
+    where, spec = Workers(workers, scheduler, timeout), spec.for_lmis(network.plant)
     if (count := network.partition.count) > size:
         problem = posed(network, spec)
         network = problem.network

@@ -2,16 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from coopexp.analysis.counting import Counting, counts
 from coopexp.analysis.design import Certificate, Design
 from coopexp.analysis.error_system import Wiring
 from coopexp.analysis.weight import weight_matrix
 from coopexp.network import graphs, partitions
 from coopexp.network.network import Network
-from coopexp.numerics.arrays import Array, Groups, Sparse, alike, blocks, entries, from_blocks, tidy
+from coopexp.numerics.arrays import (
+    Array,
+    Groups,
+    Sparse,
+    alike,
+    assemble,
+    blocks,
+    entries,
+    from_blocks,
+    tidy,
+)
+from coopexp.synthesis.balance import typical
 from coopexp.synthesis.spec import Spec
 
 
@@ -61,32 +74,64 @@ class Problem:
     network: Network
     spec: Spec
     W: Sparse
-    wiring: Wiring
 
     @classmethod
     def of(cls, network: Network, spec: Spec) -> Problem:
-        """Check the weight, and wire the estimators."""
-        return cls(network, spec, weight_matrix(network.partition, spec.weight), Wiring.of(network))
+        """The problem, with its weight checked."""
+        return cls(network, spec, weight_matrix(network.partition, spec.weight))
+
+    @property
+    def counting(self) -> Counting:
+        """The specification's counting."""
+        return "paper" if self.spec.counting == "paper" else "plain"
+
+    @cached_property
+    def wiring(self) -> Wiring:
+        """The estimators without their gains."""
+        return Wiring.of(self.network, self.counting)
+
+    @cached_property
+    def typical(self) -> tuple[Array, Array, float]:
+        """Likely sizes: of P's diagonal and the LMI's, by slot, and of t²."""
+        return typical(self.network.partition, self.spec, self.W.diagonal())
+
+    @cached_property
+    def local_B(self) -> Sparse:
+        """B for estimators that each pay ω² for a copy of their own of every disturbance.
+
+        The paper's counting does just that. Under the plain one, estimator k gets the share θ_ik of
+        ω², which divides its column by √θ_ik. The shares add up to 1 and follow the likely effects.
+        """
+        part, B = self.network.partition, self.wiring.B
+        if np.array_equal(self.wiring.c, counts(part, "paper")):
+            return B
+        (slot, i, b), (P, row, _) = entries(B), self.typical
+        effect = abs(b) * (P / np.sqrt(row))[slot] + np.finfo(float).tiny
+        pair = np.unique(part.estimator[slot] * B.shape[1] + i, return_inverse=True)[1]
+        share = np.bincount(pair, effect)[pair] / np.bincount(i, effect)[i]
+        return assemble(slot, i, b / np.sqrt(share), B.shape)
 
     def centralised(self) -> Problem:
         """The same problem for one estimator, whose copy of a state weighs as its owner's did."""
         owners = self.network.partition.owner_slot
         network = graphs.required(partitions.single(self.network.plant))
-        return Problem(network, self.spec, tidy(self.W[owners][:, owners]), Wiring.of(network))
+        return Problem(network, self.spec, tidy(self.W[owners][:, owners]))
 
     def owned(self) -> Problem:
         """The same problem for the owners' copies alone, which keep their weights."""
         owners, network = np.flatnonzero(self.network.partition.owner), self.network.owned()
-        return Problem(network, self.spec, tidy(self.W[owners][:, owners]), Wiring.of(network))
+        return Problem(network, self.spec, tidy(self.W[owners][:, owners]))
 
     def on(self, network: Network) -> Problem:
         """The same problem with other links between the same estimators."""
-        return Problem(network, self.spec, self.W, Wiring.of(network))
+        return replace(self, network=network)
 
     def design(self, L: Sparse, K: Sparse, certificate: Certificate | None) -> Design:
         """These gains as an answer to this problem, not yet checked."""
-        reference = (self.spec.gamma, self.spec.omega)
-        return Design(self.network, L, K, self.W, self.spec.alpha, reference, certificate)
+        alpha, reference = self.spec.alpha, (self.spec.gamma, self.spec.omega)
+        return Design(
+            self.network, L, K, self.W, alpha, reference, certificate, counting=self.counting
+        )
 
     def assembled(self, parts: list[Gains], t2: float) -> Design:
         """The design with these blocks, which claims the objective's value t."""
@@ -118,7 +163,7 @@ class Problem:
                 link,
                 own,
                 A=blocks(self.wiring.A, slots, slots),
-                B=_narrow(blocks(self.wiring.B, slots, disturbance[inputs.table(members)])),
+                B=_narrow(blocks(self.local_B, slots, disturbance[inputs.table(members)])),
                 C=blocks(self.wiring.C, sensors, slots),
                 r=self.wiring.r[sensors],
                 a=blocks(self.wiring.A, slots, network.source_slot[coupling]),

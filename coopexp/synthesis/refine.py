@@ -41,6 +41,7 @@ def refine(
     network = start.network if isinstance(start, Design) else start
     require_refinable(network, seconds)
     require_detectable(network.plant, spec.alpha)
+    spec = spec.counted(start.counting if isinstance(start, Design) else "plain")
     problem, slots = Problem.of(network, spec), network.partition.size
     if problem.wiring.unheard.nnz or problem.wiring.unread.nnz:
         raise InputError("Without links there is nothing to certify. Set synthesis.refine=false.")
@@ -119,6 +120,7 @@ def _answers(design: Design, problem: Problem) -> bool:
     """Whether a design is itself a certified answer to this problem."""
     spec = problem.spec
     same = design.alpha == spec.alpha and design.reference == (spec.gamma, spec.omega)
+    same &= np.array_equal(design.error_system.c, problem.wiring.c)
     allowed = design.max_gain <= (spec.kappa or np.inf) and not (design.W != problem.W).nnz
     claimed = spec.attenuation(spec.objective_of(design))
     fits = design.gamma <= claimed[0] * (1 + 1e-9) and design.omega <= claimed[1] * (1 + 1e-9)

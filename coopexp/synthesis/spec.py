@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+from coopexp.analysis.counting import Counting
 from coopexp.analysis.design import Design
 from coopexp.errors import InputError, is_number, require_count, require_positive, suggestion
+from coopexp.plants.plant import Plant
 
 OBJECTIVES = ("level", "gamma", "omega", "feasible")
+COUNTINGS = ("auto", "paper", "plain")
 AUTO_SLACK = 1.04  # What `gain_limit=auto` pays for modest gains.
 
 
@@ -30,6 +33,10 @@ class Spec:
     each ‖[L_k K_k]‖₂; `"auto"` gives up 4% of the objective for modest gains. `weight` is one
     number, a number for each state, or a matrix for each estimator, as a list or by name. No LMI
     is attempted for an estimator with more than `max_order` states.
+
+    Under the `plain` `counting` the level bounds the H∞ norm. In that of the `paper`, a disturbance
+    counts once for each estimator that it enters. `auto` is `paper` for the LMI methods on a
+    continuous plant, and else `plain`.
     """
 
     alpha: float = 0.01
@@ -40,6 +47,7 @@ class Spec:
     weight: Any = 1.0
     max_order: int = 60
     solver: Solver = field(default_factory=Solver)
+    counting: Literal["auto", "paper", "plain"] = "auto"
 
     def __post_init__(self) -> None:
         for key in ("alpha", "gamma", "omega"):
@@ -48,9 +56,10 @@ class Spec:
             if not 1e-30 <= value <= 1e30:
                 raise InputError(f"synthesis.{key} must be from 1e-30 to 1e30, not {value!r}.")
         require_count("synthesis.max_order", self.max_order)
-        if self.objective not in OBJECTIVES:
-            hint = suggestion(str(self.objective), OBJECTIVES)
-            raise InputError(f"synthesis.objective cannot be {self.objective!r}. {hint}")
+        for key, choices in (("objective", OBJECTIVES), ("counting", COUNTINGS)):
+            if (value := getattr(self, key)) not in choices:
+                hint = suggestion(str(value), choices)
+                raise InputError(f"synthesis.{key} cannot be {value!r}. {hint}")
         if self.gain_limit not in (None, "auto") and not (self.kappa or 0) > 0:
             raise InputError(
                 f"synthesis.gain_limit must be auto, null or a positive number, "
@@ -62,6 +71,14 @@ class Spec:
         """The gain limit, if it is a number."""
         limit: Any = self.gain_limit
         return float(limit) if is_number(limit) else None
+
+    def counted(self, default: Counting = "plain") -> Spec:
+        """This specification, with the `default` counting in place of `auto`."""
+        return replace(self, counting=default) if self.counting == "auto" else self
+
+    def for_lmis(self, plant: Plant) -> Spec:
+        """The same for the LMI methods. Sampling fills B, which spoils the paper's counting."""
+        return self.counted("paper" if plant.period is None else "plain")
 
     def objective_of(self, design: Design) -> float:
         """The objective's value t for a design."""

@@ -1,0 +1,42 @@
+"""The sizes that a certificate is likely to have, whatever the units of the plant."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from coopexp.network.partition import Partition
+from coopexp.numerics.arrays import Array, Sparse, diagonal
+from coopexp.synthesis.spec import Spec
+
+
+def typical(part: Partition, spec: Spec, w: Array) -> tuple[Array, Array, float]:
+    """The diagonals of P and of AᵀP + PA, and t², for a weight with the diagonal `w`."""
+    plant = part.plant
+    b = plant.B.power(2).sum(axis=1) / spec.omega**2
+    c = (spec.gamma / plant.noise) ** 2 @ plant.C.power(2)
+    start = np.where(w > 0, w, w.max())[part.owner_slot]
+    A, slow = plant.time.drift(plant.A), plant.time.decay(spec.alpha)
+    P, rate = (x[part.state] for x in balance(A, b, c, slow, start))
+    if plant.period is not None:  # Rates are by the step, and no error settles in less.
+        P, rate = P / np.maximum(rate, 1), np.minimum(rate, 1)
+    # The LMI is homogeneous but for W, which therefore sets the common factor.
+    t2 = float(np.max(w / (P * rate)))
+    return t2 * P, t2 * P * rate, t2
+
+
+def balance(A: Sparse, b: Array, c: Array, slow: float, P: Array) -> tuple[Array, Array]:
+    """The diagonal P that balances [[A, diag(b)], [diag(c), −Aᵀ]], and each state's rate there.
+
+    Osborne's iteration, from the given P: in the coordinates P^½ x, what enters each state is
+    as large as what leaves it. Flows below the state's own pole plus `slow` do not count.
+    """
+    own = (abs(A.diagonal()) + slow) ** 2
+    flows = (A - diagonal(A.diagonal())).power(2)
+    for _ in range(300):
+        entering = np.maximum(P * (flows @ (1 / P)) + (b * P) ** 2, own)
+        leaving = np.maximum((P @ flows) / P + (c / P) ** 2, own)
+        step = (leaving / entering) ** 0.25
+        if np.abs(np.log(step)).max() < 0.005:
+            break
+        P = P * step
+    return P, np.sqrt((entering + leaving) / 2)
