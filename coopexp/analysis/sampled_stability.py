@@ -10,10 +10,14 @@ import numpy as np
 from coopexp.analysis.design import Design
 from coopexp.analysis.realisation import Realisation
 from coopexp.errors import InputError, require_positive
-from coopexp.numerics.arrays import Array, Sparse, blocks
-from coopexp.numerics.spectrum import components
+from coopexp.numerics.arrays import Array, Sparse
+from coopexp.numerics.bisection import bisect
+from coopexp.numerics.definiteness import first_bad_pivot
+from coopexp.numerics.figure import Figure, Kind
+from coopexp.numerics.limits import MAX_BOUND
+from coopexp.numerics.spectrum import rightmost
+from coopexp.numerics.time import Discrete
 
-MAX_DENSE = 500  # Rows of an irreducible block whose eigenvalues are all computed.
 MAX_SLOTS = 300  # For the search of the limits.
 
 
@@ -29,27 +33,25 @@ class Limits:
     delay: float | None
 
 
-def growth_rate(design: Design, period: float, delay: int = 0) -> tuple[float, bool]:
-    """The exponential rate of the sampled network's slowest mode, and whether it is exact.
+def growth_rate(design: Design, period: float, delay: int = 0) -> Figure:
+    """The exponential rate of the sampled network's slowest mode. `delay` counts periods.
 
-    The network is stable if it is negative. `delay` counts periods.
+    The network is stable if the rate is `below(0)`, and unstable if it is `at_least(0)`. Above
+    MAX_BOUND coupled rows it may be neither: no growing mode was found, and no proof.
     """
-    A, logarithm, exact = Realisation.of(design, period).joined(delay), -700.0, True
-    for table in components(A):
-        if table.shape[1] <= MAX_DENSE:
-            radius = abs(np.linalg.eigvals(blocks(A, table, table))).max()
-            logarithm = max(logarithm, np.log(max(radius, 1e-300)))
-        else:
-            steps = int(np.clip(max(20 * delay, 20 / period), 2000, 40_000))
-            logarithm = max(logarithm, *(_power_rate(A[rows][:, rows], steps) for rows in table))
-            exact = False
-    return float(logarithm / period), exact
+    A, time = Realisation.of(design, period).joined(delay), Discrete(period)
+    pole, kind = rightmost(A, MAX_BOUND, design.alpha, time)
+    if kind == Kind.ESTIMATE and design.certificate and not delay:
+        proved = _proved_decay(time.drift(A), design.certificate.P, design.alpha, time)
+        if proved:
+            return Figure(-proved / 2, Kind.UPPER)
+    return Figure(pole.real, kind)
 
 
 def limits(design: Design, period: float, longest: float) -> Limits:
     """The first unstable period up to `longest`, and the first unstable delay at `period`.
 
-    Both searches refine a logarithmic grid, so a very narrow window of instability can be missed.
+    Both are estimates: the searches refine a grid, and can miss a narrow window of instability.
     """
     require_positive("deployment.period", period)
     if (slots := design.network.partition.size) > MAX_SLOTS:
@@ -58,12 +60,12 @@ def limits(design: Design, period: float, longest: float) -> Limits:
         )
 
     if design.network.plant.period:
-        stable = growth_rate(design, period)[0] < 0
+        stable = growth_rate(design, period).below(0)
         return Limits(None, _delay_margin(Realisation.of(design)) * period if stable else None)
 
     def unstable(h: float) -> bool:
         try:
-            return growth_rate(design, h)[0] >= 0
+            return not growth_rate(design, h).below(0)
         except InputError:  # It overflows.
             return True
 
@@ -119,12 +121,14 @@ def _edge(beyond: Callable[[float], bool], low: float, high: float) -> float:
     return float(low)
 
 
-def _power_rate(A: Sparse, steps: int) -> float:
-    """The mean logarithmic growth in a step, over the second half of a free response."""
-    x, total = np.random.default_rng(0).standard_normal(A.shape[0]), 0.0
-    for k in range(steps):
-        x = A @ x
-        if not (size := np.linalg.norm(x)):
-            return -np.inf
-        x, total = x / size, total + np.log(size) * (k >= steps // 2)
-    return total / (steps - steps // 2)
+def _proved_decay(D: Sparse, P: Sparse, alpha: float, time: Discrete) -> float | None:
+    """About the largest a for which xᵀPx falls like e^{−at} under x⁺ = x + D x, if it falls."""
+    change = D.T @ P + P @ D + D.T @ P @ D
+    terms = abs(D.T) @ abs(P) + abs(P) @ abs(D) + abs(D.T) @ abs(P) @ abs(D)
+
+    def falls(a: float) -> bool:
+        share = time.decay(a)
+        return first_bad_pivot(-change - share * P, terms + share * abs(P)) is None
+
+    bracket = bisect(lambda t: falls(1 / t), 1 / alpha, 0.1, factor=2) if falls(0) else None
+    return 1 / bracket[1] if bracket else None

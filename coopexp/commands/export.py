@@ -81,8 +81,8 @@ def _write_models(design: Design, period: float | None, paths: list[Path]) -> No
 
 def _write_c(design: Design, run: str, period: float | None, real: str, paths: list[Path]) -> None:
     made, plant = sources(design, run, period, real), design.network.plant
-    if made.rate is not None and made.rate < 0:
-        print(f"The sampled network is stable: its slowest mode has the rate {made.rate:.3g}.")
+    if made.rate and made.rate.below(0):
+        print(f"The sampled network is stable: its growth rate is {made.rate:.3g}.")
     if made.loss and made.loss.share <= HARMLESS:
         print(
             f"In a trial, float put no estimate off by more than {100 * made.loss.share:.2g}% of "

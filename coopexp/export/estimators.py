@@ -16,6 +16,7 @@ from coopexp.export.signals import Signals, identifiers
 from coopexp.network.links import INNOVATION
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array, alike, blocks
+from coopexp.numerics.figure import Figure
 
 log = logging.getLogger(__name__)
 
@@ -65,7 +66,7 @@ def estimators(design: Design, period: float | None = None) -> list[Estimator]:
     """
     network, part, plant = design.network, design.network.partition, design.network.plant
     if (period := running_period(design, period)) and not plant.period:
-        warn_if_unstable(growth_rate(design, period)[0], period)
+        warn_unless_stable(growth_rate(design, period), period)
     e, names = Realisation.of(design, period), Signals.of(network)
     ports = Ports.of(network, e.signal, sending=network.links.state < 0)
     each = (ports.slots, ports.sensors, ports.received, ports.inputs, ports.sent)
@@ -107,12 +108,18 @@ def estimators(design: Design, period: float | None = None) -> list[Estimator]:
     return [found[k] for k in range(part.count)]
 
 
-def warn_if_unstable(rate: float, period: float) -> None:
-    """Give notice of a sampled network that grows at this `rate`."""
-    if rate >= 0:
+def warn_unless_stable(rate: Figure, period: float) -> None:
+    """Give notice of a network that grows at this `rate`, or that may."""
+    if rate.at_least(0):
         log.warning(
-            f"Sampled at a period of {period:g}, the network of estimators is unstable: it "
-            f"grows at the rate {rate:.3g}. pipeline=deploy finds the longest stable period."
+            f"At a period of {period:g} the network of estimators is unstable: its growth rate "
+            f"is {rate:.3g}. pipeline=deploy finds the longest stable period."
+        )
+    elif not rate.below(0):
+        log.warning(
+            f"At a period of {period:g} it is not known whether the network of estimators is "
+            f"stable. Its growth rate seems to be {rate:.3g}, but it is too large to find every "
+            f"mode. A design with plant.period={period:g} is proved stable."
         )
 
 

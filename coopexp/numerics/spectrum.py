@@ -8,8 +8,13 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from coopexp.numerics.arrays import Array, Groups, Sparse, alike, blocks
+from coopexp.numerics.figure import Kind
 from coopexp.numerics.krylov import ritz
 from coopexp.numerics.time import CONTINUOUS, Time
+
+CONVERGED = 1e-12  # A Ritz value with this relative residual is as good as a dense eigenvalue.
+# The distance of each shift from a mode, as a share of its rate, and the residual accepted there.
+APPROACH = ((0.3, 0.02), (0.03, 0.02), (0.03, 1e-4), (0.01, 1e-8), (1e-4, CONVERGED))
 
 
 def components(A: Sparse) -> list[Array]:
@@ -21,21 +26,24 @@ def components(A: Sparse) -> list[Array]:
 
 def rightmost(
     A: Sparse, max_dense: int, slow: float, time: Time = CONTINUOUS
-) -> tuple[complex, bool]:
-    """The exponent s of the mode e^{st} with the largest real part, and whether it is exact.
+) -> tuple[complex, Kind]:
+    """The exponent s of the mode e^{st} with the largest real part, and the kind of that part.
 
     It is exact if no irreducible block has more than `max_dense` rows, as in a platoon of any
-    length. `slow` is a rate below that of the eigenvalues sought.
+    length. Above that a mode can be missed: one that grows gives a lower bound, and one that
+    decays only an estimate. `slow` is a rate below that of the eigenvalues sought.
     """
     A, found, exact = time.drift(A), [], True
     for table in components(A):
         if table.shape[1] <= max_dense:
-            found.append(time.exponent(np.linalg.eigvals(blocks(A, table, table)).ravel()))
+            poles = time.exponent(np.linalg.eigvals(blocks(A, table, table)).ravel())
+            found.append((poles[poles.real.argmax()], True))
         else:
-            found += [_estimates(A[rows][:, rows], slow, time) for rows in table]
+            found += [_search(A[rows][:, rows], slow, time) for rows in table]
             exact = False
-    poles = np.concatenate(found)
-    return complex(poles[poles.real.argmax()]), exact
+    pole, sure = max(found, key=lambda pair: pair[0].real)
+    kind = Kind.EXACT if exact else Kind.LOWER if sure and pole.real >= 0 else Kind.ESTIMATE
+    return complex(pole), kind
 
 
 def rates(drift: Sparse, slow: float, per_decade: float, time: Time = CONTINUOUS) -> Array:
@@ -45,30 +53,42 @@ def rates(drift: Sparse, slow: float, per_decade: float, time: Time = CONTINUOUS
     return np.geomspace(slow, fast, int(per_decade * np.log10(fast / slow)) + 2)
 
 
-def _estimates(A: Sparse, slow: float, time: Time) -> Array:
-    """Shift-and-invert Arnoldi along the border of stability, then again at the best finds."""
+def _search(A: Sparse, slow: float, time: Time) -> tuple[complex, bool]:
+    """The rightmost mode that Arnoldi's process finds, and whether it has converged.
+
+    Shifts run along the border of stability, and then close in on the best finds.
+    """
     start = np.random.default_rng(0).standard_normal(A.shape[0]) + 0j
     I = sp.eye_array(A.shape[0])
 
-    def near(s: complex, steps: int, tolerance: float = 0.02) -> Array:
+    def near(s: complex, steps: int, tolerance: float = 0.02) -> list[tuple[complex, bool]]:
         shift = time.point(s)
         lu = splu(sp.csc_array(A - shift * I), panel_size=1, relax=1)
         values, residuals, _ = ritz(lu.solve, start, steps)
         doubt = residuals / abs(values)
-        return time.exponent(shift + 1 / values[doubt <= max(tolerance, doubt.min())])  # type: ignore[no-any-return]
+        kept = doubt <= max(tolerance, doubt.min())
+        poles = time.exponent(shift + 1 / values[kept])
+        return list(zip(poles, doubt[kept] <= CONVERGED, strict=True))
 
-    poles = np.concatenate(
-        [near(slow + 1j * f, 16) for f in np.r_[0, rates(A, 10 * slow, 1.5, time)]]
-    )
-    found = []
-    # On a stiff network a loose Ritz value may lie far from every pole, so each is made to settle.
-    for best in poles[np.argsort(-poles.real)[:3]]:
-        for closeness, tolerance in ((0.3, 0.02), (0.03, 0.02), (0.03, 1e-4), (0.01, 1e-8)):
-            close = near(best + closeness * abs(best.real) + slow / 100, 20, tolerance)
-            before, best = best, close[close.real.argmax()]
-            if closeness < 0.3 and abs(best.real - before.real) <= 0.01 * abs(best.real):
+    def settled(best: complex) -> tuple[complex, bool]:
+        """On a stiff network a loose Ritz value may lie far from every pole."""
+        for closeness, tolerance in APPROACH:
+            before, shift = best, best + closeness * abs(best.real) + slow / 100
+            best, sure = max(near(shift, 20, tolerance), key=lambda pair: pair[0].real)
+            still = closeness < 0.3 and abs(best.real - before.real) <= 0.01 * abs(best.real)
+            if still and (sure or best.real < 0):
                 break
-        found.append(best)
-        if best.real >= poles.real.max() - 0.1 * abs(best.real):  # The first guess was true.
+        return best, sure
+
+    border = slow + 1j * np.r_[0, rates(A, 10 * slow, 1.5, time)]
+    guesses = sorted((pole for s in border for pole, _ in near(s, 16)), key=lambda s: -s.real)
+    found = []
+    for guess in guesses[:3]:
+        found.append(settled(guess))
+        if (rate := found[-1][0].real) >= guesses[0].real - 0.1 * abs(rate):  # The first was true.
             break
-    return np.array(found)
+    # Sampling upsets the fastest modes first, and those show best without a shift.
+    outer = time.exponent(ritz(A.dot, start.real, 30)[0])
+    if outer.real.max() > 0:
+        found.append(settled(outer[outer.real.argmax()]))
+    return max(found, key=lambda pair: pair[0].real)

@@ -11,6 +11,7 @@ from coopexp.analysis.design import Design
 from coopexp.config.settings import Settings, stage
 from coopexp.errors import InputError
 from coopexp.network.network import Network
+from coopexp.numerics.figure import inexact
 from coopexp.simulation import Simulation, deploy
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.metrics import Metrics
@@ -51,11 +52,13 @@ def stability(config: Settings, folder: RunFolder, design: Design) -> Metrics:
     """Whether the sampled network is stable, and the longest period and delay at which it is."""
     deployment = config.deployment.fitted(design.network.plant)
     horizon = config.scenario.fitted(design).horizon
-    rate, exact = sampled_stability.growth_rate(design, deployment.period, deployment.lag)
-    if rate >= 0:
+    rate = sampled_stability.growth_rate(design, deployment.period, deployment.lag)
+    if rate.at_least(0):
         log.warning("At this period and delay the network of estimators is unstable.")
-    folder.summary.inexact |= {} if exact else {"growth_rate": "estimate"}
-    found = Metrics(growth_rate=rate)
+    elif not rate.below(0):
+        log.warning("The network is too large to tell if it is stable at this period and delay.")
+    folder.summary.inexact |= inexact(growth_rate=rate)
+    found = Metrics(growth_rate=rate.value)
     try:
         limits = sampled_stability.limits(design, deployment.period, horizon)
     except InputError as error:
@@ -63,7 +66,8 @@ def stability(config: Settings, folder: RunFolder, design: Design) -> Metrics:
         return found
     for key, value in (("longest_period", limits.period), ("longest_delay", limits.delay)):
         found[key] = horizon if value == np.inf else value
-        folder.summary.inexact |= {key: "no limit found"} if value == np.inf else {}
+        if value is not None:
+            folder.summary.inexact[key] = "no limit found" if value == np.inf else "estimate"
     return found
 
 

@@ -63,8 +63,8 @@ def test_the_limits_of_a_rotation_in_closed_form(rotation):
 @pytest.mark.parametrize("period", [0.02, 0.001])
 def test_the_delay_limit_is_where_the_growth_rate_turns(rotation, period):
     lag = round(limits(rotation, period, 10).delay / period)
-    (before, exact), (after, _) = (growth_rate(rotation, period, lag + k) for k in (0, 1))
-    assert before < 0 < after and exact == (period == 0.02)
+    before, after = (growth_rate(rotation, period, lag + k) for k in (0, 1))
+    assert before.below(0) and after.at_least(0)
 
 
 def test_the_growth_rate_is_that_of_the_simulation(rotation):
@@ -72,7 +72,7 @@ def test_the_growth_rate_is_that_of_the_simulation(rotation):
     excited = dataclasses.replace(rotation, L=sp.csr_array(1e-6 * np.eye(2)))
     norm = cx.deploy(excited, deployment, cx.Scenario(horizon=200)).error_norm
     rate = np.log(norm[-1] / norm[-501]) / 50
-    assert rate == pytest.approx(growth_rate(excited, 0.02, deployment.lag)[0], rel=1e-3)
+    assert rate == pytest.approx(growth_rate(excited, 0.02, deployment.lag).value, rel=1e-3)
 
 
 def test_the_pipeline_says_what_the_certificate_does_not_cover(coopexp):

@@ -78,7 +78,7 @@ def test_the_delay_margin_counts_both_hops_of_an_innovation():
     design = cx.Design(network, sp.csr_array([[0.0], [0.2]]), 0 * I, I, 0.01, (1, 1), None)
     # e⁺ = e − k e(−d) is stable while k < 2 sin(π / (4d + 2)): to d = 7, so three periods a hop.
     assert limits(design, 1.0, 100).delay == 3
-    assert growth_rate(design, 1.0, 3)[0] < 0 < growth_rate(design, 1.0, 4)[0]
+    assert growth_rate(design, 1.0, 3).below(0) and growth_rate(design, 1.0, 4).at_least(0)
 
 
 def test_a_discrete_design_runs_at_no_other_period():

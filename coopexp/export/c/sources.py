@@ -21,10 +21,11 @@ from coopexp.export.c.accuracy import HARMLESS, Loss, float_loss, require_float_
 from coopexp.export.c.naming import Names, names_of
 from coopexp.export.c.steps import Step, stepping_form, steps_of
 from coopexp.export.c.words import literals, quoted, string
-from coopexp.export.estimators import warn_if_unstable
+from coopexp.export.estimators import warn_unless_stable
 from coopexp.network.links import INNOVATION, PARTIAL
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array
+from coopexp.numerics.figure import Figure
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +39,7 @@ class Sources:
     """
 
     files: dict[str, str]
-    rate: float | None
+    rate: Figure | None
     loss: Loss | None
 
 
@@ -65,14 +66,10 @@ def sources(design: Design, run: str, period: float | None = None, real: str = "
     form = stepping_form(design)
     steps, rate, loss = steps_of(network, form, period), None, None
     if not (plant.period and design.certificate):
-        rate = growth_rate(design, period)[0]
-        if not plant.period:
-            warn_if_unstable(rate, period)
-        elif rate >= 0:
-            log.warning(f"This network of estimators is unstable: it grows at the rate {rate:.3g}.")
+        warn_unless_stable(rate := growth_rate(design, period), period)
     if real == "float":
         require_float_range(steps, part.names)
-        if rate is None or rate < 0:
+        if rate is None or not rate.at_least(0):
             _warn_if_coarse(loss := float_loss(network, form, steps))
 
     whole, each = names_of(network, steps)
