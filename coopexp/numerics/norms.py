@@ -15,6 +15,7 @@ from scipy.optimize import minimize_scalar
 from scipy.sparse.linalg import splu
 
 from coopexp.numerics.arrays import Array, Sparse, balancing
+from coopexp.numerics.figure import Kind
 from coopexp.numerics.krylov import ritz
 from coopexp.numerics.time import CONTINUOUS, Time
 
@@ -26,6 +27,7 @@ class Peak:
     gain: float
     frequency: float
     direction: Array
+    kind: Kind = Kind.EXACT
 
 
 def peak(
@@ -89,7 +91,7 @@ def peak_from_below(
         gram: Callable[[Array], Array] = lambda u: B_T @ lu.solve(W @ lu.solve(B @ u), "H")  # noqa: E731
         values, _, vector = ritz(gram, start, steps)
         top = int(values.real.argmax())
-        return Peak(np.sqrt(max(values[top].real, 0)), frequency, vector(top))
+        return Peak(np.sqrt(max(values[top].real, 0)), frequency, vector(top), Kind.LOWER)
 
     grid = np.unique(np.r_[0, frequencies])
     found = [at(frequency, start, 6) for frequency in grid]
