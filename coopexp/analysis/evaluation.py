@@ -10,6 +10,7 @@ import numpy as np
 from coopexp.analysis.bounds import central_level, kalman_rms_error, least_level, rms_error
 from coopexp.analysis.design import Design
 from coopexp.errors import Failed
+from coopexp.numerics.figure import Kind
 from coopexp.numerics.norms import Peak, peak, peak_from_below
 from coopexp.numerics.spectrum import rates, rightmost
 
@@ -51,19 +52,20 @@ def evaluate(
     A design with a full P gets them at any size, unless `max_central` is below its default.
     """
     system, n, inexact = design.error_system, design.network.plant.n, {}
-    pole, exact = rightmost(system.A, max_dense, design.alpha, system.time)
+    pole, kind = rightmost(system.A, max_dense, design.alpha, system.time)
     decay_rate = -2 * pole.real
-    if not exact:
-        inexact["decay_rate"] = "estimate"
+    if kind != Kind.EXACT:
+        inexact["decay_rate"] = "upper bound" if kind == Kind.LOWER else "estimate"
         decay_rate = max(decay_rate, design.alpha) if design.certificate else decay_rate
 
     true_level = None
     if system.B_x.nnz or decay_rate <= 0:
-        log.warning("true_level is left out: this error is unstable or driven by the state.")
+        log.warning("true_level is left out: the error is driven by the state, or shows no decay.")
     else:
-        true_level = float(worst_case(design, design.reference, max_dense, pole).gain)
-        if system.A.shape[0] > max_dense:
-            inexact["true_level"] = "lower bound"
+        worst = worst_case(design, design.reference, max_dense, pole)
+        true_level = float(worst.gain)
+        if worst.kind != Kind.EXACT:
+            inexact["true_level"] = worst.kind.value
         if true_level > design.level * (1 + 1e-5):
             raise Failed(
                 f"The true level {true_level:.6g} exceeds the certified {design.level:.6g}."

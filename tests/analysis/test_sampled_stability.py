@@ -12,7 +12,7 @@ from coopexp.numerics.figure import Figure, Kind
 
 def stiff_chain(size):
     network = cx.graphs.overlap(cx.partitions.own(cx.plants.chain(size, spring=100)))
-    return cx.synthesis.energy(network, rounds=0)
+    return cx.synthesis.energy(network, cx.Spec(alpha=0.01, gain_limit=100), rounds=0)
 
 
 @pytest.fixture(scope="module")
