@@ -13,6 +13,8 @@ def flow_and_hold(F: Array, period: float) -> tuple[Array, Array]:
     n = F.shape[-1]
     augmented = np.zeros((*F.shape[:-2], 2 * n, 2 * n))
     augmented[..., :n, :n], augmented[..., :n, n:] = F, np.eye(n)
+    # One at a time: on a stack, SciPy 1.18.0 carries one matrix's scaling over to the next.
     with np.errstate(all="ignore"):
-        top = la.expm(augmented * period)[..., :n, :]
-    return top[..., :n], top[..., n:]
+        for k in np.ndindex(F.shape[:-2]):
+            augmented[k] = la.expm(augmented[k] * period)
+    return augmented[..., :n, :n], augmented[..., :n, n:]
