@@ -85,8 +85,8 @@ def _write_c(design: Design, run: str, period: float | None, real: str, paths: l
         print(f"The sampled network is stable: its growth rate is {made.rate:.3g}.")
     if made.loss and made.loss.share <= HARMLESS:
         print(
-            f"In a trial, float put no estimate off by more than {100 * made.loss.share:.2g}% of "
-            f"its distance from the operating point."
+            f"In a trial near the operating point, float put no estimate off by more than "
+            f"{100 * made.loss.share:.2g}% of its distance from that point."
         )
     for path in paths:
         stale = write_sources(made.files, path)

@@ -11,13 +11,18 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from coopexp.analysis.realisation import InnovationForm
+from coopexp.analysis.unseen import unseen_modes
 from coopexp.errors import InputError
 from coopexp.export.c.steps import Step
 from coopexp.network.network import Network
-from coopexp.numerics.arrays import Array, Sparse
+from coopexp.numerics.arrays import Array, Sparse, entries
+from coopexp.plants.plant import Plant
 
 SAMPLES = 500
 HARMLESS = 1e-3  # Of a state's size in the trial.
+MARGINAL = 1e-12  # A mode that loses less than this share in a step does not decay.
+# An innovation holds two roundings, of y and of x̂, each uniform over the spacing of floats.
+ROUNDING = float(np.finfo(np.float32).eps) / np.sqrt(6)
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,21 @@ def require_float_range(steps: list[Step], names: tuple[str, ...]) -> None:
                 f"Estimator {name} needs the number {largest:.3g}, which is too large for a "
                 f"float. Leave --float out, or choose other units."
             )
+
+
+def unbounded_states(plant: Plant, period: float) -> dict[str, float]:
+    """The measured states that move in a mode which does not decay, so that no trial covers them.
+
+    With each comes the size at which float's rounding of it equals the noise of a sensor.
+    """
+    free = np.zeros(plant.n, dtype=bool)
+    for mode in unseen_modes(plant.A, plant.C[:0], MARGINAL / period, plant.time):
+        free[mode.states] = True
+    sensor, state, weight = entries(plant.C)
+    sizes = np.full(plant.n, np.inf)
+    np.minimum.at(sizes, state, plant.noise[sensor] / (ROUNDING * abs(weight)))
+    found = np.flatnonzero(free & np.isfinite(sizes))
+    return {plant.states[i]: float(sizes[i]) for i in sorted(found, key=sizes.__getitem__)}
 
 
 def float_loss(network: Network, form: InnovationForm, steps: list[Step]) -> Loss:

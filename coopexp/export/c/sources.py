@@ -16,8 +16,14 @@ from coopexp import __version__
 from coopexp.analysis.design import Design
 from coopexp.analysis.realisation import running_period
 from coopexp.analysis.sampled_stability import growth_rate
-from coopexp.errors import InputError
-from coopexp.export.c.accuracy import HARMLESS, Loss, float_loss, require_float_range
+from coopexp.errors import InputError, listing
+from coopexp.export.c.accuracy import (
+    HARMLESS,
+    Loss,
+    float_loss,
+    require_float_range,
+    unbounded_states,
+)
 from coopexp.export.c.naming import Names, names_of
 from coopexp.export.c.steps import Step, stepping_form, steps_of
 from coopexp.export.c.words import literals, quoted, string
@@ -71,6 +77,7 @@ def sources(design: Design, run: str, period: float | None = None, real: str = "
         require_float_range(steps, part.names)
         if rate is None or not rate.at_least(0):
             _warn_if_coarse(loss := float_loss(network, form, steps))
+            _warn_if_unbounded(unbounded_states(plant, period))
 
     whole, each = names_of(network, steps)
     wires = _wires(network, form.signal, each)
@@ -105,6 +112,16 @@ def _warn_if_coarse(loss: Loss) -> None:
             f"Float costs accuracy: in a trial it put the estimate of {loss.state} off by "
             f"{loss.error:.2g}, which is {100 * loss.share:.2g}% of its distance from the "
             f"operating point. Leave --float out, or measure from a nearer zero."
+        )
+
+
+def _warn_if_unbounded(sizes: dict[str, float]) -> None:
+    if sizes:
+        limits = listing((f"{state} passes {size:.2g}" for state, size in sizes.items()), most=3)
+        log.warning(
+            f"{listing(sizes, most=3)} can grow without bound, as a mode of the plant does not "
+            f"decay. Float costs more than the sensors' noise about where {limits}. "
+            f"If that can happen, leave --float out."
         )
 
 

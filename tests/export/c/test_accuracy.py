@@ -5,6 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 import coopexp as cx
+from coopexp.export.c.accuracy import unbounded_states
 from coopexp.export.c.sources import sources
 from helpers import every_link, wired
 
@@ -58,3 +59,25 @@ def test_a_number_beyond_a_float_is_refused():
     design = every_link(0.05)
     with pytest.raises(cx.InputError, match="too large for a float"):
         sources(replace(design, L=1e50 * design.L), "a", real="float")
+
+
+def test_a_position_is_named_with_the_size_at_which_float_costs_more_than_noise(compiled, caplog):
+    plant = cx.Plant.from_matrices(
+        [[0, 1], [0, 0]], [0, 1], [1, 0], noise=0.001, states=["pos", "vel"]
+    ).sampled(0.01)
+    design = cx.design(plant)
+    single, double = compiled(design, **SINGLE), compiled(design)
+    assert "pos can grow without bound" in caplog.text and "pos passes 2.1e+04" in caplog.text
+    noise = 0.001 * np.random.default_rng(0).standard_normal((1500, 1))
+    for position, costly in ((2.1e4 / 3, False), (2.1e4 * 3, True)):
+        rows = position + 0.01 * np.arange(1500)[:, None] + noise
+        error = (single(rows) - double(rows))[500:, 0]
+        assert (np.sqrt(np.mean(error**2)) > 0.001) == costly
+
+
+@pytest.mark.parametrize("period", [None, 1e-4, 0.1])
+@pytest.mark.parametrize(("leak", "named"), [(0, ["x2"]), (-0.5, ["x2"]), (1e-6, [])])
+def test_only_modes_that_do_not_decay_are_unbounded(period, leak, named):
+    A = [[-1 - leak, 1, 0], [1, -1 - leak, 0], [0, 0, -1]]
+    plant = cx.Plant.from_matrices(A, np.eye(3), [[0, 10, 0], [0, 0, 1]])
+    assert list(unbounded_states(plant.sampled(period) if period else plant, period or 1)) == named
