@@ -5,9 +5,11 @@ from __future__ import annotations
 import difflib
 import math
 import numbers
+import traceback
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 from coopexp.parameters import Name, Setting
@@ -53,6 +55,18 @@ class Infeasible(NoDesign):
 
 class Failed(NoDesign):
     """A solution may exist, but none was found that passes the certificate check."""
+
+
+def raised_here(error: BaseException) -> bool:
+    """Whether it arose in this package's own code, and not within a library."""
+    frames = traceback.extract_tb(error.__traceback__)
+    return bool(frames) and Path(frames[-1].filename).is_relative_to(Path(__file__).parent)
+
+
+def is_bug(error: BaseException) -> bool:
+    """Whether it is a mistake in this package, which a guard around a library must let pass."""
+    kinds = TypeError, AttributeError, NameError, LookupError, AssertionError
+    return isinstance(error, kinds) and raised_here(error)
 
 
 def listing(items: Iterable[object], total: int | None = None, most: int = 8) -> str:

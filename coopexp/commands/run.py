@@ -21,7 +21,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from coopexp.config import names, overrides, schema
 from coopexp.config.wording import as_key
-from coopexp.errors import Failed, InputError
+from coopexp.errors import Failed, InputError, is_bug
 from coopexp.parameters import spelt
 from coopexp.storage.secrets import redacted
 from coopexp.sweeps.callback import Finished, SweepCallback, withdraw_password
@@ -70,7 +70,7 @@ def main(arguments: list[str]) -> int:
     except yaml.YAMLError as error:
         raise InputError(f"A config file is not valid YAML: {error}") from None
     except Exception as error:
-        if SweepCallback.sweep is None or isinstance(error, InputError | OSError):
+        if SweepCallback.sweep is None or isinstance(error, InputError | OSError) or is_bug(error):
             raise
         cause = str(error).strip().partition("\n")[0]
         raise Failed(

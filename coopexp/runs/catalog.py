@@ -134,7 +134,7 @@ class Catalog:
             detectable=~np.isin(k, blind),
         )
         names = listing((part.names[k] for k in blind), len(blind)) or "none"
-        return f"locally undetectable estimators: {names}; the LMIs would take {diagnosis.cost}"
+        return f"locally undetectable estimators: {names}"
 
     @_store.register
     def _(self, design: Design) -> str:

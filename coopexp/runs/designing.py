@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import logging
-import shlex
 import time
-from dataclasses import fields, replace
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from coopexp.analysis.design import Design
 from coopexp.analysis.evaluation import bound_limit, least_and_excess
-from coopexp.config.overrides import key_of
 from coopexp.config.settings import Settings
-from coopexp.errors import InputError, NoDesign
+from coopexp.errors import NoDesign, Obstacle, Remedy
 from coopexp.network.network import Network
+from coopexp.parameters import METHOD
+from coopexp.runs.advice import command, commanded
 from coopexp.runs.cache import remembered
 from coopexp.storage.design import read_design, write_design
 from coopexp.storage.folder import RunFolder, Summary
@@ -28,7 +28,7 @@ from coopexp.synthesis.spec import Spec
 log = logging.getLogger(__name__)
 
 FAR = 1.5  # The excess from which a better method is worth naming.
-BETTER = "synthesis=auto"
+BETTER = Remedy(METHOD("auto"))
 
 
 def designed(config: Settings, summary: Summary, network: Network) -> Design:
@@ -60,10 +60,8 @@ def designed(config: Settings, summary: Summary, network: Network) -> Design:
         (found, seconds), reused = remembered(
             *by_method(config, "design", network), compute, write, read
         )
-    except (NoDesign, InputError) as error:
-        if BETTER in str(error) and not config.lays_links:
-            raise type(error)(f"{error} The command: {better_command(summary)}") from None
-        raise
+    except Obstacle as error:
+        raise commanded(error, summary.overrides) from None
     summary.metrics["synthesis_seconds"] = seconds
     summary.reused += ["design"] * reused
     return found
@@ -92,21 +90,8 @@ def compare_with_bound(config: Settings, summary: Summary, design: Design) -> No
     if (excess or 0) > FAR and not config.lays_links:
         log.warning(
             f"The level is {excess:.3g} times the least possible. For 1.1 times, with "
-            f"links that carry innovations: {better_command(summary)}"
+            f"links that carry innovations: {command(summary.overrides, BETTER)}"
         )
-
-
-def better_command(summary: Summary) -> str:
-    """This run's command line with `synthesis=auto`, and without what would not go with that."""
-    wishes = [f"synthesis.{f.name}" for f in fields(Spec)]
-    dropped = ("synthesis", "solver", "growth", "hydra", "tracking", "cache", "returns")
-    kept = [
-        override
-        for override in summary.overrides
-        if (key := key_of(override)) in wishes
-        or not (key.startswith(dropped) or (key == "experiment" and override != "experiment=paper"))
-    ]
-    return shlex.join(["coopexp", "run", *kept, BETTER])
 
 
 def cache_folder(config: Settings) -> str | None:
@@ -138,6 +123,6 @@ def _synthesised(config: Settings, network: Network, spec: Spec) -> Design:
             start = method(network, spec)
     except NoDesign as error:
         require_detectable(network.plant, spec.alpha)
-        log.warning("%s Refinement starts from gains of its own.", error)
+        log.warning("%s Refinement starts from gains of its own.", error.reason)
         start = network
     return refine(start, spec, config.refine_seconds)

@@ -7,12 +7,17 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, Literal, TypeAlias
 
+import numpy as np
+
 from coopexp.analysis.design import Design
-from coopexp.errors import InputError, NoDesign, require_count
+from coopexp.errors import InputError, NoDesign, Remedy, require_count
 from coopexp.network.network import Network
-from coopexp.synthesis.diagnosis.cost import is_regular, oversized
+from coopexp.numerics.arrays import entries
+from coopexp.parameters import METHOD
+from coopexp.plants.plant import Plant
 from coopexp.synthesis.diagnosis.obstacles import require_detectable
 from coopexp.synthesis.diagnosis.remedies import unadvised
+from coopexp.synthesis.diagnosis.size import oversized
 from coopexp.synthesis.energy import energy, suits
 from coopexp.synthesis.multipliers import multipliers
 from coopexp.synthesis.patches import patches
@@ -29,6 +34,7 @@ QUICK_STATES = 600  # Up to which `sparse` is done within minutes.
 # Numbers of estimators: up to which `energy` is worth its time on a plant that is not stiff, and
 # on one that is; and above which patches are quicker than one solve.
 SOFT, STIFF, ONE_SOLVE = 1000, 30_000, 5000
+STIFFNESS = 20  # The widest ratio between the entries of a plant that is not stiff.
 
 
 def auto(
@@ -48,7 +54,7 @@ def auto(
     spec = spec.counted()  # Also if it comes to the LMIs.
     budget: dict[str, Any] = {} if seconds == "auto" else {"seconds": seconds}
     Wishes(within, reach, norm, seconds, None, None)  # Whichever method is taken.
-    require_count("synthesis.workers", workers, least=0)
+    require_count(METHOD.workers, workers, least=0)
     require_detectable(network.plant, spec.alpha)
     n, dense = network.plant.n, partial(sparse, within=within, reach=reach, norm=norm, **budget)
 
@@ -57,8 +63,9 @@ def auto(
         choices = [("sparse", "the plant is small enough for dense equations", dense)]
     elif norm == "h2":
         raise InputError(
-            f"synthesis.norm=h2 is dense, and limited to {MAX_STATES:,} states; this plant has "
-            f"{n:,}. Set synthesis.norm=hinf."
+            f"{METHOD.norm('h2')} is dense, and limited to {MAX_STATES:,} states; this plant has "
+            f"{n:,}.",
+            remedies=[Remedy(METHOD.norm("hinf"))],
         )
     else:
         choices = list(_scaling(network, spec, partial(energy, reach=reach, **budget), workers))
@@ -67,13 +74,13 @@ def auto(
 
     *others, (name, reason, last) = choices
     for other, why, method in others:
-        log.warning(f"synthesis=auto takes {other}, as {why}.")
+        log.warning(f"{METHOD('auto')} takes {other}, as {why}.")
         try:
             with unadvised():
                 return method(network, spec)
         except NoDesign as error:
-            log.warning(f"{other} found no design. {str(error).partition(' Try ')[0]}")
-    log.warning(f"synthesis=auto takes {name}, as {reason}.")
+            log.warning(f"{other} found no design. {error.reason}")
+    log.warning(f"{METHOD('auto')} takes {name}, as {reason}.")
     return last(network, spec)
 
 
@@ -86,7 +93,7 @@ def _scaling(network: Network, spec: Spec, with_energy: Method, workers: int) ->
     """The methods that scale and may suit, the tightest first."""
     n, count = network.plant.n, network.partition.count
     large = f"{n:,} states are too many for dense equations"
-    worthwhile = count <= SOFT or (count <= STIFF and not is_regular(network, spec))
+    worthwhile = count <= SOFT or (count <= STIFF and _is_stiff(network.plant, spec))
     if worthwhile and suits(network) and not oversized(network.owned(), spec):
         yield "energy", f"{large}, and the links store energy", with_energy
     if n <= MAX_STATES and oversized(network.local(), spec):
@@ -96,3 +103,12 @@ def _scaling(network: Network, spec: Spec, with_energy: Method, workers: int) ->
         yield "patches", reason, partial(patches, workers=workers)
     else:
         yield "multipliers", f"{large}, and the local LMIs take one solve", multipliers
+
+
+def _is_stiff(plant: Plant, spec: Spec) -> bool:
+    """Whether its rates differ so widely, as in a power grid, that the local LMIs are loose."""
+    i, j, a = entries(plant.time.drift(plant.A))
+    rates = np.r_[a[i != j], plant.B.data * spec.gamma / spec.omega] / (plant.period or 1)
+    sensor, _, c = entries(plant.C)
+    sizes = abs(np.r_[rates, c / plant.noise[sensor]])
+    return bool(not sizes.size or max(sizes.max(), spec.alpha * 10) > STIFFNESS * sizes.min())

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from coopexp.analysis.design import Design
-from coopexp.errors import InputError, require_count, require_positive
+from coopexp.errors import require_count, require_positive
 from coopexp.network.network import Network
-from coopexp.synthesis.diagnosis.cost import oversized
+from coopexp.parameters import METHOD
 from coopexp.synthesis.diagnosis.obstacles import posed
+from coopexp.synthesis.diagnosis.size import require_order
 from coopexp.synthesis.parallel.pools import Workers
 from coopexp.synthesis.spec import Spec
 
@@ -30,10 +31,9 @@ def distributed(
     """
     from coopexp.synthesis.consensus import admm
 
-    require_count("synthesis.rounds", rounds)
-    require_positive("synthesis.tolerance", tolerance, or_zero=True)
+    require_count(METHOD.rounds, rounds)
+    require_positive(METHOD.tolerance, tolerance, or_zero=True)
     where = Workers(workers, scheduler, timeout)
     problem = posed(network, spec.for_lmis(network.plant))
-    if fault := oversized(problem.network, spec):
-        raise InputError(fault)
+    require_order(problem.network, spec)
     return admm.solve(problem, rounds, tolerance, where, checkpoint)

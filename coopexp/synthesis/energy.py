@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Literal
 from coopexp.analysis.design import Design
 from coopexp.errors import Failed, InputError, require_count, require_positive
 from coopexp.network.network import Network
-from coopexp.synthesis.diagnosis.cost import oversized
+from coopexp.parameters import METHOD
 from coopexp.synthesis.diagnosis.obstacles import posed, require_continuous
+from coopexp.synthesis.diagnosis.size import require_order
 from coopexp.synthesis.link_energy.model import springs
 from coopexp.synthesis.spec import Spec
 
@@ -46,7 +47,7 @@ def energy(
     require_positive("synthesis.seconds", seconds)
     if not isinstance(reach, str) or reach not in HOPS:
         raise InputError(f"synthesis.reach must be any or graph, not {reach!r}.")
-    require_continuous(network.plant, "synthesis=energy")
+    require_continuous(network.plant, METHOD("energy"))
     if not suits(network):
         raise InputError(
             "synthesis=energy finds no link that stores energy. That takes two states in "
@@ -59,8 +60,7 @@ def energy(
             f"synthesis=energy keeps only the owner's copy of each state, and leaves out "
             f"{copies:,} others."
         )
-    if fault := oversized(problem.network, spec):
-        raise InputError(fault)
+    require_order(problem.network, spec)
     given = spec.objective == "feasible"
     aim = replace(problem, spec=replace(spec, objective="level")) if given else problem
     search = Search(aim, rounds, began + seconds, GOALS[spec.objective], HOPS[reach])

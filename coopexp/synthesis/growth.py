@@ -14,8 +14,9 @@ from coopexp.errors import InputError, NoDesign, listing
 from coopexp.network.network import Network
 from coopexp.notices import silenced
 from coopexp.numerics.arrays import Array, entries
-from coopexp.synthesis.diagnosis.cost import oversized
+from coopexp.parameters import GROWTH, PARTITION
 from coopexp.synthesis.diagnosis.remedies import unadvised
+from coopexp.synthesis.diagnosis.size import oversized
 from coopexp.synthesis.spec import Spec
 
 log = logging.getLogger(__name__)
@@ -55,8 +56,8 @@ def best_move(
     moves = list(dict.fromkeys(_moves(network)))
     if len(moves) > MAX_MOVES:
         raise InputError(
-            f"growth.steps would try {len(moves):,} designs in a step; the limit is {MAX_MOVES}. "
-            f"Use fewer estimators, or sweep partition=overlap over partition.depth."
+            f"{GROWTH.steps} would try {len(moves):,} designs in a step; the limit is {MAX_MOVES}. "
+            f"Use fewer estimators, or sweep {PARTITION('overlap')} over {PARTITION.depth}."
         )
 
     def level(candidate: Network) -> float:

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from coopexp.analysis.design import Design
 from coopexp.network.network import Network
+from coopexp.parameters import METHOD
 from coopexp.synthesis.diagnosis.obstacles import require_continuous
 from coopexp.synthesis.diagnosis.remedies import advised
 from coopexp.synthesis.spec import Spec
@@ -20,5 +21,5 @@ def paper(
     """The published LMIs, with constants π: one for all, one for each estimator, or searched."""
     from coopexp.synthesis.lmi import paper
 
-    require_continuous(network.plant, "synthesis=paper")
+    require_continuous(network.plant, METHOD("paper"))
     return advised(network, spec.for_lmis(network.plant), lambda problem: paper.solve(problem, pi))

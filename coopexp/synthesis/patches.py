@@ -5,17 +5,18 @@ from __future__ import annotations
 import logging
 
 from coopexp.analysis.design import Design
-from coopexp.errors import InputError, require_count
+from coopexp.errors import Remedy, require_count
 from coopexp.network.network import Network
-from coopexp.synthesis.diagnosis.cost import Cost, oversized
+from coopexp.parameters import METHOD
 from coopexp.synthesis.diagnosis.obstacles import posed
+from coopexp.synthesis.diagnosis.size import local_gigabytes, require_memory, require_order
 from coopexp.synthesis.multipliers import multipliers
 from coopexp.synthesis.parallel.pools import Workers
 from coopexp.synthesis.spec import Spec
 
 log = logging.getLogger(__name__)
 
-GROWTH = 4
+GROWTH = 4  # Of the size and the halo, after a border has left a patch no solution.
 
 
 def patches(
@@ -38,26 +39,25 @@ def patches(
     """
     from coopexp.synthesis.decomposition import coordinator
 
-    require_count("synthesis.size", size)
-    require_count("synthesis.halo", halo)
+    require_count(METHOD.size, size)
+    require_count(METHOD.halo, halo)
     where, spec = Workers(workers, scheduler, timeout), spec.for_lmis(network.plant)
     if (count := network.partition.count) > size:
         problem = posed(network, spec)
         network = problem.network
-        if fault := oversized(network, spec):
-            raise InputError(fault)
+        require_order(network, spec)
     elif scheduler is not None:
         with where.pool():  # A wrong address should not wait for a larger plant to show.
             pass
     while count > size:
         if scheduler is None:
             share = min(1.0, max(workers, 1) * size / count)
-            Cost.counted(network, spec).times(share).require_memory(
-                f"Patches of {size:,} estimators", "Lower synthesis.size or synthesis.workers."
-            )
+            smaller = Remedy(METHOD.size(max(1, size // GROWTH)))
+            needed = share * local_gigabytes(network, spec)
+            require_memory(f"Patches of {size:,} estimators", needed, smaller)
         try:
             return coordinator.solve(problem, size, halo, where, checkpoint)
         except coordinator.BorderFailure as error:
             size, halo = GROWTH * size, GROWTH * halo
-            log.warning(f"{error} Starting again with synthesis.size={size} synthesis.halo={halo}.")
+            log.warning(f"{error} Starting again with {METHOD.size(size)} {METHOD.halo(halo)}.")
     return multipliers(network, spec)

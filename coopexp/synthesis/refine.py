@@ -16,6 +16,7 @@ from coopexp.errors import Failed, InputError, NoDesign, require_positive
 from coopexp.network.network import Network
 from coopexp.notices import silenced
 from coopexp.numerics.arrays import Array, entries
+from coopexp.parameters import METHOD
 from coopexp.synthesis.diagnosis.obstacles import require_continuous, require_detectable
 from coopexp.synthesis.nonsmooth.descent import Descent
 from coopexp.synthesis.nonsmooth.landscape import Landscape
@@ -87,7 +88,7 @@ def require_refinable(network: Network, seconds: float | Literal["auto"]) -> Non
     """Refuse a wrong budget, discrete time, and a network too large for dense steps."""
     if seconds != "auto":
         require_positive("synthesis.refine_seconds", seconds)
-    require_continuous(network.plant, "synthesis.refine")
+    require_continuous(network.plant, METHOD.refine)
     part = network.partition
     fused = part.estimator[np.unique(network.target_slot[network.links.fusion])]
     gains = int(part.orders[np.r_[entries(network.heard)[0], fused]].sum())

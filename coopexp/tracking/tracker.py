@@ -19,7 +19,7 @@ from typing import Any
 
 from filelock import FileLock
 
-from coopexp.errors import InputError
+from coopexp.errors import InputError, is_bug
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.secrets import redacted
 from coopexp.tracking import address, artifacts, store
@@ -144,9 +144,9 @@ class Tracker:
                     stack.enter_context(FileLock(f"{self.file}.lock", timeout=120))
                     store.prepare(self.file)
                 yield
-        except InputError:
-            raise
-        except Exception as error:
+        except Exception as error:  # MLflow and its databases raise every kind.
+            if isinstance(error, InputError) or is_bug(error):
+                raise
             raise self._unusable(error) from error
 
     def _unusable(self, error: Exception) -> TrackerError:

@@ -54,7 +54,7 @@ def test_without_workers_it_stops_and_can_be_resumed(alone, cluster, at_message,
     own, _ = cluster
     at_message("round 3:", lambda: own.sync(own.scale_down, list(own.workers)))
     remote = {"scheduler": own.scheduler_address, "checkpoint": str(tmp_path), "timeout": 12}
-    with pytest.raises(cx.Failed, match="resume after round 3"):
+    with pytest.raises(cx.Failed, match="a `checkpoint` resumes"):
         cx.synthesis.distributed(NETWORK, LIMITED, **remote)
     design = cx.synthesis.distributed(NETWORK, LIMITED, checkpoint=str(tmp_path))
     assert "Resuming after round 3" in caplog.text and not list(tmp_path.iterdir())

@@ -70,12 +70,12 @@ def test_an_infeasible_patch_names_who_blocks():
 def test_borders_that_leave_no_solution_are_widened(caplog):
     design = cx.synthesis.patches(wired(cx.plants.platoon(100)), LIMITED, size=25)
     assert design.level == pytest.approx(94.88, rel=0.005)
-    assert "Starting again with synthesis.size=100" in caplog.text
+    assert "Starting again with `size=100`" in caplog.text
 
 
 def test_a_costly_border_gets_a_notice(caplog):
     design = cx.synthesis.patches(wired(cx.plants.platoon(8)), LIMITED, size=4, halo=1)
-    assert star_holds(design) and "Raise synthesis.halo" in caplog.text
+    assert star_holds(design) and "Raise `halo`" in caplog.text
 
 
 @pytest.mark.parametrize("seed", [1, 4, 5, 7])
@@ -158,5 +158,5 @@ def test_a_worker_from_the_config_under_joblib(alone, coopexp):
     ],
 )
 def test_bad_settings_are_named(wrong):
-    with pytest.raises(cx.InputError, match=f"synthesis.{next(iter(wrong))}"):
+    with pytest.raises(cx.InputError, match=f"`{next(iter(wrong))}`"):
         cx.synthesis.patches(CHAIN, LIMITED, **{"size": 10, **wrong})

@@ -1,3 +1,4 @@
+import pickle
 import re
 
 import control
@@ -53,7 +54,7 @@ def test_unseen_modes_are_those_of_the_observability_matrix_in_any_units(seed):
 
 def test_the_graph_pipeline_reports_who_depends_on_links(coopexp):
     result = coopexp("run", "pipeline=graph", "hydra.run.dir=out")
-    assert "locally undetectable estimators: 2; the LMIs would take about" in result.out
+    assert "locally undetectable estimators: 2\n" in result.out
     table = pd.read_parquet("out/diagnosis.parquet")
     assert table.detectable.tolist() == [True, False, True, True]
     assert table.order.tolist() == [2, 3, 2, 3]
@@ -65,16 +66,15 @@ def test_the_remedy_that_is_named_works():
     network = wired(cx.plants.paper())
     with pytest.raises(cx.Infeasible, match="block") as refusal:
         cx.synthesis.multipliers(network, cx.Spec(alpha=50, gain_limit=None))
-    alpha, level = re.search(
-        r"works: synthesis.alpha=(\S+) gives level (\S+)", str(refusal.value)
-    ).groups()
-    design = cx.synthesis.multipliers(network, cx.Spec(alpha=float(alpha), gain_limit=None))
-    assert design.level == pytest.approx(float(level), rel=1e-3)
+    remedy = pickle.loads(pickle.dumps(refusal.value)).remedies[0]
+    changes = {setting.name: setting.value for setting in remedy.settings}
+    design = cx.synthesis.multipliers(network, cx.Spec(**changes, gain_limit=None))
+    assert list(changes) == ["alpha"] and f"level {design.level:.4g} " in remedy.effect
 
 
 def test_a_gain_limit_that_is_too_low_is_found_out():
     network = wired(cx.Plant.from_matrices([[5]], [1], [1]))
-    with pytest.raises(cx.Infeasible, match=r"works: synthesis\.gain_limit=100 "):
+    with pytest.raises(cx.Infeasible, match="Try `gain_limit=100`, which gave level"):
         cx.synthesis.multipliers(network, cx.Spec(gain_limit=1))
 
 
@@ -82,7 +82,7 @@ def test_more_overlap_is_tried():
     # Only x1 is measured, and only estimator 2 holds the unstable x2 that drives it.
     parts = {"a": ["x1"], "b": ["x2"]}
     plant = cx.Plant.from_matrices([[-1, 1], [0, 1]], [0, 1], [1, 0], subsystems=parts)
-    with pytest.raises(cx.Infeasible, match=r"Estimator b blocks.*works: partition=overlap"):
+    with pytest.raises(cx.Infeasible, match=r"Estimator b blocks.*Try `partitions.overlap`"):
         cx.synthesis.multipliers(wired(plant), cx.Spec())
     wider = cx.graphs.overlap(cx.partitions.overlap(plant))
     assert star_holds(cx.synthesis.multipliers(wider, cx.Spec()))
@@ -90,14 +90,14 @@ def test_more_overlap_is_tried():
 
 def test_an_oversized_estimator_names_its_sensor():
     plant = cx.Plant.from_matrices(-np.eye(70), np.ones(70), np.ones(70), sensors=["sum"])
-    with pytest.raises(cx.InputError, match=r"sensor sum reads 70.*synthesis=auto"):
+    with pytest.raises(cx.InputError, match=r"sensor sum reads 70.*`synthesis.auto`"):
         cx.synthesis.multipliers(wired(plant), cx.Spec())
 
 
 def test_a_costly_alpha_gets_a_notice(caplog):
     plant = cx.Plant.from_matrices([[-0.001]], [1e-5], [1e-3])
     cx.synthesis.central(wired(plant), cx.Spec())
-    assert "slower than α/2" in caplog.text and "synthesis.alpha=9" in caplog.text
+    assert "slower than α/2" in caplog.text and "`alpha=9" in caplog.text
 
 
 @given(st.integers(0, 10**6), st.sampled_from(["auto", None, 30]))
@@ -106,7 +106,7 @@ def test_any_network_gets_a_certificate_or_an_explanation(seed, limit):
     try:
         design = cx.synthesis.multipliers(random_network(seed), cx.Spec(gain_limit=limit))
     except cx.Infeasible as refusal:
-        assert re.search(r"sensor sees the mode at|block.*tried", str(refusal))
+        assert re.search(r"sensor sees the mode at|block.*(tried|trial)", str(refusal))
     else:
         assert star_holds(design)
 

@@ -15,13 +15,14 @@ import numpy as np
 from coopexp.analysis.design import Certificate, Design
 from coopexp.errors import Failed, Infeasible, listing
 from coopexp.numerics.arrays import Array
+from coopexp.parameters import METHOD
 from coopexp.synthesis.consensus.agreement import Agreement
 from coopexp.synthesis.consensus.block import Block
 from coopexp.synthesis.lmi.scaling import Sizes
 from coopexp.synthesis.lmi.search import MARGINS, accept
 from coopexp.synthesis.lmi.solvers import Status
 from coopexp.synthesis.parallel import checkpoints
-from coopexp.synthesis.parallel.pools import Held, Lost, Workers
+from coopexp.synthesis.parallel.pools import Held, Workers
 from coopexp.synthesis.problem import Problem
 from coopexp.synthesis.spec import AUTO_SLACK
 
@@ -51,26 +52,22 @@ def solve(
     if len(state.history):
         log.warning("Resuming after round %d.", len(state.history))
     enough = AUTO_SLACK**-2 if asked.objective == "feasible" else 0.0
-    try:
-        with workers.pool() as pool:
-            call = pool.hold(blocks)
-            while not (settled := state.best[0] < enough or _settled(state, tolerance)):
-                if (done := len(state.history)) >= rounds:
-                    break
-                probing = (done + 1) % PROBE_EVERY == 0 or done + 1 == rounds
-                _round(state, blocks, call, problem, typical, probing)
-                state.save(file)
-                log.info("round %d: agreed %.4g, feasible %.4g", done + 1, *state.history[-1, 2:])
-            if not np.isfinite(state.best[0]):
-                raise Failed(
-                    f"After {rounds} rounds some estimator still has no solution at the agreed "
-                    f"multipliers. Raise synthesis.rounds; synthesis=multipliers tells whether "
-                    f"the problem is infeasible."
-                )
-            design = _finish(state.best, blocks, call, problem, modest=asked.gain_limit == "auto")
-    except Lost as error:
-        how = f"resume after round {len(state.history)}" if file else "start anew"
-        raise Failed(f"{error} Restore the workers, and run the same command to {how}.") from None
+    with workers.pool() as pool:
+        call = pool.hold(blocks)
+        while not (settled := state.best[0] < enough or _settled(state, tolerance)):
+            if (done := len(state.history)) >= rounds:
+                break
+            probing = (done + 1) % PROBE_EVERY == 0 or done + 1 == rounds
+            _round(state, blocks, call, problem, typical, probing)
+            state.save(file)
+            log.info("round %d: agreed %.4g, feasible %.4g", done + 1, *state.history[-1, 2:])
+        if not np.isfinite(state.best[0]):
+            raise Failed(
+                f"After {rounds} rounds some estimator still has no solution at the agreed "
+                f"multipliers. Raise {METHOD.rounds}; {METHOD('multipliers')} tells whether "
+                f"the problem is infeasible."
+            )
+        design = _finish(state.best, blocks, call, problem, modest=asked.gain_limit == "auto")
     if file:
         file.unlink(missing_ok=True)
     if not settled:

@@ -13,21 +13,19 @@ import numpy as np
 from coopexp.analysis.design import Design
 from coopexp.errors import Failed, Infeasible, listing
 from coopexp.numerics.arrays import Groups
+from coopexp.parameters import METHOD
 from coopexp.synthesis.decomposition.layout import Layout
 from coopexp.synthesis.decomposition.patch import Patch, unit
 from coopexp.synthesis.decomposition.restriction import Restriction
 from coopexp.synthesis.decomposition.subproblem import Refusal, Solution, Target, slack, solve_patch
 from coopexp.synthesis.lmi.search import accept, infeasible
 from coopexp.synthesis.parallel import checkpoints
-from coopexp.synthesis.parallel.pools import Lost, Pool, Workers
+from coopexp.synthesis.parallel.pools import Pool, Workers
 from coopexp.synthesis.problem import Problem
 
 log = logging.getLogger(__name__)
 
 NOTABLE_LOSS = 1.02
-REMEDY = (
-    "Raise synthesis.halo or synthesis.size, or use synthesis=multipliers, which has no borders."
-)
 
 
 class BorderFailure(Failed):
@@ -40,19 +38,12 @@ def solve(
     """The checked design. Solutions stay in the `checkpoint` folder until the last one is done."""
     folder = checkpoints.place(checkpoint, problem, size, halo)
     coordinator = Coordinator(problem, Layout.of(problem.network, size, halo), folder)
-    if coordinator.solved:
-        log.warning(
-            "Resuming with %d of %d patches done.",
-            len(coordinator.solved),
-            len(coordinator.layout),
-        )
+    if done := len(coordinator.solved):
+        log.warning("Resuming with %d of %d patches done.", done, len(coordinator.layout))
     try:
         with workers.pool() as pool:
             coordinator.fill(pool)
-    except Lost as error:
-        how = f"resume after {len(coordinator.solved)} patches" if folder else "start anew"
-        raise Failed(f"{error} Restore the workers, and run the same command to {how}.") from None
-    except (Failed, Infeasible):
+    except (BorderFailure, Infeasible):
         coordinator.forget()
         raise
     design, verdict = accept(coordinator.joined(), problem.spec)
@@ -64,7 +55,8 @@ def solve(
     if 0 < NOTABLE_LOSS * slack(problem.spec) * least < found:
         log.warning(
             f"The design holds, but the borders of its patches may have raised the objective from "
-            f"{slack(problem.spec) * least:.4g} to {found:.4g}. {REMEDY}"
+            f"{slack(problem.spec) * least:.4g} to {found:.4g}. Raise {METHOD.halo} or "
+            f"{METHOD.size}, or use {METHOD('multipliers')}, which has no borders."
         )
     return design
 
@@ -80,20 +72,15 @@ class Coordinator:
 
     def fill(self, pool: Pool) -> None:
         """Solve the patches that have no solution yet."""
-        restriction, fixed = (
-            Restriction(self.problem),
-            np.full(len(self.problem.network.links), np.nan),
-        )
+        restriction = Restriction(self.problem)
+        fixed = np.full(len(self.problem.network.links), np.nan)
         target = Target(1.0 if self.problem.spec.objective == "feasible" else 0.0)
 
         def tasks(batch: range, target: Target) -> Iterator[tuple[int, Patch, Target]]:
             for p in batch:
                 if p not in self.solved:
-                    yield (
-                        p,
-                        restriction.patch(self.layout.members(p), self.own.of(p), fixed),
-                        target,
-                    )
+                    patch = restriction.patch(self.layout.members(p), self.own.of(p), fixed)
+                    yield p, patch, target
 
         for batch in self.layout.batches():
             for p, answer in pool.each(_numbered, tasks(batch, target)):
@@ -105,11 +92,7 @@ class Coordinator:
         """The whole design, with every solution scaled up to the largest t²."""
         spec, solutions = self.problem.spec, [self.solved[p] for p in range(len(self.layout))]
         t2 = max(solution.t2 for solution in solutions)
-        gains = [
-            replace(g, P=unit(spec, t2 / solution.t2) * g.P)
-            for solution in solutions
-            for g in solution.gains
-        ]
+        gains = [replace(g, P=unit(spec, t2 / s.t2) * g.P) for s in solutions for g in s.gains]
         return self.problem.assembled(gains, t2)
 
     def forget(self) -> None:

@@ -1,1 +1,1 @@
-"""Obstacles, remedies and forecasts."""
+"""Obstacles, limits of size, and remedies."""

@@ -15,6 +15,7 @@ from coopexp.errors import listing
 from coopexp.network.network import Network
 from coopexp.numerics.bisection import bisect
 from coopexp.numerics.spectrum import rightmost
+from coopexp.parameters import METHOD
 from coopexp.synthesis.problem import Problem
 from coopexp.synthesis.spec import Spec
 
@@ -67,7 +68,7 @@ def note_costly_decay(problem: Problem, limit: int = MAX_CENTRAL) -> None:
         log.warning(
             f"{_slow_modes(central, spec.alpha)}The decay rate α = {spec.alpha:g} alone raises "
             f"the least level of any filter from {free:.4g} by a factor of {factor}. "
-            f"synthesis.alpha={alpha:g} costs at most {CHEAP - 1:.0%}."
+            f"{METHOD.alpha(alpha)} costs at most {CHEAP - 1:.0%}."
         )
 
 

@@ -8,16 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from coopexp.analysis.unseen import Mode, locally_undetectable, unseen_modes
-from coopexp.errors import (
-    Infeasible,
-    InputError,
-    listing,
-)
+from coopexp.errors import Infeasible, InputError, Obstacle, Remedy, listing
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array
+from coopexp.parameters import METHOD, PLANT, Setting
 from coopexp.plants.plant import Plant
-from coopexp.synthesis.diagnosis.cost import Cost, oversized
 from coopexp.synthesis.diagnosis.decay import note_costly_decay
+from coopexp.synthesis.diagnosis.size import require_order
 from coopexp.synthesis.problem import Problem
 from coopexp.synthesis.spec import Spec
 
@@ -26,10 +23,9 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Diagnosis:
-    """The estimators that are undetectable on their own, and the forecast for the LMIs."""
+    """The estimators that are undetectable on their own."""
 
     undetectable: Array
-    cost: Cost
 
 
 def diagnose(network: Network, spec: Spec) -> Diagnosis:
@@ -37,19 +33,20 @@ def diagnose(network: Network, spec: Spec) -> Diagnosis:
     try:
         require_detectable(network.plant, spec.alpha)
         note_costly_decay(Problem.of(network, spec))
-    except Infeasible as error:
+        require_order(network, spec)
+    except Obstacle as error:
         log.warning("%s", error)
-    if fault := oversized(network, spec):
-        log.warning("%s", fault)
-    return Diagnosis(locally_undetectable(network.partition), Cost.of(network, spec))
+    return Diagnosis(locally_undetectable(network.partition))
 
 
-def require_continuous(plant: Plant, setting: str) -> None:
-    """Refuse a discrete plant for something that has no discrete form."""
+def require_continuous(plant: Plant, setting: Setting) -> None:
+    """Refuse a discrete plant for a method, or an option of one, that has no discrete form."""
     if plant.period is not None:
+        other = Remedy(METHOD("auto"), effect="takes a method that has one")
         raise InputError(
-            f"{setting} has no discrete form, and this plant is discrete. Use synthesis=sparse, "
-            f"central, multipliers or patches, or the continuous model with plant.period=null."
+            f"{setting} has no discrete form, and this plant is discrete. If its model is "
+            f"continuous, {PLANT.period(None)} keeps it so.",
+            remedies=[Remedy(setting(False)) if setting.name else other],
         )
 
 
@@ -59,7 +56,7 @@ def localised(network: Network) -> Network:
     if copies := local.partition.size - network.partition.size:
         log.warning(
             f"This method has no partial links, so estimators also hold the states that their "
-            f"sensors read ({copies:,} more in all). synthesis=sparse needs no such copies."
+            f"sensors read ({copies:,} more in all). {METHOD('sparse')} needs no such copies."
         )
     return local
 
@@ -76,8 +73,9 @@ def require_detectable(plant: Plant, alpha: float) -> None:
             f"No estimator can follow it. Add a sensor on one of those states."
         )
     raise Infeasible(
-        f"No sensor sees {where}. Its error decays at its own pace, so the largest possible α is "
-        f"{-2 * pole.real:.6g}. Set synthesis.alpha below that (it is {alpha:g}), or add a sensor."
+        f"No sensor sees {where}. Its error decays at its own rate, so the largest possible α is "
+        f"{-2 * pole.real:.6g}. Set {METHOD.alpha} below that (it is {alpha:g}), "
+        f"or add a sensor."
     )
 
 
@@ -97,16 +95,11 @@ def _states(plant: Plant, modes: list[Mode]) -> str:
     return listing((plant.states[x] for x in np.sort(states)), len(states))
 
 
-def posed(
-    network: Network, spec: Spec, *, continuous_only: str = "", partial: bool = False
-) -> Problem:
+def posed(network: Network, spec: Spec, *, partial: bool = False) -> Problem:
     """The problem, unless an unseen mode rules out every design.
 
-    `continuous_only` names a method that has no discrete form. Unless the method can use
-    `partial` links, each estimator gets copies of the states that its sensors read.
+    Without `partial` links, each estimator gets copies of the states that its sensors read.
     """
-    if continuous_only:
-        require_continuous(network.plant, f"synthesis={continuous_only}")
     if not partial:
         network = localised(network)
     problem = Problem.of(network, spec)

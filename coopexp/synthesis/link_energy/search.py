@@ -16,7 +16,7 @@ from coopexp.network.links import PARTIAL
 from coopexp.notices import silenced
 from coopexp.numerics.arrays import Array, Sparse, diagonal
 from coopexp.numerics.definiteness import first_bad_pivot
-from coopexp.synthesis.diagnosis.cost import Cost
+from coopexp.synthesis.diagnosis.size import local_gigabytes
 from coopexp.synthesis.link_energy.mending import Mending
 from coopexp.synthesis.link_energy.model import Model
 from coopexp.synthesis.link_energy.point import Point, Scales
@@ -40,7 +40,7 @@ STRETCHES = (
     1.3,
 )  # Growth of the level that may make up for an inexact solve.
 FIRMEST = 8  # The largest factor on the anchor gains.
-CHEAP = 0.5  # Forecast seconds, up to which the local LMIs are solved too.
+CHEAP = 0.012  # Gigabytes, up to which the local LMIs are solved too: some 500 small estimators.
 
 
 class Search:
@@ -64,7 +64,7 @@ class Search:
                 self._improve(self.model, point)
             if self.best:
                 break
-        if not self.best or Cost.counted(self.problem.network, self.spec).seconds < CHEAP:
+        if not self.best or local_gigabytes(self.problem.network, self.spec) < CHEAP:
             self._from_local_lmis()
 
     def _starts(self) -> Iterator[Start]:

@@ -9,7 +9,6 @@ No link needs a multiplier, so it is never worse than the local LMIs.
 
 from __future__ import annotations
 
-import logging
 from typing import Any
 
 import cvxpy as cp
@@ -17,9 +16,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from coopexp.analysis.design import Design
-from coopexp.errors import InputError
+from coopexp.errors import InputError, Remedy
 from coopexp.numerics.arrays import Array, Sparse, assemble, diagonal, entries
-from coopexp.synthesis.diagnosis.cost import Cost
+from coopexp.parameters import METHOD
+from coopexp.synthesis.diagnosis.size import gigabytes, require_memory
 from coopexp.synthesis.lmi.batched import Expr, flat
 from coopexp.synthesis.lmi.chordal import cliques, sum_of_cliques
 from coopexp.synthesis.lmi.local import Local
@@ -27,10 +27,8 @@ from coopexp.synthesis.lmi.scaling import Sizes
 from coopexp.synthesis.lmi.search import search
 from coopexp.synthesis.problem import Problem
 
-log = logging.getLogger(__name__)
-
 MAX_CLIQUE = 120
-REMEDY = "Use synthesis=multipliers, whose LMIs stay local."
+REMEDY = Remedy(METHOD("multipliers"), effect="keeps the LMIs local")
 
 
 def solve(problem: Problem) -> Design:
@@ -89,21 +87,14 @@ class _Sum:
         factor = -factor * np.where(i == j, 1, 0.5) / np.sqrt(self.size[i] * self.size[j])
         places, place = np.unique(np.minimum(i, j) * n + np.maximum(i, j), return_inverse=True)
         rows, cols = np.divmod(places, n)
-        tables = cliques(rows, cols, n, MAX_CLIQUE)
-        _announce(tables)
-        assert tables is not None
+        if (tables := cliques(rows, cols, n, MAX_CLIQUE)) is None:
+            raise InputError(
+                f"The joint LMI ties more than {MAX_CLIQUE} rows into one dense block, which is "
+                f"too large to solve: the network has too many loops.",
+                remedies=[REMEDY],
+            )
+        sides = np.concatenate([np.full(len(t), t.shape[1]) for t in tables])
+        require_memory("The joint LMI", gigabytes(sides), REMEDY)
         return sum_of_cliques(
             tables, rows, cols, assemble(place, k, factor, (len(rows), x.size)) @ x
         )
-
-
-def _announce(tables: list[Array] | None) -> None:
-    if tables is None:
-        raise InputError(
-            f"The joint LMI ties more than {MAX_CLIQUE} rows into one dense block, which is too "
-            f"large to solve: the network has too many loops. {REMEDY}"
-        )
-    cost = Cost.of_cones(np.concatenate([np.full(len(t), t.shape[1]) for t in tables]))
-    cost.require_memory("The joint LMI", REMEDY)
-    if cost.seconds > 5:
-        log.info("solving the joint LMI may take long", extra={"at_once": True})

@@ -12,6 +12,7 @@ import numpy as np
 from coopexp.analysis.design import Design
 from coopexp.errors import NoDesign
 from coopexp.numerics.arrays import Array
+from coopexp.parameters import METHOD
 from coopexp.plants.matrices import channel_sizes
 from coopexp.synthesis.lmi.batched import Expr, flat, pick, unknown, value
 from coopexp.synthesis.lmi.local import Local
@@ -29,13 +30,12 @@ MAX_STEPS = 20
 def solve(problem: Problem, pi: Any) -> Design:
     """The best design with these constants π, or with the best ones found if `pi` is `auto`."""
     names, searched = problem.network.partition.names, isinstance(pi, str) and pi == "auto"
-    pi = _tuned(problem) if searched else channel_sizes(pi, names, "estimator", "synthesis.pi")
+    pi = _tuned(problem) if searched else channel_sizes(pi, names, "estimator", METHOD.pi)
     try:
         return replace(search(problem, _fixed(pi)), tuning={"pi": pi.tolist()})
     except NoDesign as error:
-        raise type(error)(
-            f"{error} synthesis=multipliers needs no π, and is never worse."
-        ) from None
+        error.reason += f" {METHOD('multipliers')} needs no π, and is never worse."
+        raise
 
 
 def _fixed(pi: Array) -> Coupling:

@@ -15,7 +15,6 @@ import numpy as np
 
 from coopexp.analysis.design import Design
 from coopexp.numerics.arrays import Array
-from coopexp.synthesis.diagnosis.cost import LEAN_ORDER
 from coopexp.synthesis.lmi.batched import Expr, unknown, value
 from coopexp.synthesis.lmi.local import Local, Margin
 from coopexp.synthesis.lmi.scaling import Share, Sizes
@@ -26,6 +25,8 @@ from coopexp.synthesis.spec import Solver
 Coupling: TypeAlias = Callable[[Problem, Sizes, list[Local]], list[Any]]
 
 LEAN_LOSS = 0.002  # The share of the objective that the lean form may give up under a gain limit.
+
+LEAN_ORDER = 8  # From this order on, the lean LMI saves more than a wasted attempt costs.
 
 
 @dataclass(frozen=True, eq=False)

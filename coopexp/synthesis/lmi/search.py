@@ -94,7 +94,7 @@ def accept(design: Design, spec: Spec) -> tuple[Design, Verdict]:
     if spec.kappa and 1 < (excess := design.max_gain / spec.kappa * (1 + 1e-12)) < 1.01:
         design = replace(design, L=design.L / excess, K=design.K / excess)
     verdict, claim = check(design), design.certificate
-    if claim and spec.objective == "level" and "★" in verdict.reason:
+    if claim and spec.objective == "level" and not verdict:
         for s in STRETCHES:
             # P grows a little less than γ² and ω², which leaves a margin in those too.
             wider = Certificate(claim.P * s**1.9, claim.gamma * s, claim.omega * s)

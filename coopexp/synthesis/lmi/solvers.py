@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import logging
 import threading
 import time
@@ -15,8 +14,9 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from coopexp.errors import InputError, suggestion
+from coopexp.errors import InputError, Remedy, raised_here, suggestion
 from coopexp.numerics.arrays import Array
+from coopexp.parameters import SOLVER
 from coopexp.synthesis.spec import Solver
 
 log = logging.getLogger(__name__)
@@ -59,11 +59,11 @@ class Compiled:
         except cp.SolverError:
             if self.name in cp.installed_solvers():
                 raise InputError(
-                    f"solver.name: {self.name} cannot solve semidefinite programs. "
-                    f"Use solver=clarabel or solver=scs."
+                    f"{SOLVER.name}: {self.name} cannot solve semidefinite programs.",
+                    remedies=[Remedy(SOLVER.name("CLARABEL"))],
                 ) from None
             hint = suggestion(self.name, [s for s in cp.installed_solvers() if s in SDP_SOLVERS])
-            raise InputError(f"solver.name: {self.name} is not installed. {hint}") from None
+            raise InputError(f"{SOLVER.name}: {self.name} is not installed. {hint}") from None
 
     def columns(self, variable: Any) -> Array:
         """Where a vector variable stands in `data`."""
@@ -71,13 +71,13 @@ class Compiled:
 
     def solve(self, effort: int = 0) -> Status:
         """Run the solver. Each step of `effort` asks a first-order solver for more accuracy."""
-        start = time.perf_counter()
+        start, options = time.perf_counter(), self._options(effort)
         try:
-            raw = self._run(self._options(effort))
-        except MemoryError:
-            raise
-        except Exception as error:  # Solvers raise every kind, and Clarabel a bare Exception.
-            _require_options(self.solver)
+            raw = self._run(options)
+        except Exception as error:
+            _require_options(self.solver)  # A solver refuses an option with any kind of error.
+            if not _is_breakdown(error):
+                raise
             self.message = str(error)
             return Status.EMPTY
         seconds = getattr(raw, "solve_time", time.perf_counter() - start)
@@ -129,11 +129,12 @@ class Compiled:
             )
         if self.name == "SCS" and raw["info"]["status"] == "interrupted":
             raise KeyboardInterrupt  # SCS catches the signal itself.
-        with (
-            warnings.catch_warnings(action="ignore"),
-            contextlib.suppress(cp.SolverError, ValueError),
-        ):
-            self.problem.unpack_results(raw, self._chain, self._inverse)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                self.problem.unpack_results(raw, self._chain, self._inverse)
+        except (cp.SolverError, ValueError):  # CVXPY knows no such status.
+            pass
+        else:
             status = self.problem.status
             self.message = self.message if self.name == "CLARABEL" else status
             if status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
@@ -148,17 +149,26 @@ class Compiled:
         return Status.EMPTY
 
 
+def _is_breakdown(error: Exception) -> bool:
+    """Whether a solver gave up on its numbers. Clarabel says so with a bare `Exception`."""
+    kinds = cp.SolverError, ArithmeticError, ValueError
+    return type(error) is Exception or (isinstance(error, kinds) and not raised_here(error))
+
+
 def _require_options(solver: Solver) -> None:
     """Refuse the first option with which the solver cannot even solve a trivial problem."""
+    if not solver.options:
+        return
     X = cp.Variable((3, 3), symmetric=True)
     trivial, options = Compiled(cp.trace(X), [X >> np.eye(3)], solver), {}
+    trivial._run({})  # What fails without any option is not the user's fault.
     for key, setting in solver.options.items():
         options[key] = setting
         try:
             trivial._run(dict(options))
         except Exception as error:
             raise InputError(
-                f"solver.options.{key}: {trivial.name} refuses {setting!r} "
+                f"{SOLVER.options.at(key)}: {trivial.name} refuses {setting!r} "
                 f"({str(error).rstrip('.')}). See its manual."
             ) from None
 

@@ -16,6 +16,7 @@ from coopexp import __version__
 from coopexp.errors import InputError
 from coopexp.files import atomic
 from coopexp.numerics.arrays import Array, entries
+from coopexp.parameters import METHOD
 from coopexp.synthesis.problem import Problem
 
 
@@ -24,7 +25,7 @@ def place(folder: str | None, problem: Problem, *settings: object) -> Path | Non
     if folder is None:
         return None
     if not isinstance(folder, str | Path):
-        raise InputError(f"synthesis.checkpoint must be a folder or null, not {folder!r}.")
+        raise InputError(f"{METHOD.checkpoint} must be a folder or null, not {folder!r}.")
     w, network = problem.wiring, problem.network
     matrices = [x for M in (w.A, w.B, w.C, w.N, problem.W) for x in entries(M)]
     words = [__version__, replace(problem.spec, weight=1), network.plant.period, *settings]

@@ -12,7 +12,8 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, TypeAlias
 
-from coopexp.errors import Failed, InputError, NoDesign, require_count, require_positive
+from coopexp.errors import Failed, InputError, Obstacle, is_bug, require_count, require_positive
+from coopexp.parameters import METHOD
 
 Arguments: TypeAlias = tuple[Any, ...]
 # Calls one method of every held object, each with its own arguments.
@@ -24,6 +25,9 @@ AHEAD = 3  # Tasks in flight for each worker: enough to keep it busy, and no mor
 class Lost(Failed):
     """The workers did not answer."""
 
+    def __str__(self) -> str:
+        return f"{self.reason} Restore the workers and run again: a {METHOD.checkpoint} resumes."
+
 
 @dataclass(frozen=True)
 class Workers:
@@ -34,15 +38,15 @@ class Workers:
     timeout: float
 
     def __post_init__(self) -> None:
-        require_count("synthesis.workers", self.count, least=0, most=256)
-        require_positive("synthesis.timeout", self.timeout)
+        require_count(METHOD.workers, self.count, least=0, most=256)
+        require_positive(METHOD.timeout, self.timeout)
         if not isinstance(self.scheduler, str | None):
             raise InputError(
-                f"synthesis.scheduler must be an address such as tcp://127.0.0.1:8786, "
+                f"{METHOD.scheduler} must be an address such as tcp://127.0.0.1:8786, "
                 f"not {self.scheduler!r}."
             )
         if self.count and self.scheduler is not None:
-            raise InputError("Give synthesis.workers or synthesis.scheduler, not both.")
+            raise InputError(f"Give {METHOD.workers} or {METHOD.scheduler}, not both.")
 
     @contextlib.contextmanager
     def pool(self) -> Iterator[Pool]:
@@ -78,8 +82,8 @@ class Workers:
                 client = Client(address, timeout=min(self.timeout, 20), set_as_default=False)
             except (OSError, ValueError) as error:
                 raise InputError(
-                    f"synthesis.scheduler: no Dask scheduler answers at {self.scheduler} "
-                    f"({error}). Start one with 'dask scheduler', or set synthesis.workers instead."
+                    f"{METHOD.scheduler}: no Dask scheduler answers at {self.scheduler} "
+                    f"({error}). Start one with 'dask scheduler', or set {METHOD.workers} instead."
                 ) from None
             stack.callback(_close, client)
             yield _Cluster(client, self.timeout)
@@ -150,16 +154,16 @@ class _Cluster(Pool):
         while time.monotonic() < deadline:
             with contextlib.suppress(TimeoutError), self.client.as_current():
                 return set(wait(futures, 1, return_when="FIRST_COMPLETED").done)
-        raise Lost(f"No Dask worker answered for {self.timeout:g} s (synthesis.timeout).")
+        raise Lost(f"No Dask worker answered for {self.timeout:g} s ({METHOD.timeout}).")
 
 
 @contextlib.contextmanager
 def _reported() -> Iterator[None]:
     try:
         yield
-    except (InputError, NoDesign):
-        raise
-    except Exception as error:
+    except Exception as error:  # Dask raises every kind once its scheduler is gone.
+        if isinstance(error, Obstacle) or is_bug(error):
+            raise
         raise Lost(f"The Dask cluster failed ({type(error).__name__}: {error}).") from None
 
 
