@@ -18,24 +18,38 @@ from coopexp.numerics.arrays import (
     Groups,
     Sparse,
     alike,
-    assemble,
     blocks,
-    entries,
     from_blocks,
     tidy,
 )
 from coopexp.synthesis.balance import typical
+from coopexp.synthesis.shares import Shares
 from coopexp.synthesis.spec import Spec
+
+
+@dataclass(frozen=True, eq=False)
+class Multipliers:
+    """Each multiplier stands in the corner of its `target`'s LMI, and its `source` pays for it.
+
+    The `port` says where: a link's is paid at a slot. A share of ω² is paid at its disturbance,
+    whose port is numbered after the slots.
+    """
+
+    source: Array
+    target: Array
+    port: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Stack:
     """Estimators of equal shape. Axis 0 of every array runs over them.
 
-    `members`, `slots`, `sensors`, `links` and `fused` (the slots that receive fusion links) are
-    indices into the network. The links come in the order coupling, fusion. `a` has the column
-    a_λ of each coupling link. F keeps only its columns for `fused`, so `e` has the unit vector
-    of each fusion link, and `N` the matrix N_k, both cut to those rows.
+    `members`, `slots`, `sensors` and `fused` (the slots that receive fusion links) are indices
+    into the network. `links` are the multipliers received: of coupling links, of borrowed shares
+    of ω², and of fusion links. `a` has a column for each of the first two kinds. `ports` are the
+    slots, and the disturbances of the first columns of B, of which others borrow. F keeps only its
+    columns for `fused`, so `e` has the unit vector of each fusion link, and `N` the matrix N_k,
+    both cut to those rows.
     """
 
     members: Array
@@ -43,6 +57,7 @@ class Stack:
     sensors: Array
     links: Array
     fused: Array
+    ports: Array
     A: Array
     B: Array
     C: Array
@@ -96,20 +111,22 @@ class Problem:
         return typical(self.network.partition, self.spec, self.W.diagonal())
 
     @cached_property
-    def local_B(self) -> Sparse:
-        """B for estimators that each pay ω² for a copy of their own of every disturbance.
+    def shares(self) -> Shares:
+        """What each estimator pays for the disturbances that enter it."""
+        part, effect = self.network.partition, None
+        if not np.array_equal(self.wiring.c, counts(part, "paper")):
+            effect = self.typical[0] / np.sqrt(self.typical[1])
+        return Shares.of(part, self.wiring.B, effect)
 
-        The paper's counting does just that. Under the plain one, estimator k gets the share θ_ik of
-        ω², which divides its column by √θ_ik. The shares add up to 1 and follow the likely effects.
-        """
-        part, B = self.network.partition, self.wiring.B
-        if np.array_equal(self.wiring.c, counts(part, "paper")):
-            return B
-        (slot, i, b), (P, row, _) = entries(B), self.typical
-        effect = abs(b) * (P / np.sqrt(row))[slot] + np.finfo(float).tiny
-        pair = np.unique(part.estimator[slot] * B.shape[1] + i, return_inverse=True)[1]
-        share = np.bincount(pair, effect)[pair] / np.bincount(i, effect)[i]
-        return assemble(slot, i, b / np.sqrt(share), B.shape)
+    @cached_property
+    def multipliers(self) -> Multipliers:
+        """Those of the links, and then the variable shares of ω²."""
+        links, shares, own = self.network.links, self.shares, self.shares.borrowers
+        return Multipliers(
+            source=np.r_[links.source, shares.estimator[shares.payer[own]]],
+            target=np.r_[links.target, shares.estimator[own]],
+            port=np.r_[self.network.source_slot, self.W.shape[0] + shares.disturbance[own]],
+        )
 
     def centralised(self) -> Problem:
         """The same problem for one estimator, whose copy of a state weighs as its owner's did."""
@@ -148,25 +165,34 @@ class Problem:
         fusions = np.bincount(links.target[links.fusion], minlength=part.count)
         fused_slots = np.unique(network.target_slot[links.fusion])
         fused = Groups(part.estimator[fused_slots], part.count)
-        entered, disturbance, _ = entries(part.holds @ abs(network.plant.B))
-        inputs = Groups(entered, part.count)
+        shares, payer = self.shares, self.shares.payer
+        borrowed = Groups(shares.estimator[shares.borrowers], part.count)
+        # The disturbances of an estimator: those that it pays for, borrows, and has to itself.
+        kind = np.select([payer == np.arange(len(payer)), payer >= 0], [0, 1], 2)
+        inputs = Groups(3 * shares.estimator + kind, 3 * part.count)
 
         def stack(members: Array) -> Stack:
             slots, sensors = part.slots.table(members), part.sensors.table(members)
             link, own = incoming.table(members), fused_slots[fused.table(members)]
             coupling, fusion = np.split(link, [link.shape[1] - fusions[members[0]]], axis=1)
+            pairs = [inputs.table(3 * members + k) for k in range(3)]
+            paid, lent, private = (
+                blocks(shares.B, slots, shares.disturbance[x]) * np.sqrt(shares.part[x])[:, None]
+                for x in pairs
+            )
             e = (own[:, :, None] == network.target_slot[fusion][:, None, :]).astype(float)
             return Stack(
                 members,
                 slots,
                 sensors,
-                link,
+                np.hstack([coupling, len(links) + borrowed.table(members), fusion]),
                 own,
+                ports=np.hstack([slots, part.size + shares.disturbance[pairs[0]]]),
                 A=blocks(self.wiring.A, slots, slots),
-                B=_narrow(blocks(self.local_B, slots, disturbance[inputs.table(members)])),
+                B=np.dstack([paid, _narrow(private)]),
                 C=blocks(self.wiring.C, sensors, slots),
                 r=self.wiring.r[sensors],
-                a=blocks(self.wiring.A, slots, network.source_slot[coupling]),
+                a=np.dstack([blocks(self.wiring.A, slots, network.source_slot[coupling]), lent]),
                 e=e,
                 N=(own[:, :, None] == slots[:, None, :]) * e.sum(axis=2, keepdims=True),
             )
@@ -174,7 +200,7 @@ class Problem:
         shape = [
             part.orders,
             part.sensors.sizes,
-            inputs.sizes,
+            *inputs.sizes.reshape(-1, 3).T,
             incoming.sizes,
             fusions,
             fused.sizes,

@@ -94,7 +94,7 @@ def test_random_networks_have_a_design_if_one_solve_finds_one(seed):
 
 def test_patches_that_run_together_share_nothing():
     network = wired(cx.plants.mesh(20))
-    layout = Layout.of(network, size=25, halo=2)
+    layout = Layout.of(Problem.of(network, cx.Spec()), size=25, halo=2)
     assert [p for batch in layout.batches() for p in batch] == list(range(16))
     for batch in layout.batches():
         members = np.concatenate([layout.members(p) for p in batch])

@@ -14,9 +14,9 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from coopexp.numerics.arrays import Array, Groups, assemble
+from coopexp.numerics.arrays import Array, Groups
 from coopexp.synthesis.lmi.batched import Expr, pick, value
-from coopexp.synthesis.lmi.local import Local, Margin
+from coopexp.synthesis.lmi.local import Local, Margin, paid
 from coopexp.synthesis.lmi.scaling import Share, Sizes
 from coopexp.synthesis.lmi.solvers import Compiled, Status
 from coopexp.synthesis.problem import Gains, Problem, Stack
@@ -30,9 +30,9 @@ LEAST = 1e-6  # Of a copy, relative to its typical size.
 
 @dataclass(eq=False)
 class Block:
-    """`shared` says what each copy stands for: 0 for t², and 1 + ℓ for link ℓ's multiplier.
+    """`shared` says what each copy stands for: 0 for t², and 1 + ℓ for multiplier ℓ.
 
-    The copies come in the order t², received, sent. `sources` has the slot of each sent one.
+    The copies come in the order t², received, sent. `sources` has the port of each sent one.
     """
 
     spec: Spec
@@ -46,10 +46,10 @@ class Block:
     @classmethod
     def cut(cls, problem: Problem, sizes: Sizes, margin: Margin) -> list[Block]:
         """All estimators, in blocks of consecutive ones."""
-        network, n = problem.network, problem.network.partition.count
+        multipliers, n = problem.multipliers, problem.network.partition.count
         count = min(n, max(LEAST_BLOCKS, -(-n // ESTIMATORS)))
         label = np.arange(n) * count // n
-        sent, size = Groups(label[network.links.source], count), np.r_[sizes.t2, sizes.mu]
+        sent, size = Groups(label[multipliers.source], count), np.r_[sizes.t2, sizes.mu]
         stacks: list[list[Stack]] = [[] for _ in range(count)]
         for stack in problem.stacks(label):
             stacks[label[stack.members[0]]].append(stack)
@@ -58,7 +58,7 @@ class Block:
             links = np.concatenate([*(s.links.ravel() for s in own), sent.of(k)])
             shared = np.r_[np.zeros(sum(map(len, own)), dtype=int), 1 + links]
             shares = [Share.of(stack, problem, sizes) for stack in own]
-            sources = network.source_slot[sent.of(k)]
+            sources = multipliers.port[sent.of(k)]
             blocks.append(cls(problem.spec, margin, own, shares, shared, size[shared], sources))
         return blocks
 
@@ -134,16 +134,13 @@ class Block:
         return [*lmis, *limits, x >= LEAST * (self.shared == 0)]
 
     def _lmis(self, t2: Expr, mu: Expr, margin: Margin) -> tuple[list[Local], list[Any]]:
-        slots = np.sort(np.concatenate([s.slots.ravel() for s in self.stacks]))
-        sent = np.arange(mu.size - len(self.sources), mu.size)
-        total = assemble(np.searchsorted(slots, self.sources), sent, 1.0, (len(slots), mu.size))
-        Pi = total @ mu if sent.size else np.zeros(len(slots))
+        sums = paid(self.stacks, np.r_[np.full(mu.size - len(self.sources), -1), self.sources], mu)
         unknowns, lmis, member, link = [], [], 0, 0
-        for s, share in zip(self.stacks, self.shares, strict=True):
+        for s, share, Pi in zip(self.stacks, self.shares, sums, strict=True):
             own = pick(t2, member + np.arange(len(s)))
             u = Local.of(s, share, self.spec, margin, own, lean=self.spec.kappa is None)
             received = pick(mu, link + np.arange(s.links.size).reshape(s.links.shape))
-            lmis.append(u.lmi(received, pick(Pi, np.searchsorted(slots, s.slots))))
+            lmis.append(u.lmi(received, Pi))
             unknowns.append(u)
             member, link = member + len(s), link + s.links.size
         return unknowns, lmis

@@ -37,7 +37,7 @@ def solve(
 ) -> Design:
     """The checked design. Solutions stay in the `checkpoint` folder until the last one is done."""
     folder = checkpoints.place(checkpoint, problem, size, halo)
-    coordinator = Coordinator(problem, Layout.of(problem.network, size, halo), folder)
+    coordinator = Coordinator(problem, Layout.of(problem, size, halo), folder)
     if done := len(coordinator.solved):
         log.warning("Resuming with %d of %d patches done.", done, len(coordinator.layout))
     try:
@@ -73,7 +73,7 @@ class Coordinator:
     def fill(self, pool: Pool) -> None:
         """Solve the patches that have no solution yet."""
         restriction = Restriction(self.problem)
-        fixed = np.full(len(self.problem.network.links), np.nan)
+        fixed = np.full(len(self.problem.multipliers.port), np.nan)
         target = Target(1.0 if self.problem.spec.objective == "feasible" else 0.0)
 
         def tasks(batch: range, target: Target) -> Iterator[tuple[int, Patch, Target]]:

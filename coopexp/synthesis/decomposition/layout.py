@@ -8,8 +8,8 @@ import numpy as np
 import pymetis
 import scipy.sparse as sp
 
-from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array, Sparse, assemble, diagonal
+from coopexp.synthesis.problem import Problem
 
 WIDEST = 3  # A halo stops growing before its region is this many times the size of a patch.
 
@@ -26,9 +26,9 @@ class Layout:
     colour: Array
 
     @classmethod
-    def of(cls, network: Network, size: int, halo: int) -> Layout:
+    def of(cls, problem: Problem, size: int, halo: int) -> Layout:
         """Patches of about `size` estimators, with halos that are `halo` links deep."""
-        n, links = network.partition.count, network.links
+        n, links = problem.network.partition.count, problem.multipliers
         graph = assemble(links.source, links.target, 1.0, (n, n))
         graph = sp.csr_array(graph + graph.T)
         patch = np.unique(_cut(graph, -(-n // size)), return_inverse=True)[1]

@@ -13,9 +13,9 @@ from typing import Any, TypeVar
 import cvxpy as cp
 import numpy as np
 
-from coopexp.numerics.arrays import Array, assemble
+from coopexp.numerics.arrays import Array
 from coopexp.synthesis.lmi.batched import Expr, each, pick, unknown, value
-from coopexp.synthesis.lmi.local import Local, Margin
+from coopexp.synthesis.lmi.local import Local, Margin, paid
 from coopexp.synthesis.lmi.scaling import Share
 from coopexp.synthesis.lmi.solvers import Compiled, Status
 from coopexp.synthesis.problem import Gains, Stack
@@ -46,7 +46,7 @@ class Patch:
     """Stacks of estimators, and `links`, the sorted indices of all that they send or receive.
 
     `own` marks the members of each stack that are not of the halo. For each link, `sources` has
-    the slot that it leaves, `size` its typical multiplier, `inner` whether both its ends are here,
+    the port that it leaves, `size` its typical multiplier, `inner` whether both its ends are here,
     and `decided` whether this patch fixes it. `fixed` has its multiplier over `unit`, or NaN.
     """
 
@@ -152,13 +152,12 @@ class Patch:
         return unknowns
 
     def _lmis(self, unknowns: list[Local], mu: Expr) -> list[Any]:
-        slots = np.sort(np.concatenate([s.slots.ravel() for s in self.stacks]))
-        sent = np.flatnonzero((self.inner | np.isfinite(self.fixed)) & np.isin(self.sources, slots))
-        total = assemble(np.searchsorted(slots, self.sources[sent]), sent, 1, (len(slots), mu.size))
-        Pi = total @ mu
+        sums = paid(
+            self.stacks, np.where(self.inner | np.isfinite(self.fixed), self.sources, -1), mu
+        )
         return [
-            u.lmi(pick(mu, self._where(s.links)), pick(Pi, np.searchsorted(slots, s.slots)))
-            for u, s in zip(unknowns, self.stacks, strict=True)
+            u.lmi(pick(mu, self._where(u.stack.links)), Pi)
+            for u, Pi in zip(unknowns, sums, strict=True)
         ]
 
     def _solve(

@@ -16,21 +16,21 @@ class Restriction:
     def __init__(self, problem: Problem) -> None:
         count = problem.network.partition.count
         self.problem, self.sizes, self.stacks = problem, Sizes.guess(problem), problem.stacks()
-        self.sent = Groups(problem.network.links.source, count)
+        self.sent = Groups(problem.multipliers.source, count)
         self.stack, self.row = np.zeros((2, count), dtype=int)
         for k, stack in enumerate(self.stacks):
             self.stack[stack.members], self.row[stack.members] = k, np.arange(len(stack))
 
     def patch(self, members: Array, own: Array, fixed: Array) -> Patch:
         """The patch of the estimators `own` among `members`. `fixed` has a value for each link."""
-        problem, network = self.problem, self.problem.network
+        problem, multipliers = self.problem, self.problem.multipliers
         stacks = [
             rows(self.stacks[self.stack[members[same[0]]]], self.row[members[same]])
             for same in alike(self.stack[members])
         ]
         received = np.concatenate([stack.links.ravel() for stack in stacks])
         links = np.union1d(received, self.sent.pairs(members)[1])
-        source, target = network.links.source[links], network.links.target[links]
+        source, target = multipliers.source[links], multipliers.target[links]
         inner = np.isin(source, members) & np.isin(target, members)
         return Patch(
             problem.spec,
@@ -38,7 +38,7 @@ class Restriction:
             [Share.of(stack, problem, self.sizes) for stack in stacks],
             own=[np.isin(stack.members, own) for stack in stacks],
             links=links,
-            sources=network.source_slot[links],
+            sources=multipliers.port[links],
             size=self.sizes.mu[links],
             inner=inner,
             decided=inner & (np.isin(source, own) | np.isin(target, own)),

@@ -43,7 +43,7 @@ def springs(A: Sparse, home: Array) -> Sparse:
 class Model:
     """ε̇ = (A − L C) ε + B v − L diag(r) η, where each state is held once.
 
-    Each estimator has its own copy of the disturbances that enter it, as in `Problem.local_B`.
+    Each estimator has its own copy of the disturbances that enter it, as in `Shares`.
     `of_state`, `of_input` and `of_sensor` give the estimators, from 0 to `count` − 1.
     """
 
@@ -65,7 +65,7 @@ class Model:
         entering, parts, of_input = Groups(entered, part.count), [], np.zeros(0, dtype=int)
         for members in alike(part.orders, entering.sizes):
             states = part.slots.table(members)
-            B = blocks(problem.local_B, states, disturbance[entering.table(members)])
+            B = blocks(problem.shares.B, states, disturbance[entering.table(members)])
             if B.shape[2] > B.shape[1]:  # Only B Bᵀ matters.
                 B = np.linalg.qr(B.mT).R.mT
             columns = len(of_input) + np.arange(B[:, 0].size).reshape(B[:, 0].shape)

@@ -8,7 +8,9 @@ With G = P L, F = P K and X = P A − G C − F N:
     ⎣ ·                     ·       ·       −diag(μ)   ⎦
 
 μ holds a multiplier for each incoming link, and Π, on the diagonal, the sum of those that leave
-each state. Added over all estimators, the link terms cancel and (★) remains.
+each state. Added over all estimators, the link terms cancel and (★) remains. Under the plain
+counting, an estimator that borrows a share of ω² has that disturbance among its links, and the
+one that pays has the sum of those shares taken from its ω².
 
 In discrete time, A − I stands for A and 1 − e^(−αT) for α, and one more block row
 [X, −G r, P B, P a, F e, −P] bounds the square of the error's step. Written in steps like this,
@@ -23,7 +25,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from coopexp.numerics.arrays import Array
+from coopexp.numerics.arrays import Array, assemble
 from coopexp.numerics.time import Time
 from coopexp.synthesis.lmi.batched import (
     Expr,
@@ -33,6 +35,7 @@ from coopexp.synthesis.lmi.batched import (
     each,
     flat,
     outer,
+    pick,
     semidefinite,
     symmetric,
     times,
@@ -114,13 +117,17 @@ class Local:
         return cls(s, lean, time, alpha, W, gamma2, omega2, P, G, F, share.P, share.row, border)
 
     def lmi(self, mu: Expr, Pi: Expr) -> Any:
-        """The inequality at the top of this file."""
+        """The inequality at the top of this file. `Pi` has what is paid at each port."""
         s, P, G, F = self.stack, self.P, self.G, self.F
-        A, I = self.time.drift(s.A), np.eye(s.A.shape[1])
+        A, I = self.time.drift(s.A), np.eye(n := s.A.shape[1])
+        omega2 = each(self.omega2, np.ones((len(s), s.B.shape[2])))
+        if lent := Pi.shape[1] - n:
+            omega2 = omega2 - beside([Pi[:, n:], np.zeros((len(s), s.B.shape[2] - lent))])
+            Pi = Pi[:, :n]
         # 2X stands for X + Xᵀ, as only the symmetric part is constrained.
         Q = P @ (2 * A + self.alpha * I) - times(F, 2 * s.N) + self.W + diag(Pi)
         border = [times(P, np.dstack([s.B, s.a])), times(F, s.e)]
-        corner = [each(self.omega2, np.ones((len(s), s.B.shape[2]))), mu]
+        corner = [omega2, mu]
         border_size = self.border_size[:, s.r.shape[1] * self.lean :]
         if self.lean:
             Q -= times(G, s.C)  # −2 G C + G r² Gᵀ / γ², at the best G
@@ -199,3 +206,12 @@ class Local:
         inverse = np.linalg.pinv(P / (root * root.mT), rcond=1e-300, hermitian=True)
         L, K = (inverse @ (value(M) / root) / root for M in (self.G, self.F))
         return Gains(self.stack.slots, self.stack.sensors, self.stack.fused, P, L, K)
+
+
+def paid(stacks: list[Stack], port: Array, mu: Expr) -> list[Expr]:
+    """For each stack, the sum of the multipliers at each of its ports. Each μ has its `port`."""
+    own = np.sort(np.concatenate([s.ports.ravel() for s in stacks]))
+    sent = np.flatnonzero(np.isin(port, own))
+    total = assemble(np.searchsorted(own, port[sent]), sent, 1.0, (len(own), mu.size))
+    Pi = total @ mu if sent.size else np.zeros(len(own))
+    return [pick(Pi, np.searchsorted(own, s.ports)) for s in stacks]

@@ -4,12 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
 from coopexp.analysis.design import Design
-from coopexp.numerics.arrays import assemble
 from coopexp.synthesis.lmi.batched import Expr, pick, unknown
-from coopexp.synthesis.lmi.local import Local
+from coopexp.synthesis.lmi.local import Local, paid
 from coopexp.synthesis.lmi.scaling import Sizes
 from coopexp.synthesis.lmi.search import search
 from coopexp.synthesis.problem import Problem
@@ -27,6 +24,5 @@ def coupling(problem: Problem, sizes: Sizes, unknowns: list[Local]) -> list[Any]
 
 def local_lmis(problem: Problem, unknowns: list[Local], mu: Expr) -> list[Any]:
     """Every estimator's LMI. Each μ stands in its receiver's corner and in its sender's Π."""
-    source, size = problem.network.source_slot, problem.network.partition.size
-    Pi = assemble(source, np.arange(len(source)), 1.0, (size, len(source))) @ mu
-    return [u.lmi(pick(mu, u.stack.links), pick(Pi, u.stack.slots)) for u in unknowns]
+    sums = paid([u.stack for u in unknowns], problem.multipliers.port, mu)
+    return [u.lmi(pick(mu, u.stack.links), Pi) for u, Pi in zip(unknowns, sums, strict=True)]

@@ -14,7 +14,7 @@ from coopexp.errors import NoDesign
 from coopexp.numerics.arrays import Array
 from coopexp.parameters import METHOD
 from coopexp.plants.matrices import channel_sizes
-from coopexp.synthesis.lmi.batched import Expr, flat, pick, unknown, value
+from coopexp.synthesis.lmi.batched import Expr, beside, flat, pick, unknown, value
 from coopexp.synthesis.lmi.local import Local
 from coopexp.synthesis.lmi.multipliers import local_lmis
 from coopexp.synthesis.lmi.program import Coupling, Program
@@ -40,9 +40,14 @@ def solve(problem: Problem, pi: Any) -> Design:
 
 def _fixed(pi: Array) -> Coupling:
     def coupling(problem: Problem, sizes: Sizes, unknowns: list[Local]) -> list[Any]:
-        return local_lmis(problem, unknowns, _tied(problem, unknowns, pi))
+        return local_lmis(problem, unknowns, _with_shares(sizes, _tied(problem, unknowns, pi)))
 
     return coupling
+
+
+def _with_shares(sizes: Sizes, mu: Expr) -> Expr:
+    """The links' multipliers, and then the shares of ω², which stay free."""
+    return beside([mu, unknown(sizes.mu[mu.size :])])
 
 
 def _tied(problem: Problem, unknowns: list[Local], pi: Array) -> Expr:
@@ -78,7 +83,7 @@ class _Linearised:
     def __call__(self, problem: Problem, sizes: Sizes, unknowns: list[Local]) -> list[Any]:
         source, self.step = problem.network.links.source, cp.Variable(len(self.pi))
         change = pick(self.step, source, self.pi[source] * self.P[problem.network.source_slot])
-        mu = _tied(problem, unknowns, self.pi) + change
+        mu = _with_shares(sizes, _tied(problem, unknowns, self.pi) + change)
         return [*local_lmis(problem, unknowns, mu), cp.abs(self.step) <= self.radius]
 
 
@@ -92,7 +97,9 @@ def _tuned(problem: Problem) -> Array:
     free = _Free()
     start, program = optimum(replace(problem, spec=spec), free)
     P = start.diagonal
-    sent = np.bincount(network.links.source, np.maximum(value(free.mu), 0), count)
+    sent = np.bincount(
+        network.links.source, np.maximum(value(free.mu)[: len(network.links)], 0), count
+    )
     held = np.bincount(network.links.source, P[network.source_slot], count)
     pi = np.divide(sent, held, out=np.ones(count), where=(sent > 0) & (held > 0))
 

@@ -19,7 +19,7 @@ from coopexp.synthesis.spec import Spec
 
 @dataclass(frozen=True, eq=False)
 class Sizes:
-    """Typical values: of P's diagonal and the LMI's, by slot; of μ, by link; and of t²."""
+    """Typical values: of P's diagonal and the LMI's, by slot; of each multiplier; and of t²."""
 
     P: Array
     row: Array
@@ -45,7 +45,8 @@ class Sizes:
         pull = np.bincount(link, (P[i] * a) ** 2 / row[i], minlength=len(links))
         fusion = np.minimum(row[source], row[network.target_slot])
         mu = np.where(links.fusion, fusion, np.minimum(np.sqrt(pull * row[source]), row[source]))
-        return cls(P, row, np.maximum(mu, 1e-8 * row[source]), t2)
+        shares = problem.shares.part[problem.shares.borrowers] * problem.spec.attenuation(t2, 2)[1]
+        return cls(P, row, np.r_[np.maximum(mu, 1e-8 * row[source]), shares], t2)
 
     def at(self, t2: float, spec: Spec) -> Sizes:
         """The sizes for another t². If that scales both γ and ω, it scales all unknowns alike."""
