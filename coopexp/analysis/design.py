@@ -9,7 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from coopexp.analysis.counting import Counting
-from coopexp.analysis.error_system import ErrorSystem, Wiring
+from coopexp.analysis.error_system import ErrorSystem
+from coopexp.estimator.record import Estimators
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array, Groups, Sparse, alike, blocks, entries
 
@@ -61,9 +62,14 @@ class Design:
         return max(self.gamma / self.reference[0], self.omega / self.reference[1])
 
     @cached_property
+    def estimators(self) -> Estimators:
+        """The estimators as they run."""
+        return Estimators.of(self.network).with_gains(self.L, self.K)
+
+    @cached_property
     def error_system(self) -> ErrorSystem:
         """The system that the stacked error follows."""
-        return Wiring.of(self.network, self.counting).close(self.L, self.K)
+        return ErrorSystem.of(self.estimators, self.counting)
 
     @cached_property
     def gain_norms(self) -> Array:

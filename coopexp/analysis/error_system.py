@@ -8,81 +8,19 @@ import numpy as np
 import scipy.sparse as sp
 
 from coopexp.analysis.counting import Counting, counts
-from coopexp.network.links import PARTIAL
+from coopexp.estimator.loop import Loop
+from coopexp.estimator.record import Estimators
 from coopexp.network.network import Network
-from coopexp.numerics.arrays import Array, Sparse, assemble, diagonal, entries
+from coopexp.numerics.arrays import Array, Sparse, assemble, diagonal, tidy
 from coopexp.numerics.time import Time
-
-
-@dataclass(frozen=True, eq=False)
-class Wiring:
-    """The part of the estimators that does not depend on the gains.
-
-        x̂̇ = A x̂ + L (y − C x̂) − K N x̂
-
-    In discrete time the same gives x̂⁺. `A` holds each A_k and the coupling links, `C` each C_k
-    and the partial links, and `N` the differences along fusion links.
-    `B` = S B is how the disturbances enter the error, and `c` how often each one counts.
-    `unheard` and `unread` hold the entries of A and C that no link carries.
-    """
-
-    A: Sparse
-    B: Sparse
-    C: Sparse
-    N: Sparse
-    r: Array
-    c: Array
-    unheard: Sparse
-    unread: Sparse
-    time: Time
-
-    @classmethod
-    def of(cls, network: Network, counting: Counting = "paper") -> Wiring:
-        """The wiring of a network."""
-        plant, part = network.plant, network.partition
-        square = (part.size, part.size)
-
-        row, state, value = entries(part.S @ plant.A)
-        col = part.slot(part.estimator[row], state)
-        col = np.where(network.receives(part.estimator[row], state), part.owner_slot[state], col)
-        known = col >= 0
-        A = assemble(row[known], col[known], value[known], square)
-        unheard = assemble(row[~known], state[~known], value[~known], part.S.shape)
-
-        sensor, state, value = entries(plant.C)
-        col = part.slot(part.reader[sensor], state)
-        parts = network.links[network.links.kind == PARTIAL]
-        sent = np.isin(
-            sensor * part.count + part.home[state], parts.output * part.count + parts.source
-        )
-        col = np.where((col < 0) & sent, part.owner_slot[state], col)
-        known = col >= 0
-        C = assemble(sensor[known], col[known], value[known], (len(plant.sensors), part.size))
-        unread = assemble(sensor[~known], state[~known], value[~known], plant.C.shape)
-
-        own, other = (s[network.links.fusion] for s in (network.target_slot, network.source_slot))
-        N = assemble(own, own, 1.0, square) - assemble(own, other, 1.0, square)
-
-        c = counts(part, counting)
-        return cls(A, part.S @ plant.B, C, N, plant.noise, c, unheard, unread, plant.time)
-
-    def close(self, L: Sparse, K: Sparse) -> ErrorSystem:
-        """The error system under these gains."""
-        LC, KN = L @ self.C, K @ self.N
-        A = sp.csr_array(self.A - LC - KN)
-        drift = sp.csr_array(self.time.drift(self.A) - LC - KN) if self.time.period else A
-        B_eta, B_x = (
-            sp.csr_array(-L @ diagonal(self.r)),
-            sp.csr_array(self.unheard - L @ self.unread),
-        )
-        return ErrorSystem(A, self.B, B_eta, B_x, self.c, self.time, drift)
 
 
 @dataclass(frozen=True, eq=False)
 class ErrorSystem:
     """ε̇ = A ε + B_v v + B_eta η + B_x x, where B_x = 0 unless a required link is missing.
 
-    In discrete time the same gives ε⁺, and `drift` is A − I, formed without cancellation.
+    The innovations are C ε + diag(noise) η. In discrete time the same gives ε⁺, and `drift` is
+    A − I, formed without cancellation. `c` says how often each disturbance counts.
     """
 
     A: Sparse
@@ -92,8 +30,49 @@ class ErrorSystem:
     c: Array
     time: Time
     drift: Sparse
+    C: Sparse
+
+    @classmethod
+    def of(cls, estimators: Estimators, counting: Counting) -> ErrorSystem:
+        """From the equations that the estimators run."""
+        plant, part, loop = estimators.network.plant, estimators.network.partition, Loop(estimators)
+        S, no_input = part.S, sp.csr_array((len(plant.inputs), plant.n))
+        # How far a step falls behind the plant's, if it starts from the true state.
+        B_x = S @ plant.time.drift(plant.A) - loop.change(S, no_input, plant.C - loop.C @ S)
+        B_eta, c = -loop.matrices[2] @ diagonal(plant.noise), counts(part, counting)
+        A = loop.plus_identity(loop.closed)
+        return cls(A, S @ plant.B, tidy(B_eta), tidy(B_x), c, plant.time, loop.closed, loop.C)
 
     def inputs(self, gamma: float, omega: float) -> Sparse:
         """[B_v diag(c)^−½ / ω, B_η / γ]: the input matrix whose H∞ norm is the level."""
         weighted = self.B_v @ diagonal(1 / (omega * np.sqrt(self.c)))
         return sp.csr_array(sp.hstack([weighted, self.B_eta / gamma]))
+
+
+@dataclass(frozen=True, eq=False)
+class Wiring:
+    """How the gains enter the error, for those who search for them.
+
+        ε̇ or ε⁺ = (A − L C − K N) ε + B v − L diag(r) η
+
+    N has the differences along fusion links. `complete` says that no required link is missing.
+    """
+
+    A: Sparse
+    B: Sparse
+    C: Sparse
+    N: Sparse
+    r: Array
+    c: Array
+    time: Time
+    complete: bool
+
+    @classmethod
+    def of(cls, network: Network, counting: Counting = "paper") -> Wiring:
+        """The wiring of a network."""
+        plant, part, fusion = network.plant, network.partition, network.links.fusion
+        bare = ErrorSystem.of(Estimators.of(network), counting)
+        own, other = network.target_slot[fusion], network.source_slot[fusion]
+        N = assemble(own, own, 1.0, bare.A.shape) - assemble(own, other, 1.0, bare.A.shape)
+        complete = not (bare.B_x.nnz or (plant.C != bare.C @ part.S).nnz)
+        return cls(bare.A, bare.B_v, bare.C, N, plant.noise, bare.c, plant.time, complete)

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from coopexp.analysis.design import Design
-from coopexp.analysis.realisation import Realisation
 from coopexp.errors import InputError, require_positive
+from coopexp.estimator.loop import Loop
+from coopexp.estimator.record import Estimators
 from coopexp.numerics.arrays import Array, Sparse
 from coopexp.numerics.bisection import bisect
 from coopexp.numerics.definiteness import first_bad_pivot
@@ -39,10 +40,10 @@ def growth_rate(design: Design, period: float, delay: int = 0) -> Figure:
     The network is stable if the rate is `below(0)`, and unstable if it is `at_least(0)`. Above
     MAX_BOUND coupled rows it may be neither: no growing mode was found, and no proof.
     """
-    A, time = Realisation.of(design, period).joined(delay), Discrete(period)
-    pole, kind = rightmost(A, MAX_BOUND, design.alpha, time)
+    loop, time = Loop(design.estimators.held(period), delay), Discrete(period)
+    pole, kind = rightmost(loop.plus_identity(loop.closed), MAX_BOUND, design.alpha, time)
     if kind == Kind.ESTIMATE and design.certificate and not delay:
-        proved = _proved_decay(time.drift(A), design.certificate.P, design.alpha, time)
+        proved = _proved_decay(loop.closed, design.certificate.P, design.alpha, time)
         if proved:
             return Figure(-proved / 2, Kind.UPPER)
     return Figure(pole.real, kind)
@@ -61,7 +62,7 @@ def limits(design: Design, period: float, longest: float) -> Limits:
 
     if design.network.plant.period:
         stable = growth_rate(design, period).below(0)
-        return Limits(None, _delay_margin(Realisation.of(design)) * period if stable else None)
+        return Limits(None, _delay_margin(design.estimators) * period if stable else None)
 
     def unstable(h: float) -> bool:
         try:
@@ -76,17 +77,19 @@ def limits(design: Design, period: float, longest: float) -> Limits:
     longest = (
         np.inf if first is None else _edge(unstable, *grid[first - 1 : first + 1]) if first else 0
     )
-    delay = None if unstable(period) else _delay_margin(Realisation.of(design, period)) * period
+    delay = None if unstable(period) else _delay_margin(design.estimators.held(period)) * period
     return Limits(float(longest), delay)
 
 
-def _delay_margin(sampled: Realisation) -> float:
+def _delay_margin(sampled: Estimators) -> float:
     """Whole periods of delay that are safe.
 
     With G(z) from messages received to messages sent, a pole crosses the unit circle at e^{jθ}
     only if an eigenvalue of G(e^{jθ}) equals e^{jθd}.
     """
-    F, B, C, D = (M.toarray() for M in (sampled.F, *sampled.loop()))
+    (step, sent), (first, fan) = sampled.state_space(), sampled.distinct
+    x, m, sent = slice(sampled.slots), slice(sampled.slots, sampled.cells), sent[first]
+    F, B, C, D = (M.toarray() for M in (step[:, x], step[:, m] @ fan, sent[:, x], sent[:, m] @ fan))
 
     def loop(theta: float) -> Array:
         return np.linalg.eigvals(
@@ -96,8 +99,8 @@ def _delay_margin(sampled: Realisation) -> float:
     def outside(theta: float) -> int:
         return int(np.sum(abs(loop(theta)) > 1))
 
-    poles = np.linalg.eigvals(sampled.joined().toarray())
-    grid = np.geomspace(min(abs(1 - poles).min(), 1) / 100, np.pi, 600)
+    drifts = np.linalg.eigvals(Loop(sampled).closed.toarray())
+    grid = np.geomspace(min(abs(drifts).min(), 1) / 100, np.pi, 600)
     grid = np.unique(np.r_[grid, np.maximum(abs(np.angle(np.linalg.eigvals(F))), grid[0])])
     counts, margin = np.array([outside(theta) for theta in grid]), np.inf
     for k in np.flatnonzero(np.diff(counts)):

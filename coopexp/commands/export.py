@@ -6,9 +6,9 @@ import shlex
 from pathlib import Path
 
 from coopexp.analysis.design import Design
-from coopexp.analysis.realisation import running_period
 from coopexp.commands.stored import usable_design
 from coopexp.errors import InputError, listing, require_positive
+from coopexp.estimator.hold import running_period
 from coopexp.export.c.accuracy import HARMLESS
 from coopexp.export.c.folder import write_sources
 from coopexp.export.c.sources import sources
@@ -40,7 +40,7 @@ def export(
         paths = _model_files(output or [str(folder.path / "export")], period, format)
     if (design := usable_design(folder, "exported")) is None:
         return NO_DESIGN
-    running_period(design, period, "--period")
+    running_period(design.network.plant, period)
     with Console([]).listening():
         if format == "c":
             _write_c(design, _title(folder), period, real, paths)

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from coopexp.analysis.design import Design
-from coopexp.analysis.realisation import Realisation, running_period
 from coopexp.analysis.sampled_stability import growth_rate
-from coopexp.export.ports import Ports
+from coopexp.estimator.hold import running_period
+from coopexp.estimator.ports import Ports
+from coopexp.estimator.record import Estimators
 from coopexp.export.signals import Signals, identifiers
-from coopexp.network.links import INNOVATION
-from coopexp.network.network import Network
-from coopexp.numerics.arrays import Array, alike, blocks
+from coopexp.numerics.arrays import Array, Sparse, alike, blocks
 from coopexp.numerics.figure import Figure
 
 log = logging.getLogger(__name__)
@@ -65,25 +65,19 @@ def estimators(design: Design, period: float | None = None) -> list[Estimator]:
     `to_control()` gives it to python-control.
     """
     network, part, plant = design.network, design.network.partition, design.network.plant
-    if (period := running_period(design, period)) and not plant.period:
+    if (period := running_period(plant, period)) and not plant.period:
         warn_unless_stable(growth_rate(design, period), period)
-    e, names = Realisation.of(design, period), Signals.of(network)
-    ports = Ports.of(network, e.signal, sending=network.links.state < 0)
+    record, names = design.estimators.held(period), Signals.of(network)
+    ports = Ports.of(record, sending=network.links.state < 0)
     each = (ports.slots, ports.sensors, ports.received, ports.inputs, ports.sent)
-    start, to_state, to_message = _constants(network, e, discrete=bool(period))
+    start, step, sending = _absolute(record)
     labels, found = identifiers(f"estimator_{name}" for name in part.names), {}
     for members in alike(*(port.groups.sizes for port in each)):
         x, y, m, u, sent = (port.table(members) for port in each)
-        B = [blocks(e.L, x, y), blocks(e.M, x, m), blocks(e.G, x, u)]
-        D = [blocks(e.read, sent, y), blocks(e.relay, sent, m), blocks(e.feed, sent, u)]
-        if names.constant:
-            B, D = [*B, to_state[x]], [*D, to_message[sent]]
-        A, into, out, through = (
-            blocks(e.F, x, x),
-            np.dstack(B),
-            blocks(e.send, sent, x),
-            np.dstack(D),
-        )
+        one = np.full((len(members), len(names.constant)), step.shape[1] - 1)
+        w = np.hstack([record.cells + len(plant.inputs) + y, part.size + m, record.cells + u, one])
+        A, into = blocks(step, x, x), blocks(step, x, w)
+        out, through = blocks(sending, sent, x), blocks(sending, sent, w)
         for i, k in enumerate(members):
             found[k] = Estimator(
                 part.names[k],
@@ -123,10 +117,16 @@ def warn_unless_stable(rate: Figure, period: float) -> None:
         )
 
 
-def _constants(network: Network, e: Realisation, discrete: bool) -> tuple[Array, Array, Array]:
-    """The operating point of the slots, and the terms in x̂ and in m that make it a rest."""
+def _absolute(record: Estimators) -> tuple[Array, Sparse, Sparse]:
+    """The cells' operating point, and the state space with a last column that makes it a rest."""
+    network, (step, sending) = record.network, record.state_space()
     x, u, y = network.plant.offsets
     x = x[network.partition.state]
-    m = np.where(network.links.kind == INNOVATION, 0, e.send @ x)
-    to_state = discrete * x - (e.F @ x + e.L @ y + e.G @ u + e.M @ m)
-    return x, to_state, m - (e.send @ x + e.read @ y + e.feed @ u + e.relay @ m)
+    m = record.send[:, : len(x)] @ x
+    point = np.r_[x, m, u, y]
+    to_state, to_message = bool(record.period) * x - step @ point, m - sending @ point
+    return (
+        x,
+        sp.hstack([step, sp.csr_array(to_state[:, None])], "csr"),
+        sp.hstack([sending, sp.csr_array(to_message[:, None])], "csr"),
+    )

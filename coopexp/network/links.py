@@ -67,6 +67,20 @@ class Links:
         """How many there are of each kind."""
         return dict(zip(KINDS, np.bincount(self.kind, minlength=4).tolist(), strict=True))
 
+    def find(self, kind: int, estimator: Array, subject: Array) -> Array:
+        """The link of this kind that brings each subject to the estimator beside it, or −1.
+
+        A partial link is found by the estimator that sends it.
+        """
+        chosen = np.flatnonzero(self.kind == kind)
+        if not (len(chosen) and len(subject)):
+            return np.full(len(subject), -1)
+        ends, width = self.source if kind == PARTIAL else self.target, 2**31
+        keys, wanted = (ends * width + self.subject)[chosen], estimator * width + subject
+        order = np.argsort(keys, kind="stable")
+        found = order[np.minimum(np.searchsorted(keys, wanted, sorter=order), len(keys) - 1)]
+        return np.where(keys[found] == wanted, chosen[found], -1)
+
     def __getitem__(self, chosen: Array) -> Links:
         return Links(*(column[chosen] for column in self.columns))
 

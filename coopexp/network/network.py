@@ -129,7 +129,7 @@ class Network:
         """The graph on slots, with a 1 at [i, j] for each arrow from slot i to slot j."""
         part, fusion = self.partition, self.links.fusion
         row, state, _ = entries(part.S @ self.plant.A)
-        coupled = self.receives(part.estimator[row], state)
+        coupled = self.links.find(COUPLING, part.estimator[row], state) >= 0
         tails = np.r_[part.owner_slot[state[coupled]], self.source_slot[fusion]]
         heads = np.r_[row[coupled], self.target_slot[fusion]]
         return assemble(tails, heads, 1.0, (part.size, part.size))
@@ -137,13 +137,6 @@ class Network:
     def out_degrees(self) -> Array:
         """The out-degree q(k, λ) of each slot in the extended graph."""
         return np.diff(self.extended_graph().indptr)
-
-    def receives(self, estimator: Array, state: Array) -> Array:
-        """Whether a coupling link brings each state to the estimator beside it."""
-        links, n = self.links, self.plant.n
-        return np.isin(
-            estimator * n + state, (links.target * n + links.state)[links.kind == COUPLING]
-        )
 
     def __repr__(self) -> str:
         counts = f"estimators={self.partition.count}, edges={len(self.edges)}"

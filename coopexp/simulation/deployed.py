@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import logging
 import math
-from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,12 +16,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from coopexp.analysis.design import Design
-from coopexp.analysis.realisation import Realisation, require_own_period
 from coopexp.errors import InputError, is_number, require_positive
+from coopexp.estimator.hold import running_period
+from coopexp.estimator.running import Running
 from coopexp.names import Lookup
-from coopexp.network.links import INNOVATION
 from coopexp.network.network import Network
-from coopexp.numerics.arrays import Array, Sparse
+from coopexp.numerics.arrays import Array
+from coopexp.parameters import DEPLOYMENT, SCENARIO
 from coopexp.plants.plant import Plant
 from coopexp.simulation.ideal import Simulation
 from coopexp.simulation.scenario import MAX_SAMPLES, Scenario, Timeline
@@ -41,7 +41,8 @@ class Deployment:
     A message is rounded to a multiple of `quantum`, is lost with probability `loss`, and else is
     used from the first sample after `delay`. Each of `failures` is `{"link": [source, target],
     "at": time}` or `{"sensor": name, "at": time}`. A receiver keeps the last value that it got,
-    but takes a missing innovation as 0. A discrete design runs at its own period.
+    but takes a missing innovation as 0, and a failed sensor corrects nothing. A discrete design
+    runs at its own period.
     """
 
     period: float = 0.01
@@ -51,11 +52,11 @@ class Deployment:
     failures: Sequence[Mapping[str, Any]] = ()
 
     def __post_init__(self) -> None:
-        require_positive("deployment.period", self.period)
+        require_positive(DEPLOYMENT.period, self.period)
         for key in ("delay", "loss", "quantum"):
-            require_positive(f"deployment.{key}", getattr(self, key), or_zero=True)
+            require_positive(getattr(DEPLOYMENT, key), getattr(self, key), or_zero=True)
         if self.loss > 1:
-            raise InputError(f"deployment.loss is a probability, at most 1, not {self.loss}.")
+            raise InputError(f"{DEPLOYMENT.loss} is a probability, at most 1, not {self.loss}.")
 
     @property
     def lag(self) -> int:
@@ -65,7 +66,7 @@ class Deployment:
     def fitted(self, plant: Plant) -> Deployment:
         """At the period of a discrete plant."""
         if self.period != Deployment.period:
-            require_own_period(plant, self.period, "deployment.period")
+            running_period(plant, self.period, DEPLOYMENT.period)
         return replace(self, period=plant.period or self.period)
 
     def validate(self, network: Network, scenario: Scenario, final: bool = True) -> None:
@@ -76,20 +77,20 @@ class Deployment:
         least = 0 if network.plant.period else 1 - 1e-9
         if not least <= (samples := scenario.horizon / self.period) <= MAX_PIECES:
             raise InputError(
-                f"simulation.horizon over deployment.period is {samples:.3g} samples, and must be "
-                f"from 1 to {MAX_PIECES:,}. Change either."
+                f"{SCENARIO.horizon} over {DEPLOYMENT.period} is {samples:.3g} samples, and must "
+                f"be from 1 to {MAX_PIECES:,}. Change either."
             )
         if self.delay > scenario.horizon or self.lag * len(network.links) > MAX_SAMPLES / 20:
             raise InputError(
-                "deployment.delay exceeds the horizon, or keeps too many messages under way. "
-                "Shorten it, or raise deployment.period."
+                f"{DEPLOYMENT.delay} exceeds the horizon, or keeps too many messages under way. "
+                f"Shorten it, or raise {DEPLOYMENT.period}."
             )
 
     def lifetimes(self, network: Network, final: bool = True) -> tuple[Array, Array]:
         """The time at which each link and each sensor fails."""
         links, plant = network.links, network.plant
         ends = {"link": np.full(len(links), np.inf), "sensor": np.full(len(plant.sensors), np.inf)}
-        key = "deployment.failures"
+        key = DEPLOYMENT.failures
         for failure in self.failures:
             kinds = set(failure) - {"at"} if isinstance(failure, Mapping) else None
             if kinds not in ({"link"}, {"sensor"}) or not is_number(failure.get("at")):
@@ -109,7 +110,7 @@ class Deployment:
                 if len(pair) != 2 or (final and not hit.size):
                     raise InputError(
                         f"{key}: no link runs along {failure['link']}. Give [source, target] of "
-                        f"an edge that pipeline=graph draws."
+                        f"one of the network's edges."
                     )
             ends[kind][hit] = np.minimum(ends[kind][hit], failure["at"])
         return ends["link"], ends["sensor"]
@@ -132,13 +133,14 @@ def deploy(design: Design, deployment: Deployment, scenario: Scenario | None = N
     timeline = Timeline(samples, scenario.inputs(design))
     drive, pieces = sp.hstack([plant.B, plant.Bu], "csr"), iter(timeline)
     steps = stepper(plant.A, drive, None, len(set(timeline.lengths)), plant.period)
-    e, channel = Realisation.of(design, h), _Channel(deployment, network, scenario)
+    running = Running(design.estimators.held(h), deployment.lag, deployment.quantum)
+    link_ends, sensor_ends = (end - 1e-9 * h for end in deployment.lifetimes(network))
 
-    x, estimate = scenario.initial_state(plant), np.zeros(part.size)
+    x, rng = scenario.initial_state(plant), scenario.rng(3)
     states, errors, energy = [], [], np.zeros(part.size)
     with np.errstate(over="ignore", invalid="ignore"):
         for k, count in enumerate([*np.diff(timeline.index(samples)), 0]):
-            error = x[part.state] - estimate
+            error = x[part.state] - running.estimates
             weight = bool(count) if plant.period else h if k and count else h / 2
             energy += weight * error * (design.W @ error)
             if k in kept:
@@ -148,43 +150,12 @@ def deploy(design: Design, deployment: Deployment, scenario: Scenario | None = N
             for piece in range(count):
                 length, (v, eta, u) = next(pieces)
                 if piece == 0:
-                    y = channel.read(plant.C @ x + plant.D @ u + plant.noise * eta, samples[k])
-                    own = e.send @ estimate + e.read @ y + e.feed @ u
-                    messages = channel.carry(own, e.relay, samples[k])
-                    estimate = e.F @ estimate + e.L @ y + e.G @ u + e.M @ messages
+                    arrives = samples[k] < link_ends
+                    if deployment.loss:
+                        arrives &= rng.random(len(arrives)) >= deployment.loss
+                    y = plant.C @ x + plant.D @ u + plant.noise * eta
+                    running.step(u, y, samples[k] < sensor_ends, arrives)
                 x = steps.advance(x, np.concatenate([v, u]), length)
     times = np.array([float(f"{samples[k]:.14g}") for k in sorted(kept)])
     energies = np.bincount(part.estimator, energy, part.count)
     return Simulation(times, np.array(states), np.array(errors), energies)
-
-
-class _Channel:
-    """What reaches the estimators from their links and their sensors."""
-
-    def __init__(self, deployment: Deployment, network: Network, scenario: Scenario) -> None:
-        self.deployment, self.rng = deployment, scenario.rng(3)
-        ends = deployment.lifetimes(network)
-        self.link_ends, self.sensor_ends = (end - 1e-9 * deployment.period for end in ends)
-        self.messages, self.readings = (np.zeros(len(end)) for end in ends)
-        self.under_way = deque([self.messages] * deployment.lag)
-        self.lasting = network.links.kind != INNOVATION
-
-    def read(self, y: Array, time: float) -> Array:
-        self.readings = np.where(time < self.sensor_ends, y, self.readings)
-        return self.readings
-
-    def carry(self, own: Array, relay: Sparse, time: float) -> Array:
-        """What the links deliver. Each sends `own`, and `relay` times what has just arrived."""
-        arrives, stale = time < self.link_ends, np.where(self.lasting, self.messages, 0.0)
-        if self.deployment.loss:
-            arrives &= self.rng.random(len(own)) >= self.deployment.loss
-        if relay.nnz:
-            first = self.under_way[0] if self.under_way else self._rounded(own)
-            own = own + relay @ np.where(arrives, first, stale)
-        self.under_way.append(self._rounded(own))
-        self.messages = np.where(arrives, self.under_way.popleft(), stale)
-        return self.messages
-
-    def _rounded(self, values: Array) -> Array:
-        quantum = self.deployment.quantum
-        return quantum * np.round(values / quantum) if quantum else values

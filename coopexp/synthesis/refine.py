@@ -44,7 +44,7 @@ def refine(
     require_detectable(network.plant, spec.alpha)
     spec = spec.counted(start.counting if isinstance(start, Design) else "plain")
     problem, slots = Problem.of(network, spec), network.partition.size
-    if problem.wiring.unheard.nnz or problem.wiring.unread.nnz:
+    if not problem.wiring.complete:
         raise InputError("Without links there is nothing to certify. Set synthesis.refine=false.")
     seconds = float(np.clip(2 * slots, 20, 240)) if seconds == "auto" else seconds
     deadline = time.monotonic() + seconds

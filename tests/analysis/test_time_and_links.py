@@ -9,7 +9,6 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 import coopexp as cx
-from coopexp.analysis.realisation import Realisation
 from coopexp.analysis.unseen import unseen_modes
 from coopexp.numerics.norms import peak, peak_from_below
 from coopexp.numerics.spectrum import rightmost
@@ -27,10 +26,11 @@ def test_estimators_that_see_only_their_messages_follow_the_error_system(period)
     apart = stepped_apart(design, x_hat, y, u)
     change = part.S @ (plant.A @ x + plant.Bu @ u + plant.B @ v) - apart
     assert change == pytest.approx(e.A @ (part.S @ x - x_hat) + e.B_v @ v + e.B_eta @ eta)
-    r = Realisation.of(design)
-    m = r.send @ x_hat + r.read @ y + r.feed @ u
-    assert r.F @ x_hat + r.L @ y + r.G @ u + r.M @ (m + r.relay @ m) == pytest.approx(apart)
-    assert r.joined().toarray() == pytest.approx(e.A.toarray())
+    step, sent = design.estimators.state_space()
+    m = np.zeros(len(design.network.links))
+    for _ in range(2):  # The estimates travel first, and then the innovations.
+        m = sent @ np.r_[x_hat, m, u, y]
+    assert step @ np.r_[x_hat, m, u, y] == pytest.approx(apart)
 
 
 def test_a_gain_needs_its_link():

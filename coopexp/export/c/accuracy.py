@@ -10,12 +10,12 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from coopexp.analysis.realisation import InnovationForm
 from coopexp.analysis.unseen import unseen_modes
 from coopexp.errors import InputError
+from coopexp.estimator.loop import Loop
+from coopexp.estimator.record import Estimators
 from coopexp.export.c.steps import Step
-from coopexp.network.network import Network
-from coopexp.numerics.arrays import Array, Sparse, entries
+from coopexp.numerics.arrays import Array, entries
 from coopexp.plants.plant import Plant
 
 SAMPLES = 500
@@ -60,24 +60,20 @@ def unbounded_states(plant: Plant, period: float) -> dict[str, float]:
     return {plant.states[i]: float(sizes[i]) for i in sorted(found, key=sizes.__getitem__)}
 
 
-def float_loss(network: Network, form: InnovationForm, steps: list[Step]) -> Loss:
+def float_loss(record: Estimators) -> Loss:
     """Compare float with double on a stable network.
 
     Readings vary by their noise size and inputs by 1, about the operating point and about a
     level of that size. The trial starts settled at that level. An error that rounding would take
     longer than the trial to build up is found by a solve, and added.
     """
-    plant, part, rng = network.plant, network.partition, np.random.default_rng(0)
+    plant, part, rng = record.network.plant, record.network.partition, np.random.default_rng(0)
     (x_op, u_op, y_op), q = plant.offsets, len(plant.inputs)
     x_op, w_op, size = x_op[part.state], np.r_[u_op, y_op], np.r_[np.ones(q), plant.noise]
     level = w_op + size * rng.standard_normal(len(size))
-    hold = sp.block_diag([s.tables.get("HOLD", sp.eye_array(len(s.slots))) for s in steps], "csr")
-    exact, rounded = (_change(form, hold, w_op, real) for real in (np.float64, np.float32))
-
-    gain = form.L + form.M @ form.read
-    drift = form.A + form.M @ form.send - gain @ (form.C + form.parts @ form.send)
+    exact, rounded = (_change(record, w_op, real) for real in (np.float64, np.float32))
     try:
-        settle = splu(sp.csc_array(-hold @ drift)).solve
+        settle = splu(sp.csc_array(-Loop(record).closed)).solve
     except RuntimeError:  # It is stable only by rounding, and never settles.
         settle = np.zeros_like
     x = settle(exact(np.zeros(part.size), level))
@@ -98,19 +94,15 @@ def float_loss(network: Network, form: InnovationForm, steps: list[Step]) -> Los
     return Loss(plant.states[part.state[worst]], float(error[worst]), float(share[worst]))
 
 
-def _change(
-    form: InnovationForm, hold: Sparse, w_op: Array, real: Any
-) -> Callable[[Array, Array], Array]:
+def _change(record: Estimators, w_op: Array, real: Any) -> Callable[[Array, Array], Array]:
     """x⁺ − x as the C computes it, from x and the absolute (u, y)."""
-    f, q = form, form.Bu.shape[1]
-    A, B, M, L, C, D, parts, send, read, hold = (
-        sp.csr_array(matrix, dtype=real)
-        for matrix in (f.A, f.Bu, f.M, f.L, f.C, f.D, f.parts, f.send, f.read, hold)
-    )
+    record, q = record.astype(real), record.Bu.shape[1]
+    send = record.send[:, : record.slots]
 
     def change(x: Array, w: Array) -> Array:
-        w, m = w.astype(real) - w_op.astype(real), send @ x
-        e = w[q:] - C @ x - D @ w[:q] - parts @ m
-        return hold @ (A @ x + B @ w[:q] + M @ (m + read @ e) + L @ e)  # type: ignore[no-any-return]
+        u, y = np.split(w.astype(real) - w_op.astype(real), [q])
+        e = record.correct(s := np.concatenate([x, send @ x]), u, y)
+        s = np.concatenate([x, record.messages(s, e)])
+        return record.change(s, u, e)[: len(x)]  # type: ignore[no-any-return]
 
     return change

@@ -14,9 +14,9 @@ import numpy as np
 
 from coopexp import __version__
 from coopexp.analysis.design import Design
-from coopexp.analysis.realisation import running_period
 from coopexp.analysis.sampled_stability import growth_rate
 from coopexp.errors import InputError, listing
+from coopexp.estimator.hold import running_period
 from coopexp.export.c.accuracy import (
     HARMLESS,
     Loss,
@@ -25,13 +25,14 @@ from coopexp.export.c.accuracy import (
     unbounded_states,
 )
 from coopexp.export.c.naming import Names, names_of
-from coopexp.export.c.steps import Step, stepping_form, steps_of
+from coopexp.export.c.steps import Step, steps_of
 from coopexp.export.c.words import literals, quoted, string
 from coopexp.export.estimators import warn_unless_stable
 from coopexp.network.links import INNOVATION, PARTIAL
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array
 from coopexp.numerics.figure import Figure
+from coopexp.parameters import EXPORT, PLANT
 
 log = logging.getLogger(__name__)
 
@@ -64,23 +65,23 @@ class Wire:
 def sources(design: Design, run: str, period: float | None = None, real: str = "double") -> Sources:
     """The C for a design from `run`, which computes in the type `real`: double or float."""
     network, plant, part = design.network, design.network.plant, design.network.partition
-    if not (period := running_period(design, period, "--period")):
+    if not (period := running_period(plant, period)):
         raise InputError(
-            "This design is continuous, and C runs in steps. Give --period, or design with "
-            "plant.period so that the certificate covers the steps."
+            f"This design is continuous, and C runs in steps. Give {EXPORT.period}, or design "
+            f"with {PLANT.period} so that the certificate covers the steps."
         )
-    form = stepping_form(design)
-    steps, rate, loss = steps_of(network, form, period), None, None
+    record = design.estimators.held(period)
+    steps, rate, loss = steps_of(record), None, None
     if not (plant.period and design.certificate):
         warn_unless_stable(rate := growth_rate(design, period), period)
     if real == "float":
         require_float_range(steps, part.names)
         if rate is None or not rate.at_least(0):
-            _warn_if_coarse(loss := float_loss(network, form, steps))
+            _warn_if_coarse(loss := float_loss(record))
             _warn_if_unbounded(unbounded_states(plant, period))
 
     whole, each = names_of(network, steps)
-    wires = _wires(network, form.signal, each)
+    wires = _wires(network, record.signal, each)
     templates = _templates(real)
     templates.globals |= {
         "version": __version__,

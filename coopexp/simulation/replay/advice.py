@@ -13,7 +13,6 @@ import numpy as np
 from scipy.special import stdtrit
 
 from coopexp.analysis.design import Design
-from coopexp.analysis.error_system import Wiring
 from coopexp.errors import listing
 from coopexp.logs.table import Place
 from coopexp.numerics.arrays import Array, balancing
@@ -41,7 +40,7 @@ def expected(design: Design, interval: float) -> tuple[Array, Array]:
     if n > MAX_DENSE or p > MAX_DENSE or system.B_x.count_nonzero():
         return unknown
     d = balancing(F := system.A.toarray())
-    F, C = F * d / d[:, None], Wiring.of(design.network).C.toarray() * d
+    F, C = F * d / d[:, None], system.C.toarray() * d
     B, G = system.B_v.toarray() / d[:, None], system.B_eta.toarray() / d[:, None]
     if not plant.period:
         F, hold = flow_and_hold(F, interval)

@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from coopexp.analysis.design import Design
-from coopexp.analysis.error_system import Wiring
 from coopexp.errors import InputError, require_positive
+from coopexp.estimator.loop import Loop
 from coopexp.names import Lookup
 from coopexp.numerics.arrays import Array, Sparse
 from coopexp.plants.plant import Plant
@@ -30,9 +30,9 @@ class Filter:
     @classmethod
     def of(cls, design: Design) -> Filter:
         """All estimators, stacked, with perfect messages."""
-        network, wiring = design.network, Wiring.of(design.network)
-        A, Bu = sp.csr_array(wiring.A - design.K @ wiring.N), network.partition.S @ network.plant.Bu
-        return cls(network.plant, A, Bu, design.L, wiring.C)
+        loop = Loop(design.estimators)
+        drift, Bu, L = loop.matrices
+        return cls(design.network.plant, loop.plus_identity(drift), Bu, L, loop.C)
 
     @classmethod
     def uncorrected(cls, plant: Plant) -> Filter:

@@ -1,6 +1,7 @@
 """The compiled C against recursions that are written here."""
 
 from dataclasses import replace
+from functools import partial
 
 import control
 import numpy as np
@@ -12,7 +13,7 @@ from scipy.integrate import solve_ivp
 import coopexp as cx
 from coopexp.export.c import steps
 from coopexp.export.c.sources import sources
-from helpers import EXAMPLE, every_link, random_network, stepped_apart, wired
+from helpers import EXAMPLE, every_link, stepped_apart, wired
 
 
 def recursion(design, rows, period=None):
@@ -84,17 +85,6 @@ def test_it_is_the_exported_state_space_models(linked):
     assert replay(rows) == close(control.forced_response(joined, None, drive, start).outputs.T)
 
 
-@pytest.mark.parametrize("linked", [0.05], indirect=True)
-def test_it_agrees_with_estimate_and_the_stepper(linked):
-    design, replay = linked
-    plant, rows, stepper = design.network.plant, log(design, missing=0.2), cx.Stepper(design)
-    estimates, frame = replay(rows), pd.DataFrame(rows, columns=[*plant.inputs, *plant.sensors])
-    assert cx.estimate(design, frame).states[list(plant.states)].to_numpy() == close(estimates)
-    for row, expected in zip(rows, estimates, strict=True):
-        assert stepper.state == close(expected)
-        stepper.step(row[2:], row[:2])
-
-
 def test_the_example(example, compiled):
     rows = log(example, 20)
     assert compiled(example, 0.01)(rows) == close(recursion(example, rows, 0.01))
@@ -114,18 +104,52 @@ def test_without_readings_a_high_gain_does_not_hold_the_estimate_back(compiled):
     assert estimates[:, 0] == close(2 * (1 - np.exp(-0.1 * np.arange(20))))
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_random_networks(compiled, seed):
-    network, rng = random_network(seed, 0.1 if seed % 2 else None), np.random.default_rng(seed)
-    network = network.owned() if seed % 3 else network
-    part, p = network.partition, len(network.plant.sensors)
-    network = network.with_innovations(rng.integers(part.count, size=p), np.arange(p))
+def random_design(seed, period):
+    """Any gains, on a random network with known inputs and an operating point."""
+    rng, (n, p, count) = np.random.default_rng(seed), (7, 4, 3)
+
+    def sparse(*shape):
+        return rng.standard_normal(shape) * (rng.random(shape) < 0.4)
+
+    point = dict(zip(["x1", "x5", "u2", "y1", "y4"], rng.normal(0, 9, 5).tolist(), strict=True))
+    matrices = (0.5 * sparse(n, n) - (0 if period else np.eye(n)), sparse(n, 2), sparse(p, n))
+    known = {"Bu": sparse(n, 2), "D": sparse(p, 2), "operating_point": point}
+    plant = cx.Plant.from_matrices(*matrices, **known, period=period)
+    home = rng.permutation(n) % count
+    holds = sp.csr_array((home == np.arange(count)[:, None]) | (rng.random((count, n)) < 0.2))
+    part = cx.Partition.from_holdings(plant, tuple("abc"), holds, np.arange(p) % count, home, True)
+    network = cx.graphs.complete(part).with_innovations(rng.integers(count, size=p), np.arange(p))
     at = part.estimator
     L = 0.1 * rng.standard_normal((part.size, p)) * network.heard.toarray()[at]
     K = 0.1 * rng.random((part.size, part.size)) * (at[:, None] == at)
-    design = cx.Design(network, *map(sp.csr_array, (L, K, K)), 0.01, (1, 1), None)
-    rows = log(design, 12, 0.2, seed)
-    assert compiled(design, 0.1)(rows) == close(recursion(design, rows, 0.1))
+    return cx.Design(network, *map(sp.csr_array, (L, K, np.eye(len(K)))), 0.01, (1, 1), None)
+
+
+@pytest.mark.parametrize("period", [0.1, None], ids=["discrete", "continuous"])
+@pytest.mark.parametrize("seed", range(5))
+def test_every_way_of_running_a_random_network_is_the_same_recursion(compiled, seed, period):
+    design, rng = random_design(seed, period), np.random.default_rng(seed)
+    plant, part = design.network.plant, design.network.partition
+    assert all(design.network.links.counts().values())
+    (x_op, u_op, y_op), replay = plant.offsets, compiled(design, 0.1)
+
+    failures = [{"sensor": "y1", "at": 0.3}, {"sensor": "y3", "at": 0.7}]
+    pulse = partial(cx.signals.pulse, size=2.0, start=0.2, duration=0.6)
+    scenario = cx.Scenario(1.2, 0.1, "random", cx.signals.white, seed=seed, input=pulse)
+    run = cx.deploy(design, cx.Deployment(0.1, failures=failures), scenario)
+    u = np.outer((run.times > 0.15) & (run.times < 0.75), [2.0, 2.0])
+    rows = np.c_[u + u_op, run.x @ plant.C.T + u @ plant.D.T + y_op]
+    rows[3:, 2] = rows[7:, 4] = np.nan
+    assert x_op + run.x - run.error[:, part.owner_slot] == close(recursion(design, rows, 0.1))
+
+    rows[rng.random(rows.shape) < 0.2] = np.nan
+    expected = recursion(design, rows, 0.1)
+    assert replay(rows) == close(expected)
+    if period:  # On a log, continuous estimators exchange their messages continuously.
+        frame = pd.DataFrame(rows, columns=[*plant.inputs, *plant.sensors])
+        assert cx.estimate(design, frame).states[list(plant.states)].to_numpy() == close(expected)
+        stepper = cx.Stepper(design)
+        assert [stepper.step(row[2:], row[:2]) for row in rows[:-1]] == close(expected[1:])
 
 
 @pytest.mark.parametrize("limit", ["MAX_ESTIMATORS", "MAX_LINKS", "MAX_NUMBERS"])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coopexp.network.network import Network
+from coopexp.estimator.record import Estimators
 from coopexp.numerics.arrays import Array, Groups, Sparse, entries
 
 
@@ -44,8 +44,9 @@ class Ports:
     sent: Port
 
     @classmethod
-    def of(cls, network: Network, signal: Array, sending: Array | bool = True) -> Ports:
-        """`signal` tells which links carry the same number, and `sending` which go into `sent`."""
+    def of(cls, estimators: Estimators, sending: Array | bool = True) -> Ports:
+        """`sending` tells which links go into `sent`."""
+        network = estimators.network
         plant, part, links = network.plant, network.partition, network.links
         count, width = part.count, max(len(plant.inputs), 1)
 
@@ -53,9 +54,9 @@ class Ports:
             row, u, _ = entries(matrix)
             return estimator[row] * width + u  # type: ignore[no-any-return]
 
-        keys = np.union1d(used(part.S @ plant.Bu, part.estimator), used(plant.D, part.reader))
+        keys = np.union1d(used(estimators.Bu, part.estimator), used(estimators.D, part.reader))
         user, u = np.divmod(keys, width)
-        first = np.unique(signal, return_index=True)[1]
+        first = estimators.distinct[0]
         first = first[np.broadcast_to(sending, len(links))[first]]
         first = first[np.argsort(links.kind[first].clip(1), kind="stable")]  # As they are sent.
         return cls(

@@ -1,0 +1,77 @@
+"""The estimators with every message arriving, compiled into one linear system."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import scipy.sparse as sp
+
+from coopexp.estimator.record import Estimators, unit_blocks
+from coopexp.numerics.arrays import Sparse, tidy
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    """z⁺ − z or ż = drift z + Bu u + L e, with e = y − C z − D u.
+
+    z holds the estimates, and then the signals sent at each of the last `delay` samples, the
+    newest first. The inboxes are left out, as each sample overwrites them.
+    """
+
+    estimators: Estimators
+    delay: int = 0
+
+    @property
+    def size(self) -> int:
+        """The length of z."""
+        return self.estimators.slots + self.delay * self._signals
+
+    @cached_property
+    def C(self) -> Sparse:
+        """The predicted readings."""
+        z, e = unit_blocks(self.size, self.estimators.C.shape[0])
+        return tidy((self.estimators.C @ self._cells(z, e))[:, : self.size])
+
+    @cached_property
+    def matrices(self) -> tuple[Sparse, Sparse, Sparse]:
+        """The drift, Bu and L."""
+        p, q = self.estimators.D.shape
+        blocks = unit_blocks(self.size, q, p)
+        change = self.change(*blocks)
+        drift, Bu, L = (tidy(change @ block.T) for block in blocks)
+        return drift, Bu, L
+
+    @cached_property
+    def closed(self) -> Sparse:
+        """The drift with the readings fed back: that of the network's own modes."""
+        drift, _, L = self.matrices
+        return tidy(drift - L @ self.C)
+
+    def plus_identity(self, drift: Sparse) -> Sparse:
+        """The matrix of z⁺ that has this drift. In continuous time it is the drift."""
+        return tidy(drift + sp.eye_array(self.size)) if self.estimators.period else drift
+
+    def change(self, z: Sparse, u: Sparse, e: Sparse) -> Sparse:
+        """z⁺ − z or ż, for each column."""
+        estimators, n, s = self.estimators, self.estimators.slots, self._cells(z, e)
+        change = estimators.change(s, u, e)[:n]
+        if not self.delay:
+            return change
+        sent = estimators.messages(s, e)[estimators.distinct[0]]
+        queue = sp.vstack([sent, z[n : self.size - self._signals]], "csr")
+        return sp.vstack([change, queue - z[n:]], "csr")
+
+    @property
+    def _signals(self) -> int:
+        return len(self.estimators.distinct[0]) if self.delay else 0
+
+    def _cells(self, z: Sparse, e: Sparse) -> Sparse:
+        """The cells, once this sample's messages have arrived."""
+        estimators, x = self.estimators, z[: self.estimators.slots]
+        if self.delay:
+            inbox = estimators.distinct[1] @ z[self.size - self._signals :]
+        else:
+            empty = sp.csr_array((estimators.cells - estimators.slots, z.shape[1]))
+            inbox = estimators.messages(sp.vstack([x, empty], "csr"), e)
+        return sp.vstack([x, inbox], "csr")
