@@ -11,6 +11,7 @@ from coopexp.reports.comparison import Comparison, Entry
 from coopexp.reports.formats import writer
 from coopexp.runs.outcome import DONE
 from coopexp.storage.folder import RunFolder
+from coopexp.storage.outputs import refuse_overwriting
 from coopexp.storage.secrets import redacted
 from coopexp.sweeps.sweep import Sweep
 from coopexp.tracking import tracker as tracking
@@ -41,6 +42,7 @@ def compare(
         ]
     else:
         entries = _from_mlflow(tracking.existing(uri), experiment, sweeps, filter)
+    refuse_overwriting(map(Path, output), [Path(entry.source) for entry in entries if folders])
     comparison = Comparison.of(entries, sort)
     print(comparison.text(rows))
     for path, write in zip(output, writers, strict=True):

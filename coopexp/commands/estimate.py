@@ -16,11 +16,12 @@ from coopexp.plants.files.formats import bare
 from coopexp.reports.estimates import fit_text
 from coopexp.runs.catalog import counted
 from coopexp.runs.console import Console
-from coopexp.runs.estimation import log_digest, replayed
+from coopexp.runs.estimation import log_digest, replayed, side_files
 from coopexp.runs.outcome import DONE, NO_DESIGN
 from coopexp.simulation.replay.walk import Replay
 from coopexp.storage.estimates import SUFFIXES
 from coopexp.storage.folder import RunFolder
+from coopexp.storage.outputs import refuse_overwriting
 
 MAX_TRACKED_BYTES = 2**25  # Longer estimates stay where they are.
 
@@ -40,6 +41,9 @@ def estimate(
     hints = Hints(dict(entry.split("=", 1) for entry in column), **settings, style="flags")
     folder = RunFolder.open(run)
     path = _destination(output, Path(log), folder.path)
+    figure = f"{path.stem}_figure"
+    written = [path, *map(path.with_name, side_files(path, figure))]
+    refuse_overwriting(written, [folder.path], log=log)
     if (design := usable_design(folder, "estimated")) is None:
         return NO_DESIGN
     console = Console([])
@@ -47,7 +51,7 @@ def estimate(
         console.begin("estimate")
         replay = Replay(design, log, hints)
         print(f"{'columns':<12}{_columns(replay)}", flush=True)
-        fit, files = replayed(replay, path, path.with_name(f"{path.stem}_figure"))
+        fit, files = replayed(replay, path, figure)
     print(f"{'rows':<12}{_rows(replay)}", fit_text(fit), "", sep="\n")
     print(f"{'estimates':<12}{path}\n{'figure':<12}{files[0]}", flush=True)
     if folder.summary.mlflow_run_id and not untracked:
@@ -71,11 +75,6 @@ def _destination(output: str | None, log: Path, run: Path) -> Path:
         path /= f"{bare(log.name)}_estimates.csv" if output else f"{bare(log.name)}.csv"
     if path.suffix.lower() not in SUFFIXES:
         raise InputError(f"--output {output}: give a .csv or .parquet file, or a folder.")
-    written = (path, *(path.with_name(f"{path.stem}_{k}.csv") for k in ("sensors", "errors")))
-    if log.exists() and any(file.exists() and file.samefile(log) for file in written):
-        raise InputError(f"The results would replace the log {log}. Choose another --output.")
-    if path.exists() and path.suffix == ".parquet" and path.parent.samefile(run):
-        raise InputError(f"{path} is one of the run's own tables. Choose another --output.")
     return path
 
 

@@ -13,10 +13,11 @@ from coopexp.export.c.accuracy import HARMLESS
 from coopexp.export.c.folder import write_sources
 from coopexp.export.c.sources import sources
 from coopexp.export.statespace import content, write_json, write_mat, write_npz
-from coopexp.files import atomic
+from coopexp.files import together
 from coopexp.runs.console import Console
 from coopexp.runs.outcome import DONE, NO_DESIGN
 from coopexp.storage.folder import RunFolder
+from coopexp.storage.outputs import refuse_overwriting
 
 WRITERS = {".mat": write_mat, ".npz": write_npz, ".json": write_json}
 
@@ -38,6 +39,7 @@ def export(
         paths = _source_folders(output or [str(folder.path / "export" / "c")])
     else:
         paths = _model_files(output or [str(folder.path / "export")], period, format)
+    refuse_overwriting(paths, [folder.path])
     if (design := usable_design(folder, "exported")) is None:
         return NO_DESIGN
     running_period(design.network.plant, period)
@@ -73,10 +75,12 @@ def _source_folders(output: list[str]) -> list[Path]:
 
 def _write_models(design: Design, period: float | None, paths: list[Path]) -> None:
     models = content(design, period)
-    for path in paths:
-        with atomic(path) as temporary, temporary.open("wb") as file:
-            WRITERS[path.suffix.lower()](models, file)
-        print(f"wrote {path}")
+    for folder in dict.fromkeys(path.parent for path in paths):
+        with together(folder) as draft:
+            for path in (path for path in paths if path.parent == folder):
+                with (draft / path.name).open("wb") as file:
+                    WRITERS[path.suffix.lower()](models, file)
+    print(*(f"wrote {path}" for path in paths), sep="\n")
 
 
 def _write_c(design: Design, run: str, period: float | None, real: str, paths: list[Path]) -> None:

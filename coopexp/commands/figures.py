@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from coopexp.files import together
 from coopexp.runs.outcome import DONE
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.network import read_network
-from coopexp.storage.simulation import (
-    read_error_norm,
-    read_simulation,
-)
+from coopexp.storage.outputs import refuse_overwriting
+from coopexp.storage.simulation import read_error_norm, read_simulation
 
 
 def figures(run: str, output: str | None) -> int:
@@ -20,12 +19,13 @@ def figures(run: str, output: str | None) -> int:
 
     folder = RunFolder.open(run)
     network, target = read_network(folder), Path(output or folder.path / "figures")
-    draw_network(network, target)
-    if folder.has("trajectories"):
-        draw_simulation(
-            network.partition, ideal := read_simulation(folder, network.partition), target
-        )
-        if folder.has("deployed"):
-            draw_deployed(ideal, *read_error_norm(folder, "deployed"), target)
+    with together(target) as draft:
+        draw_network(network, draft)
+        if folder.has("trajectories"):
+            ideal = read_simulation(folder, network.partition)
+            draw_simulation(network.partition, ideal, draft)
+            if folder.has("deployed"):
+                draw_deployed(ideal, *read_error_norm(folder, "deployed"), draft)
+        refuse_overwriting([target / file.name for file in draft.iterdir()], [folder.path])
     print(f"figures: {target}")
     return DONE

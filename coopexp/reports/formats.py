@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from coopexp.errors import InputError
-from coopexp.files import atomic
+from coopexp.files import inert, write_bytes
 from coopexp.reports.comparison import Comparison
 from coopexp.reports.latex import PREAMBLE, escape
 from coopexp.reports.text import HEADINGS, cell
@@ -18,12 +17,7 @@ def writer(path: Path) -> Callable[[Comparison], None]:
     formats = {".csv": _csv, ".parquet": _parquet, ".tex": _latex, ".html": _html}
     if (render := formats.get(path.suffix.lower())) is None:
         raise InputError(f"--output {path}: the name must end in one of {', '.join(formats)}.")
-
-    def write(comparison: Comparison) -> None:
-        with atomic(path) as temporary:
-            temporary.write_bytes(render(comparison))
-
-    return write
+    return lambda comparison: write_bytes(path, render(comparison))
 
 
 def _parquet(comparison: Comparison) -> bytes:
@@ -31,11 +25,6 @@ def _parquet(comparison: Comparison) -> bytes:
 
 
 def _csv(comparison: Comparison) -> bytes:
-    def inert(value: Any) -> Any:
-        """A spreadsheet would run a cell that starts like a formula, unless a ' comes first."""
-        risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-        return f"'{value}" if risky else value
-
     return str(comparison.table.map(inert).rename(columns=inert).to_csv(index=False)).encode()
 
 

@@ -13,7 +13,7 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from coopexp.files import atomic
+from coopexp.files import atomic, write_bytes
 from coopexp.reports.font import families
 from coopexp.reports.png import png
 
@@ -53,8 +53,7 @@ def save(figure: Figure, folder: Path, name: str) -> None:
     for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
         if not axis.get_label_text():
             axis.set_label_coords(0, 0)  # To place it, Matplotlib would measure every tick again.
-    with atomic(folder / f"{name}.png") as path:
-        path.write_bytes(png(figure, 200))
+    write_bytes(folder / f"{name}.png", png(figure, 200))
     with atomic(folder / f"{name}.pdf") as path:
         figure.savefig(path, format="pdf", dpi=200, metadata={"CreationDate": None})
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from coopexp.analysis.design import Design
 from coopexp.config.settings import Settings, stage
 from coopexp.errors import InputError
+from coopexp.files import together
 from coopexp.logs.table import Hints
 from coopexp.network.network import Network
 from coopexp.storage.folder import RunFolder
@@ -27,21 +28,28 @@ def log_digest(path: str | Path | None) -> str | None:
         return hashlib.file_digest(content, "sha256").hexdigest()[:24]
 
 
-def replayed(replay: Replay, output: Path, figure: Path) -> tuple[Fit, list[Path]]:
-    """Write the estimates, and beside them the statistics. Returns the fit and the small files."""
+def side_files(output: Path, figure: str) -> list[str]:
+    """What may stand beside the estimates: two tables of statistics, and the figure twice."""
+    tables = [f"{output.stem}_{name}.csv" for name in ("sensors", "errors")]
+    return [*tables, f"{figure}.png", f"{figure}.pdf"]
+
+
+def replayed(replay: Replay, output: Path, figure: str) -> tuple[Fit, list[Path]]:
+    """Replace the estimates and their side files at once. Returns the fit and the small files."""
     from coopexp.reports.estimates import draw_estimates
     from coopexp.simulation.replay.fit import fit_of
     from coopexp.storage.estimates import write_estimates, write_statistics
 
-    write_estimates(output, replay.header, replay)
-    fit, files = fit_of(replay), [Path(f"{figure}.png")]
-    for name, table in (("sensors", fit.sensors), ("errors", fit.errors)):
-        path = output.with_name(f"{output.stem}_{name}.csv")
-        if len(table):
-            write_statistics(path, table)
-            files.append(path)
-    draw_estimates(replay, fit, figure.parent, figure.name)
-    return fit, files
+    beside, small = side_files(output, figure), [f"{figure}.png"]
+    with together(output.parent, stale=beside) as draft:
+        write_estimates(draft / output.name, replay.header, replay)
+        fit = fit_of(replay)
+        for name, table in zip(beside, (fit.sensors, fit.errors), strict=False):
+            if len(table):
+                write_statistics(draft / name, table)
+                small.append(name)
+        draw_estimates(replay, fit, draft, figure)
+    return fit, [output.parent / name for name in small]
 
 
 def _source(config: Settings) -> tuple[str, Hints]:
@@ -66,5 +74,5 @@ def estimation(config: Settings, folder: RunFolder, design: Design) -> Metrics:
 
     path, hints = _source(config)
     folder.summary.digests["log"] = log_digest(path) or ""
-    output, figure = folder.path / "estimates.parquet", folder.path / "figures" / "estimates"
+    output, figure = folder.path / "estimates.parquet", "figures/estimates"
     return Metrics(replayed(Replay(design, path, hints), output, figure)[0].metrics)

@@ -16,7 +16,7 @@ from coopexp.analysis.certificate import Verdict
 from coopexp.analysis.design import Design
 from coopexp.analysis.evaluation import Evaluation, evaluate
 from coopexp.config.settings import Settings, stage
-from coopexp.files import atomic
+from coopexp.files import write_bytes
 from coopexp.network.network import Network
 from coopexp.network.partition import Partition
 from coopexp.notices import replay
@@ -124,8 +124,7 @@ def graph_figures(config: Settings, folder: RunFolder, network: Network) -> None
 
     def write(files: dict[str, bytes], path: Path) -> None:
         for name, data in files.items():
-            with atomic(path / name) as temporary:
-                temporary.write_bytes(data)
+            write_bytes(path / name, data)
 
     files, _ = remembered(cache_folder(config), ["figures", content(network)], drawn, write, read)
     write(files, folder.path / "figures")

@@ -1,4 +1,4 @@
-"""The estimates of a log as a file, written piece by piece and whole or not at all."""
+"""The estimates of a log as a file, written piece by piece."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from coopexp.files import atomic, write_text
+from coopexp.files import inert, write_text
 from coopexp.simulation.replay.walk import Estimated
 
 SUFFIXES = (".csv", ".parquet")
@@ -22,11 +22,7 @@ SUFFIXES = (".csv", ".parquet")
 def write_estimates(path: Path, header: list[str], pieces: Iterable[Estimated]) -> None:
     """CSV has the shortest digits that give each number back exactly."""
     schema = pa.schema([(name, pa.float64()) for name in header])
-    with (
-        atomic(path) as temporary,
-        temporary.open("wb") as file,
-        _writer(file, schema, path.suffix.lower()) as writer,
-    ):
+    with path.open("wb") as file, _writer(file, schema, path.suffix.lower()) as writer:
         for piece in pieces:
             columns = [piece.time, *np.ascontiguousarray(piece.states.T)]
             writer.write_table(pa.table(columns, schema=schema))
@@ -34,7 +30,7 @@ def write_estimates(path: Path, header: list[str], pieces: Iterable[Estimated]) 
 
 def write_statistics(path: Path, table: Any) -> None:
     """A DataFrame of sensors or states, as CSV."""
-    write_text(path, table.rename(index=_inert).to_csv())
+    write_text(path, table.rename(index=inert).to_csv())
 
 
 def _writer(file: IO[bytes], schema: pa.Schema, suffix: str) -> Any:
@@ -42,12 +38,7 @@ def _writer(file: IO[bytes], schema: pa.Schema, suffix: str) -> Any:
         return pq.ParquetWriter(
             file, schema, use_dictionary=False, compression="none", write_statistics=["time"]
         )
-    csv.writer(line := io.StringIO(), lineterminator="\n").writerow(map(_inert, schema.names))
+    csv.writer(line := io.StringIO(), lineterminator="\n").writerow(map(inert, schema.names))
     file.write(line.getvalue().encode())
     options = pyarrow.csv.WriteOptions(include_header=False)
     return pyarrow.csv.CSVWriter(file, schema, write_options=options)
-
-
-def _inert(name: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula, unless a ' comes first."""
-    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name

@@ -12,7 +12,7 @@ import pandas as pd
 
 from coopexp.config.pipeline import stages
 from coopexp.errors import InputError, suggestion
-from coopexp.files import atomic
+from coopexp.files import write_bytes
 from coopexp.reports.comparison import DETAILS, LEADING, groups, numbers_if_all
 from coopexp.reports.text import brief, folded_table, text_table
 from coopexp.storage.folder import RunFolder
@@ -83,8 +83,7 @@ class Ranking:
         """Write the tables into the sweep's folder."""
         for name, table in (("sweep", self.table), ("montecarlo", self.monte_carlo())):
             if table is not None:
-                with atomic(path / f"{name}.parquet") as file:
-                    file.write_bytes(table.to_parquet(index=False))
+                write_bytes(path / f"{name}.parquet", table.to_parquet(index=False))
 
     def draw(self, folder: Path, published: Any) -> None:
         """Replace the sweep's plots."""

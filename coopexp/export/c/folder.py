@@ -5,11 +5,10 @@ from __future__ import annotations
 import hashlib
 import logging
 import os
-import shutil
-import tempfile
 from pathlib import Path
 
 from coopexp.errors import InputError, listing
+from coopexp.files import together
 
 log = logging.getLogger(__name__)
 
@@ -31,35 +30,15 @@ def write_sources(files: dict[str, str], folder: Path) -> list[str]:
             f"The export would overwrite your own or edited files in {folder}: "
             f"{listing(in_the_way)}. Move or delete them, or choose another folder with -o."
         )
-    folder.mkdir(parents=True, exist_ok=True)
-    _exchange(folder, sorted(ours), {name: _sealed(name, text) for name, text in files.items()})
+    with together(folder, stale=ours) as draft:
+        for name, text in files.items():
+            (draft / name).write_bytes(_sealed(name, text).encode("ascii"))
     if kept := [path.name for path in theirs if SEAL[:30] in _text(path)]:
         log.warning(
             f"These files in {folder} are from an earlier export, but were edited or renamed, so "
             f"they are kept: {listing(kept)}. Move them away if they break the build."
         )
     return sorted(ours - set(files))
-
-
-def _exchange(folder: Path, old: list[str], new: dict[str, str]) -> None:
-    """Write everything aside, then move the old files out and the new ones in."""
-    aside = Path(tempfile.mkdtemp(".part", ".coopexp.", folder))
-    moves = [(folder / name, aside / f"{name}.old") for name in old]
-    moves += [(aside / f"{name}.new", folder / name) for name in new]
-    begun = 0
-    try:
-        for name, text in new.items():
-            (aside / f"{name}.new").write_bytes(text.encode("ascii"))
-        for source, target in moves:
-            begun += 1
-            source.replace(target)
-    except BaseException:
-        for source, target in reversed(moves[:begun]):
-            if not os.path.lexists(source):
-                target.replace(source)
-        shutil.rmtree(aside)  # Not reached while it holds an old file.
-        raise
-    shutil.rmtree(aside)
 
 
 def _sealed(name: str, text: str) -> str:

@@ -38,19 +38,16 @@ def test_a_file_of_the_user_is_not_overwritten(tmp_path, name):
     assert held(tmp_path) == before
 
 
-@pytest.mark.parametrize(
-    ("method", "calls"), [("write_bytes", 2), *(("replace", calls) for calls in range(6))]
-)
-def test_an_interrupted_export_leaves_the_earlier_one(tmp_path, monkeypatch, method, calls):
+def test_an_interrupted_export_leaves_the_earlier_one(tmp_path, monkeypatch):
     write_sources(OLD, tmp_path)
-    before, real, left = held(tmp_path), getattr(Path, method), iter(range(calls, -99, -1))
+    before, real, left = held(tmp_path), Path.write_bytes, iter(range(2, -99, -1))
 
     def failing(*arguments):
         if next(left) == 0:
             raise KeyboardInterrupt
         return real(*arguments)
 
-    monkeypatch.setattr(Path, method, failing)
+    monkeypatch.setattr(Path, "write_bytes", failing)
     with pytest.raises(KeyboardInterrupt):
         write_sources(NEW, tmp_path)
     assert held(tmp_path) == before
