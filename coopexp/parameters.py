@@ -45,9 +45,9 @@ class Setting:
     def __call__(self, value: Any) -> Setting:
         return replace(self, value=value)
 
-    def at(self, entry: str) -> Setting:
+    def at(self, entry: object) -> Setting:
         """One entry of a parameter that is a mapping."""
-        return replace(self, entry=entry)
+        return replace(self, entry=str(entry))
 
     def __str__(self) -> str:
         return _spellings[-1](self)

@@ -1,4 +1,4 @@
-"""Ways to wire the estimators. Each is one option of the `graph` config group."""
+"""Ways to wire the estimators. Each takes a partition, and gives a network."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from coopexp.network.links import lacks_edge
 from coopexp.network.network import Network
 from coopexp.network.partition import Partition
 from coopexp.numerics.arrays import Array, entries
+from coopexp.parameters import GRAPH
 
 log = logging.getLogger(__name__)
 
@@ -57,13 +58,13 @@ def explicit(
     receiver hold the state.
     """
     if repair not in (None, "edge", "hold"):
-        raise InputError(f"graph.repair must be edge, hold or null, not {repair!r}.")
+        raise InputError(f"{GRAPH.repair} must be edge, hold or null, not {repair!r}.")
     names, states = partition.names, partition.plant.states
     find = Lookup(names, "estimator", by_index=False)
-    pairs = [find.all(edge, "graph.edges") for edge in edges]
+    pairs = [find.all(edge, GRAPH.edges) for edge in edges]
     for edge, pair in zip(edges, pairs, strict=True):
         if len(pair) != 2 or pair[0] == pair[1]:
-            raise InputError(f"graph.edges: {edge!r} must be [source, target], two estimators.")
+            raise InputError(f"{GRAPH.edges}: {edge!r} must be [source, target], two estimators.")
     given = np.array(pairs, dtype=int).reshape(-1, 2)
     # A newly held state has drivers of its own, so holding may take several rounds.
     while repair:
@@ -93,6 +94,6 @@ def with_required(partition: Partition, edges: Array) -> Network:
 def _check_size(edges: int, option: str) -> None:
     if edges > MAX_EDGES:
         raise InputError(
-            f"graph={option} would have {edges:,} edges; the limit is {MAX_EDGES:,}. "
-            f"Use graph=required or graph=ring."
+            f"{GRAPH(option)} would have {edges:,} edges; the limit is {MAX_EDGES:,}. "
+            f"Use {GRAPH('required')} or {GRAPH('ring')}."
         )

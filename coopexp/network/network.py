@@ -20,6 +20,7 @@ from coopexp.network.links import (
 )
 from coopexp.network.partition import Partition
 from coopexp.numerics.arrays import Array, Sparse, assemble, entries
+from coopexp.parameters import GRAPH
 from coopexp.plants.plant import Plant
 
 
@@ -47,8 +48,8 @@ class Network:
             raise InputError(
                 f"The graph lacks the required edge "
                 f"{listing(_reasons(missing, partition), len(missing), most=5)}. "
-                f"Add it to graph.edges, or let the receiver hold the state. "
-                f"graph.repair=edge or graph.repair=hold does either for you."
+                f"Add it to {GRAPH.edges}, or let the receiver hold the state. "
+                f"{GRAPH.repair('edge')} or {GRAPH.repair('hold')} does either for you."
             )
         shared = partition.holds[edges[:, 0]].multiply(partition.holds[edges[:, 1]])
         edge, state, _ = entries(shared)

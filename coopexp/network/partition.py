@@ -9,6 +9,7 @@ import numpy as np
 
 from coopexp.errors import InputError, listing
 from coopexp.numerics.arrays import Array, Groups, Sparse, assemble, entries
+from coopexp.parameters import PARTITION
 from coopexp.plants.plant import Plant
 from coopexp.plants.subsystems import Subsystems
 
@@ -50,12 +51,12 @@ class Partition:
         if (unheld := np.setdiff1d(np.arange(plant.n), state)).size:
             raise InputError(
                 f"No estimator holds {listing(plant.states[i] for i in unheld)}. "
-                f"Add each state to some estimator in partition.holds."
+                f"Add each state to some estimator in {PARTITION.holds}."
             )
         if (idle := np.setdiff1d(np.arange(len(names)), estimator)).size:
             raise InputError(
                 f"Estimator {listing(names[i] for i in idle)} holds no state. "
-                f"Give it one in partition.holds, or remove it."
+                f"Give it one in {PARTITION.holds}, or remove it."
             )
         by_claim = np.lexsort((estimator != home[state], state))
         owner = np.zeros(len(state), dtype=bool)
@@ -75,7 +76,7 @@ class Partition:
             )
             raise InputError(
                 f"In this partition {listing(faults, sensor.size, most=3)}. Add the state to "
-                f"that estimator in partition.holds, or move the sensor in partition.sensors."
+                f"that estimator in {PARTITION.holds}, or move the sensor in {PARTITION.sensors}."
             )
 
     @property

@@ -12,6 +12,7 @@ from coopexp.names import Lookup, named
 from coopexp.network.partition import Partition
 from coopexp.network.split import split
 from coopexp.numerics.arrays import Array, Sparse, assemble, entries
+from coopexp.parameters import PARTITION
 from coopexp.plants.plant import Plant
 from coopexp.plants.subsystems import Subsystems
 
@@ -54,7 +55,7 @@ def overlap(
     A neighbour is a subsystem with a state that drives the estimator. Where the plant is split
     automatically, it is that state alone.
     """
-    require_count("partition.depth", depth, least=0)
+    require_count(PARTITION.depth, depth, least=0)
     partition = measured(plant, estimators, size)
     whole = plant.subsystems is not None and estimators is None and size is None
     return widened(partition, depth, whole)
@@ -70,7 +71,7 @@ def widened(partition: Partition, depth: int, whole: bool) -> Partition:
             break
         if whole:
             k, x, _values = entries(assemble(k, home[x], 1.0, (partition.count,) * 2) @ owned)
-        _check_size(partition.size + len(k), "Lower partition.depth.")
+        _check_size(partition.size + len(k), f"Lower {PARTITION.depth}.")
         partition = partition.holding(k, x)
     return partition
 
@@ -78,7 +79,7 @@ def widened(partition: Partition, depth: int, whole: bool) -> Partition:
 def full(plant: Plant, estimators: int | None = None, size: int | None = None) -> Partition:
     """Every estimator holds every state: the classical full-order distributed estimator."""
     base = measured(plant, estimators, size)
-    _check_size(base.count * plant.n, "Use partition=measured or partition=overlap.")
+    _check_size(base.count * plant.n, f"Use {PARTITION('measured')} or {PARTITION('overlap')}.")
     return base.holding(np.arange(base.count)[:, None], np.arange(plant.n))
 
 
@@ -102,10 +103,10 @@ def explicit(
     """
     holds = _by_name(holds)
     if not holds:
-        raise InputError("partition.holds is empty. List the states of each estimator.")
+        raise InputError(f"{PARTITION.holds} is empty. List the states of each estimator.")
     names = named(holds, len(holds), "", "estimator")
     states, estimators = Lookup(plant.states, "state"), Lookup(names, "estimator", by_index=False)
-    held = [states.all(items, f"partition.holds.{name}") for name, items in holds.items()]
+    held = [states.all(items, PARTITION.holds.at(name)) for name, items in holds.items()]
     rows = np.repeat(np.arange(len(names)), [len(items) for items in held])
     matrix = assemble(rows, np.concatenate(held), 1.0, (len(names), plant.n)).sign()
 
@@ -116,17 +117,19 @@ def explicit(
     reader = np.where(reader < 0, _best_holder(plant, matrix), reader)
     find_sensor, listed = Lookup(plant.sensors, "sensor"), np.zeros(len(reader), dtype=bool)
     for name, items in _by_name(sensors or {}).items():
-        given = find_sensor.all(items, f"partition.sensors.{name}")
+        given = find_sensor.all(items, PARTITION.sensors.at(name))
         if listed[given].any():
             twice = listing(plant.sensors[i] for i in given[listed[given]])
-            raise InputError(f"partition.sensors lists {twice} twice. Give each to one estimator.")
-        reader[given], listed[given] = estimators.one(name, "partition.sensors"), True
+            raise InputError(
+                f"{PARTITION.sensors} lists {twice} twice. Give each to one estimator."
+            )
+        reader[given], listed[given] = estimators.one(name, PARTITION.sensors), True
     for state, name in (owners or {}).items():
-        x, k = states.one(state, "partition.owners"), estimators.one(name, "partition.owners")
+        x, k = states.one(state, PARTITION.owners), estimators.one(name, PARTITION.owners)
         if not matrix[k, x]:
             raise InputError(
-                f"partition.owners: estimator {name} does not hold {plant.states[x]}, "
-                f"so it cannot own it. Add the state in partition.holds."
+                f"{PARTITION.owners}: estimator {name} does not hold {plant.states[x]}, "
+                f"so it cannot own it. Add the state in {PARTITION.holds}."
             )
         home[x] = k
     return Partition.from_holdings(plant, names, matrix, reader, home)

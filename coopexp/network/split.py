@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from coopexp.errors import InputError, require_count
 from coopexp.names import named
 from coopexp.numerics.arrays import Array, Sparse, assemble, diagonal, entries
+from coopexp.parameters import PARTITION
 from coopexp.plants.plant import Plant
 from coopexp.plants.subsystems import Subsystems
 
@@ -22,13 +23,13 @@ QUICK_SIZE = 10  # States in a part whose LMI still solves in milliseconds.
 def split(plant: Plant, estimators: int | None = None, size: int | None = None) -> Subsystems:
     """`estimators` parts, or parts of about `size` states. Each sensor's states stay together."""
     if estimators is not None and size is not None:
-        raise InputError("Give partition.estimators or partition.size, not both.")
+        raise InputError(f"Give {PARTITION.estimators} or {PARTITION.size}, not both.")
     if estimators is None:
         size = QUICK_SIZE if size is None else size
-        require_count("partition.size", size)
+        require_count(PARTITION.size, size)
         count = -(-plant.n // size)
     else:
-        require_count("partition.estimators", estimators, most=plant.n)
+        require_count(PARTITION.estimators, estimators, most=plant.n)
         count = estimators
 
     clump = _clumps(plant, count if estimators else 1, largest=2 * -(-plant.n // count))

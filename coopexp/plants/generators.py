@@ -15,6 +15,7 @@ import scipy.sparse as sp
 from coopexp.errors import InputError, is_number, require_count, require_positive
 from coopexp.names import named
 from coopexp.numerics.arrays import Array, Sparse, assemble, diagonal, entries
+from coopexp.parameters import PLANT
 from coopexp.plants.matrices import MAX_STATES
 from coopexp.plants.plant import Plant
 from coopexp.plants.subsystems import Subsystems
@@ -59,8 +60,8 @@ def chain(
     seed: int = 0,
 ) -> Plant:
     """Masses in a line, joined by springs to each other and to a wall at both ends."""
-    require_count("plant.size", size, most=MAX_STATES // 2)
-    require_positive("plant.spring", spring, or_zero=True)
+    require_count(PLANT.size, size, most=MAX_STATES // 2)
+    require_positive(PLANT.spring, spring, or_zero=True)
     draw = _draws(spread, seed)
     stiffness = spring * _laplacian(_differences(size), draw)
     return bodies(stiffness, mass, damping, force, noise, draw=draw)
@@ -77,8 +78,8 @@ def mesh(
     seed: int = 0,
 ) -> Plant:
     """Masses on a `size` × `size` grid of springs, with walls all round."""
-    require_count("plant.size", size, most=int((MAX_STATES // 2) ** 0.5))
-    require_positive("plant.spring", spring, or_zero=True)
+    require_count(PLANT.size, size, most=int((MAX_STATES // 2) ** 0.5))
+    require_positive(PLANT.spring, spring, or_zero=True)
     draw, line, I = _draws(spread, seed), _differences(size), sp.eye_array(size)
     stiffness = spring * _laplacian(sp.vstack([sp.kron(I, line), sp.kron(line, I)]), draw)
     return bodies(stiffness, mass, damping, force, noise, draw=draw)
@@ -94,7 +95,7 @@ def platoon(
     seed: int = 0,
 ) -> Plant:
     """Vehicles in a line. The leader measures its position, each follower the gap ahead."""
-    require_count("plant.size", size, most=MAX_STATES // 2)
+    require_count(PLANT.size, size, most=MAX_STATES // 2)
     gaps = sp.eye_array(size, k=-1) + diagonal(np.r_[1.0, -np.ones(size - 1)])
     draw = _draws(spread, seed)
     return bodies(sp.csr_array((size, size)), mass, damping, force, noise, readings=gaps, draw=draw)
@@ -110,10 +111,10 @@ def heat(
     seed: int = 0,
 ) -> Plant:
     """A rod of `size` segments of `cells` cells. The middle cell of each segment is measured."""
-    require_count("plant.cells", cells, most=MAX_STATES)
-    require_count("plant.size", size, most=MAX_STATES // cells)
-    require_positive("plant.diffusivity", diffusivity)
-    require_positive("plant.source", source)
+    require_count(PLANT.cells, cells, most=MAX_STATES)
+    require_count(PLANT.size, size, most=MAX_STATES // cells)
+    require_positive(PLANT.diffusivity, diffusivity)
+    require_positive(PLANT.source, source)
     n, k, draw = size * cells, np.arange(size), _draws(spread, seed)
     return Plant.from_matrices(
         A=-diffusivity * _laplacian(_differences(n), draw),
@@ -142,9 +143,9 @@ def bodies(
     The sensors are y = readings p, by default every position. `draw` gives each body's
     factors on the mass, the damping and the force.
     """
-    require_positive("plant.mass", mass)
-    require_positive("plant.damping", damping, or_zero=True)
-    require_positive("plant.force", force)
+    require_positive(PLANT.mass, mass)
+    require_positive(PLANT.damping, damping, or_zero=True)
+    require_positive(PLANT.force, force)
     size = stiffness.shape[0]
     m, d, f = (value * draw(size) for value in (mass, damping, force))
     I, k = sp.eye_array(size), np.arange(size)
@@ -168,9 +169,9 @@ def bodies(
 def _draws(spread: float, seed: int) -> Draw:
     if not is_number(spread) or not 0 <= spread < 1:
         raise InputError(
-            f"plant.spread must be a share from 0 to below 1, such as 0.4, not {spread!r}."
+            f"{PLANT.spread} must be a share from 0 to below 1, such as 0.4, not {spread!r}."
         )
-    require_count("plant.seed", seed, least=0)
+    require_count(PLANT.seed, seed, least=0)
     random = np.random.default_rng(seed)
     return lambda count: 1 + spread * random.uniform(-1, 1, count)
 

@@ -14,6 +14,7 @@ from coopexp.errors import InputError, is_number, listing, require_positive, sug
 from coopexp.names import named
 from coopexp.numerics.arrays import Array, Sparse, diagonal, tidy
 from coopexp.numerics.time import Time, time_of
+from coopexp.parameters import PLANT
 from coopexp.plants.convert import biases as offsets
 from coopexp.plants.convert import statespace
 from coopexp.plants.convert.hold import held
@@ -91,11 +92,11 @@ class Plant:
         sensor_names = named(sensors, C.shape[0], "y", "sensor")
         if subsystems is not None and not isinstance(subsystems, Subsystems):
             subsystems = listed_subsystems(subsystems, state_names, sensor_names, C)
-        r = channel_sizes(noise, sensor_names, "sensor", "plant.noise")
+        r = channel_sizes(noise, sensor_names, "sensor", PLANT.noise)
         Bu, D = fitted_inputs(Bu, D, n, C.shape[0])
         input_names = named(inputs, Bu.shape[1], "u", "input")
         if (period := 1.0 if per_step else period) is not None:
-            require_positive("plant.period", period)
+            require_positive(PLANT.period, period)
         point = _operating_point(operating_point, (*state_names, *input_names, *sensor_names))
         timing = (None if period is None else float(period), per_step)
         return cls(
@@ -156,7 +157,8 @@ class Plant:
         """This plant at every `period`, exactly, with u and v held in between."""
         if self.period is not None:
             raise InputError(
-                "The plant is discrete already, so it cannot be sampled. Use plant.period=model."
+                f"The plant is discrete already, so it cannot be sampled. Use "
+                f"{PLANT.period('model')}."
             )
         A, hold = held(self.A, period)
         B, Bu = tidy(hold @ self.B), tidy(hold @ self.Bu)
@@ -186,7 +188,7 @@ def _notice_sensors_at_zero(plant: Plant, given: Any) -> None:
     missed = [k for k in np.flatnonzero(readings) if plant.sensors[k] not in listed]
     if missed:
         log.warning(
-            "plant.operating_point leaves these sensors at 0, though what they read is not: %s. "
+            f"{PLANT.operating_point} leaves these sensors at 0, though what they read is not: %s. "
             "If they read absolute values, add those.",
             listing(f"{plant.sensors[k]} ({readings[k]:g})" for k in missed),
         )
@@ -194,7 +196,7 @@ def _notice_sensors_at_zero(plant: Plant, given: Any) -> None:
 
 def _operating_point(values: Any, names: tuple[str, ...]) -> dict[str, float]:
     """The values that are not 0. A state and a sensor of one name share theirs."""
-    key = "plant.operating_point"
+    key = PLANT.operating_point
     if values is None:
         return {}
     if not isinstance(values, Mapping):
@@ -206,5 +208,5 @@ def _operating_point(values: Any, names: tuple[str, ...]) -> dict[str, float]:
                 f"{key}: '{name}' is no state, input or sensor. {suggestion(name, names)}"
             )
         if not is_number(value):
-            raise InputError(f"{key}.{name} must be a number, not {value!r}.")
+            raise InputError(f"{key.at(name)} must be a number, not {value!r}.")
     return {name: float(given[name]) for name in names if given.get(name)}

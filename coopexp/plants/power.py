@@ -12,6 +12,7 @@ import numpy as np
 from coopexp.errors import InputError, listing, require_positive
 from coopexp.names import Lookup
 from coopexp.numerics.arrays import Array, Sparse, assemble, diagonal
+from coopexp.parameters import PLANT
 from coopexp.plants.files import matpower
 from coopexp.plants.generators import bodies
 from coopexp.plants.plant import Plant
@@ -38,7 +39,7 @@ def grid(
     `path` is a .m or .mat case, or the name of one in the `matpower` package. `measured` lists
     the numbers of the buses whose angle is measured; by default all are.
     """
-    require_positive("plant.inertia", inertia)
+    require_positive(PLANT.inertia, inertia)
     with reading(path) as file:
         table, branches = matpower.read(file)
         buses, branches = _in_service(table, branches)
@@ -112,7 +113,7 @@ def _laplacian(branches: Array, buses: list[str]) -> Sparse:
 def _measured(measured: Any, buses: list[str]) -> Array:
     if measured is None or (isinstance(measured, str) and measured == "all"):
         return np.arange(len(buses))
-    read = Lookup(buses, "bus", by_index=False).all(measured, "plant.measured")
+    read = Lookup(buses, "bus", by_index=False).all(measured, PLANT.measured)
     if not 0 < len(read) == len(set(read)):
-        raise InputError("plant.measured must list at least one bus, and each only once.")
+        raise InputError(f"{PLANT.measured} must list at least one bus, and each only once.")
     return read

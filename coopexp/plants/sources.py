@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from coopexp.errors import InputError
+from coopexp.parameters import PLANT
 from coopexp.plants.convert.model import Settings
 from coopexp.plants.files import contents, formats, roles
 from coopexp.plants.files.decimals import MARKS
@@ -52,25 +53,26 @@ def read(
     """
     wishes = Settings.among(locals())
     if decimal is not None and decimal not in MARKS:
-        raise InputError(f"plant.decimal must be point, comma or null, not {decimal!r}.")
+        raise InputError(f"{PLANT.decimal} must be point, comma or null, not {decimal!r}.")
     if not isinstance(covariances, bool):
-        raise InputError(f"plant.covariances must be true or false, not {covariances!r}.")
+        raise InputError(f"{PLANT.covariances} must be true or false, not {covariances!r}.")
     if not isinstance(variables, Mapping | None):
-        raise InputError("plant.variables must give names by matrix, as in {A: model.Af}.")
+        raise InputError(f"{PLANT.variables} must give names by matrix, as in {{A: model.Af}}.")
     names: dict[str, Any] = dict(variables or {})
     if Bu is not None and names.get("Bu") is not None:
-        raise InputError("plant.Bu and plant.variables.Bu are both set. Keep one.")
+        raise InputError(f"{PLANT.Bu} and {PLANT.variables.at('Bu')} are both set. Keep one.")
     with reading(path) as file:
         found = formats.load(file, MARKS.get(decimal or ""))
         if Bu is False or _is_name(Bu):
             names["Bu"] = Bu
         elif Bu is not None:
-            names["Bu"], found["plant.Bu"] = "plant.Bu", Variable.of(array("Bu", Bu))
+            names["Bu"] = str(PLANT.Bu)
+            found[names["Bu"]] = Variable.of(array("Bu", Bu))
         chosen = roles.assign(found, names, covariances)
         plant = from_model(*contents.model(found, chosen, wishes))
     if covariances and "B" in chosen and not plant.inputs and Bu is not False:
         log.warning(
-            "%s says where disturbances enter. If known inputs act there too: plant.Bu=B",
+            f"%s says where disturbances enter. If known inputs act there too: {PLANT.Bu('B')}",
             chosen["B"],
         )
     return plant
@@ -119,7 +121,9 @@ def inline(
     """
     settings = Settings.among(locals())
     if A is None:
-        raise InputError("plant.A has no value. Give its rows, as in 'plant.A=[[0,1],[-2,-3]]'.")
+        raise InputError(
+            f"{PLANT.A} has no value. Give its rows, as in {PLANT.A([[0, 1], [-2, -3]])}."
+        )
     matrices = {role: array(role, M) for role, M in zip("ABCDE", (A, B, C, D, E), strict=True)}
     return from_model(matrices | {"Bu": Bu if _is_name(Bu) else array("Bu", Bu)}, settings)
 
@@ -132,12 +136,12 @@ def _is_name(value: Any) -> bool:
 def reading(path: str | Path) -> Iterator[Path]:
     """The path to open. Whatever goes wrong in the block is reported under its name."""
     if not str(path).strip():
-        raise InputError("plant.path is empty. Name a file or folder.")
+        raise InputError(f"{PLANT.path} is empty. Name a file or folder.")
     try:
         yield Path(os.path.expanduser(path))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except OSError as error:
         raise InputError(
-            f"{error.filename or path} cannot be opened: {error.strerror}. Check plant.path."
+            f"{error.filename or path} cannot be opened: {error.strerror}. Check {PLANT.path}."
         ) from None

@@ -45,5 +45,5 @@ def test_both_repairs_of_the_published_graph(repair, edges, slots, caplog):
 
 @pytest.mark.parametrize("arguments", [{"estimators": 0}, {"estimators": 61}, {"size": 0}])
 def test_impossible_counts_are_named(arguments):
-    with pytest.raises(cx.InputError, match=r"partition\.(estimators|size)"):
+    with pytest.raises(cx.InputError, match=r"`(estimators|size)`"):
         cx.partitions.auto(shuffled_chain(30), **arguments)

@@ -11,23 +11,25 @@ import scipy.sparse as sp
 from coopexp.errors import InputError, listing, require_positive
 from coopexp.names import Lookup, named
 from coopexp.numerics.arrays import Array, Sparse, diagonal, tidy
+from coopexp.parameters import PLANT
 from coopexp.plants.subsystems import Subsystems
 
 SLOW = 0.01  # The default drift in one unit of time, as a share of the channel's own size.
 MAX_TESTED = 50_000  # Beyond this, a slow mode cannot be told from a steady one.
-KEY = "plant.biases"
 
 
 def added(plant: Any, wishes: Any, period: float | None) -> dict[str, Any]:
     """The fields of a plant that the biases change. `period` is the one that it will have."""
     p, n = plant.C.shape
     channels = (*plant.sensors, *plant.inputs)
-    where = Lookup(channels, "sensor or input", by_index=False).all(wishes, KEY)
+    where = Lookup(channels, "sensor or input", by_index=False).all(wishes, PLANT.biases)
     names = [channels[k] for k in where]
     if not names:
         return {}
     if shared := set(names) & set(plant.sensors) & set(plant.inputs):
-        raise InputError(f"{KEY}: {listing(shared)} is both a sensor and an input. Rename one.")
+        raise InputError(
+            f"{PLANT.biases}: {listing(shared)} is both a sensor and an input. Rename one."
+        )
     count, step = len(names), plant.period
     states = named([*plant.states, *(f"bias_{name}" for name in names)], n + count, "", "state")
     # A sensor's bias adds to its reading. An input's acts wherever that input does.
@@ -36,7 +38,7 @@ def added(plant: Any, wishes: Any, period: float | None) -> dict[str, Any]:
     drifts = SLOW / max(1.0, period or 0.0) * np.r_[plant.noise, _input_sizes(plant)][where]
     for k, drift in enumerate(wishes.values() if isinstance(wishes, Mapping) else ()):
         if drift is not None:
-            require_positive(f"{KEY}.{names[k]}", drift, or_zero=True)
+            require_positive(PLANT.biases.at(names[k]), drift, or_zero=True)
             drifts[k] = drift
     steady = plant.A - sp.eye_array(n) if step else plant.A
     _require_seen(sp.block_array([[steady, on_states], [plant.C, on_sensors]]), states, names)
@@ -73,7 +75,7 @@ def _require_seen(M: Sparse, states: tuple[str, ...], names: list[str]) -> None:
     fault = f"biases on {listing(hidden)} can cancel" if hidden[1:] else f"a bias on {hidden[0]}"
     fault += f", with a steady shift of {listing(shifted)}," * bool(shifted)
     raise InputError(
-        f"{KEY} makes the plant undetectable: {fault} "
+        f"{PLANT.biases} makes the plant undetectable: {fault} "
         f"{'in every reading' if hidden[1:] else 'changes no reading'}. "
         f"Leave {'one of them' if hidden[1:] else 'it'} out, or add a sensor."
     )

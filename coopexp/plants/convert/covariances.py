@@ -20,6 +20,7 @@ from coopexp.numerics.arrays import (
     from_blocks,
     tidy,
 )
+from coopexp.parameters import PLANT
 from coopexp.plants.matrices import fitted
 
 log = logging.getLogger(__name__)
@@ -46,7 +47,7 @@ def interpreted(given: Mapping[str, Any], names: Mapping[str, str]) -> dict[str,
     if "R" in given and "C" in model:
         model["r"] = _noise_sizes(given["R"], names["R"], model["C"].shape[0])
         taken.append(f"{names['R']} as the covariance of the sensors' noise")
-    log.warning("Taken from the file: %s (plant.covariances).", "; ".join(taken))
+    log.warning(f"Taken from the file: %s ({PLANT.covariances}).", "; ".join(taken))
     return model
 
 
@@ -63,7 +64,7 @@ def _disturbances(
         if G.shape[0] != n:
             raise InputError(
                 f"{entry} is {G.shape[0]} × {G.shape[1]}, but as the matrix of the disturbances it "
-                f"needs {n} rows. Correct it, or go without: plant.variables.G=false."
+                f"needs {n} rows. Correct it, or go without: {PLANT.variables.at('G')(False)}."
             )
     elif B is not None and (both or (k == m != n and not (k == 1 and names["A"].endswith("F")))):
         G, entry, known, B, both = B, names["B"], names.get("Bu"), None, False
@@ -78,15 +79,15 @@ def _disturbances(
     if both and B is not None:
         raise InputError(
             f"Both {names['B']} and {entry} could be where the disturbances enter. Go without "
-            f"one: plant.variables.B=false or plant.variables.G=false."
+            f"one: {PLANT.variables.at('B')(False)} or {PLANT.variables.at('G')(False)}."
         )
     if Q is not None:
         advice = (
-            f"If {entry} is the known inputs' matrix: plant.variables.Bu={entry}."
+            f"If {entry} is the known inputs' matrix: {PLANT.variables.at('Bu')(entry)}."
             if "G" in given
-            else "Name the matrix through which it enters: plant.variables.G=<name>."
+            else f"Name the matrix through which it enters: {PLANT.variables.at('G')('<name>')}."
         )
-        advice += " If it is no covariance: plant.covariances=false."
+        advice += f" If it is no covariance: {PLANT.covariances(False)}."
         G = tidy(G @ root(_square(Q, names["Q"], G.shape[1], "disturbance", advice), names["Q"]))
         entry = f"{entry} {names['Q']}^½".strip()
     model["B"] = G
@@ -140,25 +141,25 @@ def root(Q: Sparse, name: str) -> Sparse:
 
 def _no_covariance(name: str, fault: str) -> InputError:
     return InputError(
-        f"{name} {fault}, so it is no covariance. Correct it, or set plant.covariances=false."
+        f"{name} {fault}, so it is no covariance. Correct it, or set {PLANT.covariances(False)}."
     )
 
 
 def _noise_sizes(R: Sparse, name: str, p: int) -> Array:
-    R = _square(R, name, p, "sensor", "If it is something else: plant.variables.R=false.")
+    R = _square(R, name, p, "sensor", f"If it is something else: {PLANT.variables.at('R')(False)}.")
     if (bad := np.flatnonzero(R.diagonal() <= 0)).size:
         raise InputError(
             f"{name} gives sensor {bad[0] + 1} the variance {R.diagonal()[bad[0]]:g}, but every "
-            f"sensor needs some noise. Make it positive, or give sizes in plant.noise."
+            f"sensor needs some noise. Make it positive, or give sizes in {PLANT.noise}."
         )
     sizes, (i, j, value) = np.sqrt(R.diagonal()), entries(R)
     correlation = np.where(i == j, 0, value / sizes[i] / sizes[j])
     if abs(correlation[k := abs(correlation).argmax()]) > 1e-9:
-        listed = ",".join(f"{size:.6g}" for size in sizes) if p <= 20 else "…"
+        listed = [float(f"{size:.6g}") for size in sizes] if p <= 20 else "<sizes>"
         raise InputError(
             f"{name} correlates the noise of sensors {i[k] + 1} and {j[k] + 1} (by "
             f"{correlation[k]:.2g}), but each sensor needs noise of its own. Model what they share "
-            f"as a state, or leave the correlation out: 'plant.noise=[{listed}]'."
+            f"as a state, or leave the correlation out: {PLANT.noise(listed)}."
         )
     return sizes
 
@@ -173,5 +174,5 @@ def _require_independent(given: Mapping[str, Any], names: Mapping[str, str]) -> 
         raise InputError(
             f"{names[role]} ties the sensors' noise to the disturbances, but the method needs them "
             f"independent. Model what they share as a state, or leave the correlation out: "
-            f"plant.variables.{role}=false."
+            f"{PLANT.variables.at(role)(False)}."
         )

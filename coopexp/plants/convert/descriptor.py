@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from coopexp.errors import InputError
+from coopexp.errors import InputError, Remedy
 from coopexp.numerics.arrays import (
     Groups,
     Sparse,
@@ -19,25 +19,29 @@ from coopexp.numerics.arrays import (
     from_blocks,
     tidy,
 )
+from coopexp.parameters import PLANT
 
 log = logging.getLogger(__name__)
 
 MAX_BLOCK = 2000  # The most states that E may tie together, for an exact inverse.
 MAX_FILLED = 20_000_000
 GROWTH = 4  # E⁻¹A counts as sparse with up to this many times the entries of A and a diagonal.
-LUMP = "plant.descriptor=lump replaces E by the diagonal of its row sums, an approximation"
+LUMP = Remedy(
+    PLANT.descriptor("lump"),
+    effect="approximates E by the diagonal of its row sums, and keeps A sparse",
+)
 
 
 def fold(E: Sparse, A: Sparse, B: Sparse | None, method: Any) -> tuple[Sparse, Sparse | None]:
     """E⁻¹A and E⁻¹B. Without a `method`, 'exact' or 'lump', only if that keeps A sparse."""
     n = A.shape[0]
     if method not in (None, "exact", "lump"):
-        raise InputError(f"plant.descriptor must be exact, lump or null, not {method!r}.")
+        raise InputError(f"{PLANT.descriptor} must be exact, lump or null, not {method!r}.")
     if E.shape != A.shape:
         raise InputError(
             f"E is {E.shape[0]} × {E.shape[1]}, but in E ẋ = A x it must be {n} × {n}. If a "
-            f"file's E is something else, set plant.variables.E=false, or name it as "
-            f"plant.variables.B if it is where the disturbances enter."
+            f"file's E is something else, set {PLANT.variables.at('E')(False)}, or name it as "
+            f"{PLANT.variables.at('B')} if it is where the disturbances enter."
         )
     if tidy(E - sp.eye_array(n)).nnz == 0:
         return A, B
@@ -46,14 +50,14 @@ def fold(E: Sparse, A: Sparse, B: Sparse | None, method: Any) -> tuple[Sparse, S
         E = _lumped(E)
     inverse = _inverse(E, A)
     if inverse is None:
-        raise InputError(f"E⁻¹A is dense, and too large to form. {LUMP} that keeps A sparse.")
+        raise InputError("E⁻¹A is dense, and too large to form.", remedies=[LUMP])
     folded = tidy(inverse @ A)
     if folded.nnz > GROWTH * (A.nnz + n):
         counts = f"E⁻¹A is dense: it has {folded.nnz:,} entries where A has {A.nnz:,}"
         if method is None:
             raise InputError(
-                f"{counts}, so every estimator would depend on most states. {LUMP} that keeps A "
-                f"sparse. plant.descriptor=exact accepts the dense matrix."
+                f"{counts}, so every estimator would depend on most states.",
+                remedies=[LUMP, Remedy(PLANT.descriptor("exact"), effect="accepts that")],
             )
         log.warning("%s.", counts)
     if method != "lump":
@@ -88,7 +92,7 @@ def _lumped(E: Sparse) -> Sparse:
     if (bad := np.flatnonzero(sums * np.sign(own) <= 1e-12 * abs(own))).size:
         raise InputError(
             f"E cannot be lumped: row {bad[0] + 1} sums to {sums[bad[0]]:.3g}, with "
-            f"{own[bad[0]]:.3g} on the diagonal. Use plant.descriptor=exact."
+            f"{own[bad[0]]:.3g} on the diagonal. Use {PLANT.descriptor('exact')}."
         )
     log.warning(
         "E is lumped: the diagonal of its row sums takes its place. This is an approximation "

@@ -7,6 +7,7 @@ from typing import Any
 
 from coopexp.errors import InputError
 from coopexp.numerics.arrays import Sparse, entries
+from coopexp.parameters import PLANT
 from coopexp.plants.matrices import as_matrix, fitted_inputs
 
 log = logging.getLogger(__name__)
@@ -15,7 +16,7 @@ log = logging.getLogger(__name__)
 def settled(given: Any, Bu: Sparse | None, p: int, known_input: Any) -> Sparse | None:
     """The D of the known inputs, for p sensors. None if it is zero, or is left out."""
     if known_input not in (None, True, False):
-        raise InputError(f"plant.known_input must be true or false, not {known_input!r}.")
+        raise InputError(f"{PLANT.known_input} must be true or false, not {known_input!r}.")
     if (D := as_matrix(given, "D")).nnz == 0:
         return None
     if Bu is not None:
@@ -29,7 +30,7 @@ def settled(given: Any, Bu: Sparse | None, p: int, known_input: Any) -> Sparse |
         raise InputError(
             f"D has {value:g} in row {i + 1}, column {j + 1}, but the method allows no "
             f"disturbance in y other than the sensors' noise. If B and D belong to a known input "
-            f"u, say so: plant.Bu=B. To leave D out, set plant.known_input=true."
+            f"u, say so: {PLANT.Bu('B')}. To leave D out, set {PLANT.known_input(True)}."
         )
     log.warning(
         "D is left out, as it belongs to a known input u. Give the estimators y − D u, and add "

@@ -8,26 +8,27 @@ from scipy.sparse.csgraph import connected_components, shortest_path
 from coopexp.errors import InputError, require_positive
 from coopexp.numerics.arrays import Array, Groups, Sparse, alike, balancing, blocks, from_blocks
 from coopexp.numerics.exponential import flow_and_hold
+from coopexp.parameters import PLANT
 
 MAX_COUPLED = 2000  # The exponential is dense among states that are coupled at all.
 
 
 def held(A: Sparse, period: float) -> tuple[Sparse, Sparse]:
     """e^{AT} and ∫₀ᵀ e^{At} dt. An input matrix B becomes the second times B."""
-    require_positive("plant.period", period)
+    require_positive(PLANT.period, period)
     count, label = connected_components(A, directed=False)
     coupled = Groups(label, count)
     if (largest := coupled.sizes.max()) > MAX_COUPLED:
         raise InputError(
-            f"plant.period: exact sampling makes A dense among coupled states, and is limited to "
+            f"{PLANT.period}: exact sampling makes A dense among coupled states, and is limited to "
             f"{MAX_COUPLED:,} of them; this plant has {largest:,}. Design in continuous time, or "
-            f"give a sparse discrete model with plant.period=model."
+            f"give a sparse discrete model with {PLANT.period('model')}."
         )
     flows, integrals = [], []
     for table in map(coupled.table, alike(coupled.sizes)):
         both = np.array([_exponential(block, period) for block in blocks(A, table, table)])
         if not np.isfinite(both).all():
-            raise InputError(f"The plant overflows within plant.period={period:g}. Shorten it.")
+            raise InputError(f"The plant overflows within {PLANT.period(period)}. Shorten it.")
         flows.append((table, table, both[:, 0]))
         integrals.append((table, table, both[:, 1]))
     return from_blocks(flows, A.shape), from_blocks(integrals, A.shape)

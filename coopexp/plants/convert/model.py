@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from coopexp.errors import Faults, InputError
 from coopexp.names import Lookup, named
 from coopexp.numerics.arrays import Array, Sparse, diagonal, tidy
+from coopexp.parameters import PLANT
 from coopexp.plants.convert import descriptor, feedthrough, sample_time
 from coopexp.plants.convert.sensors import readings
 from coopexp.plants.matrices import as_matrix, channel_sizes, fitted, fitted_inputs
@@ -88,7 +89,7 @@ def converted(matrices: Mapping[str, Any], settings: Settings) -> dict[str, Any]
         D.resize((len(sensors), D.shape[1]))
     if settings.disturbance is not None:
         channels = named(None, B.shape[1], "v", "disturbance")
-        sizes = channel_sizes(settings.disturbance, channels, "disturbance", "plant.disturbance")
+        sizes = channel_sizes(settings.disturbance, channels, "disturbance", PLANT.disturbance)
         B = B @ diagonal(sizes)
     if isinstance(parts := settings.subsystems, Subsystems):
         of_new = Subsystems.from_states(parts.names, parts.of_state, C).of_sensor[kept:]
@@ -112,14 +113,14 @@ def _known(Bu: Any, B: Sparse | None, n: int, inputs: Any) -> Sparse | None:
     """The matrix of the known inputs, if there are any. The word B stands for that matrix."""
     if isinstance(Bu, str):
         if Bu != "B" or B is None:
-            raise InputError(f"plant.Bu must be a matrix, or B if the plant has one, not {Bu!r}.")
+            raise InputError(f"{PLANT.Bu} must be a matrix, or B if the plant has one, not {Bu!r}.")
         return B
     if Bu is not None and (Bu := fitted_inputs(Bu, None, n, 0)[0]).shape[1]:
         return Bu
     if inputs is not None and np.size(inputs):
         raise InputError(
-            "plant.inputs names the columns of Bu, and there is none. Give that matrix of the "
-            "known inputs, or plant.Bu=B if they enter where the disturbances do."
+            f"{PLANT.inputs} names the columns of Bu, and there is none. Give that matrix of the "
+            f"known inputs, or {PLANT.Bu('B')} if they enter where the disturbances do."
         )
     return None
 
@@ -129,8 +130,8 @@ def _listed(names: Any, key: str) -> Any:
         return names
     if isinstance(names, list | tuple | np.ndarray) and all(map(np.isscalar, names)):
         return names
-    hint = " To choose what is measured, use plant.measured." if key == "sensors" else ""
-    raise InputError(f"plant.{key} must be a list of names.{hint}")
+    hint = f" To choose what is measured, use {PLANT.measured}." if key == "sensors" else ""
+    raise InputError(f"{getattr(PLANT, key)} must be a list of names.{hint}")
 
 
 def _sensors(
@@ -143,19 +144,19 @@ def _sensors(
         names += named(_listed(settings.sensors, "sensors"), C.shape[0], "y", "sensor")
     elif settings.sensors is not None:
         raise InputError(
-            "plant.sensors names the rows of C, and no C is in use. "
-            "Choose and name sensors with plant.measured, as in {position: x1}."
+            f"{PLANT.sensors} names the rows of C, and no C is in use. "
+            f"Choose and name sensors with {PLANT.measured}, as in {{position: x1}}."
         )
     for key in ("measured", "also_measured"):
         if (choice := getattr(settings, key)) is not None:
-            more, their_names = readings(choice, states, f"plant.{key}")
+            more, their_names = readings(choice, states, getattr(PLANT, key))
             rows.append(more)
             names += their_names
     if not names:
         raise InputError(
             f"It has {len(states):,} states but no C, so nothing is measured. List the measured "
-            f"states by name or 0-based index, as in 'plant.measured=[{states[0]}]', "
-            f"or use plant.measured=all."
+            f"states by name or 0-based index, as in {PLANT.measured([states[0]])}, "
+            f"or use {PLANT.measured('all')}."
         )
     return tidy(sp.vstack(rows)), names
 
@@ -164,6 +165,6 @@ def _noise(wish: Any, stored: Array | None, sensors: list[str]) -> Any:
     """The sizes that a covariance gives to the rows of C, with the user's in their place."""
     if stored is None or not (wish is None or isinstance(wish, Mapping)):
         return 1.0 if wish is None else wish
-    where = Lookup(sensors, "sensor").all(wish or {}, "plant.noise")
+    where = Lookup(sensors, "sensor").all(wish or {}, PLANT.noise)
     own = {sensors[k]: size for k, size in zip(where, (wish or {}).values(), strict=True)}
     return dict(zip(sensors, stored, strict=False)) | own

@@ -9,19 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from coopexp.errors import InputError, is_number, require_positive
+from coopexp.errors import InputError, Remedy, is_number, require_positive
 from coopexp.numerics.arrays import Array, Sparse, tidy
+from coopexp.parameters import PLANT
 
 log = logging.getLogger(__name__)
 
 MAX_CONVERTED = 1000  # States and disturbances together; the logarithm is dense.
 MAX_INSPECTED = 500
 UNKNOWN = -1  # As a sample time, as in MATLAB.
-CONTINUOUS_TOO = "The estimators are continuous too; plant.period=model keeps them discrete."
-KEEP = "To keep it discrete: plant.period=model."
-ADVICE = (
-    "If it is discrete, give plant.sample_time=<seconds>; if it is continuous, plant.sample_time=0."
-)
+KEEP = Remedy(PLANT.period("model"), effect="keeps it discrete")
 
 
 def looks_discrete(A: Sparse) -> bool:
@@ -46,7 +43,8 @@ def unknown(finding: str, period: Any) -> float:
     """The sample time of a model that is discrete but has none. Only its conversion needs one."""
     if period is None:
         raise InputError(
-            f"{finding} no sample time. {ADVICE} To design for each step: plant.period=model."
+            f"{finding} no sample time. {which_time()} To design for each step: "
+            f"{PLANT.period('model')}."
         )
     return UNKNOWN
 
@@ -56,7 +54,7 @@ def settled(
 ) -> tuple[Sparse, Sparse | None, dict[str, Any]]:
     """The model with sample time T as `period` asks, and the fields that say if it is discrete."""
     if period not in (None, "model") and not (is_number(period) and period > 0):
-        raise InputError(f"plant.period must be null, model or a positive time, not {period!r}.")
+        raise InputError(f"{PLANT.period} must be null, model or a positive time, not {period!r}.")
     if T is None:
         if looks_discrete(A):
             _doubt(period)
@@ -64,18 +62,25 @@ def settled(
     if T == UNKNOWN:
         unknown("The model is discrete, with", period)
         if period != "model":
-            log.warning("The model is discrete, and plant.period is taken as its sample time.")
+            log.warning(f"The model is discrete, and {PLANT.period} is taken as its sample time.")
             return A, B, {"period": period}
         log.warning(
             "The model is discrete, with no sample time, so time is counted in steps. "
-            "To count it in seconds: plant.sample_time=<seconds>."
+            f"To count it in seconds: {PLANT.sample_time('<seconds>')}."
         )
         return A, B, {"per_step": True}
-    require_positive("plant.sample_time", T, or_zero=True)
+    require_positive(PLANT.sample_time, T, or_zero=True)
     if T and (period == "model" or (period and math.isclose(period, T))):
         return A, B, {"period": T}
-    fate = f"It is then sampled every {period:g}." if T and period else CONTINUOUS_TOO
+    fate = f"The estimators are continuous too; {PLANT.period('model')} keeps them discrete."
+    fate = f"It is then sampled every {period:g}." if T and period else fate
     return *to_continuous(A, B, T, fate), {}
+
+
+def which_time() -> str:
+    """How to say whether a model is discrete."""
+    discrete, continuous = PLANT.sample_time("<seconds>"), PLANT.sample_time(0)
+    return f"If it is discrete, give {discrete}; if it is continuous, {continuous}."
 
 
 def _doubt(period: Any) -> None:
@@ -84,12 +89,15 @@ def _doubt(period: Any) -> None:
         "time it is unstable."
     )
     if period is None:
-        log.warning("%s No sample time is given, so it is used as it stands. %s", finding, ADVICE)
+        log.warning(
+            "%s No sample time is given, so it is used as it stands. %s", finding, which_time()
+        )
         return
-    seconds = "<seconds>" if period == "model" else f"{period:g}"
+    seconds = "<seconds>" if period == "model" else period
     raise InputError(
-        f"{finding} If it is discrete, give its period: plant.sample_time={seconds}, or "
-        f"plant.sample_time=-1 to count time in steps. If it is continuous: plant.sample_time=0."
+        f"{finding} If it is discrete, give its period: {PLANT.sample_time(seconds)}, or "
+        f"{PLANT.sample_time(-1)} to count time in steps. If it is continuous: "
+        f"{PLANT.sample_time(0)}."
     )
 
 
@@ -107,7 +115,8 @@ def to_continuous(A: Sparse, B: Sparse | None, T: float, fate: str) -> tuple[Spa
     if n + m > MAX_CONVERTED:
         raise InputError(
             f"It is discrete, with {n + m:,} states and disturbances. Its conversion is dense, "
-            f"and limited to {MAX_CONVERTED:,}. {KEEP}"
+            f"and limited to {MAX_CONVERTED:,}.",
+            remedies=[KEEP],
         )
     # In balanced units one threshold tells round-off from coupling, whatever the user's units.
     balanced, (d, _) = matrix_balance(A.toarray(), permute=False, separate=True)
@@ -134,12 +143,14 @@ def _logarithm(M: Array) -> Array:
     if (lost := poles[negative | (abs(poles) < 1e-12)]).size:
         raise InputError(
             f"It is discrete, and A has the eigenvalue {lost[0].real:.3g}. One that is negative, "
-            f"or zero to working precision, has no continuous-time mode that can be recovered. "
-            f"{KEEP}"
+            f"or zero to working precision, has no continuous-time mode that can be recovered.",
+            remedies=[KEEP],
         )
     with warnings.catch_warnings(action="ignore"):  # Its accuracy is checked below.
         L = logm(M).real
     for candidate in (np.where(abs(L) < 1e-13 * max(1, abs(L).max()), 0, L), L):
         if abs(expm(candidate) - M).max() <= 1e-10 * abs(M).max():
             return candidate
-    raise InputError(f"It is discrete, and too ill-conditioned to convert accurately. {KEEP}")
+    raise InputError(
+        "It is discrete, and too ill-conditioned to convert accurately.", remedies=[KEEP]
+    )

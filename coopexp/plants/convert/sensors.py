@@ -10,12 +10,14 @@ import numpy as np
 from coopexp.errors import InputError, is_number
 from coopexp.names import Lookup
 from coopexp.numerics.arrays import Sparse, assemble
+from coopexp.parameters import Setting
 
 
-def readings(choice: Any, states: tuple[str, ...], key: str) -> tuple[Sparse, list[str]]:
+def readings(choice: Any, states: tuple[str, ...], key: Setting) -> tuple[Sparse, list[str]]:
     """Rows of C and their names, for 'all', a list of states, or sensors by name.
 
-    >>> C, names = readings({"gap": {"p": 1, "q": -1}, "left": "p"}, ("p", "q"), "key")
+    >>> from coopexp.parameters import PLANT
+    >>> C, names = readings({"gap": {"p": 1, "q": -1}, "left": "p"}, ("p", "q"), PLANT.measured)
     >>> C.toarray().tolist(), names
     ([[1.0, -1.0], [1.0, 0.0]], ['gap', 'left'])
     """
@@ -30,9 +32,9 @@ def readings(choice: Any, states: tuple[str, ...], key: str) -> tuple[Sparse, li
         for state, weight in terms.items() if isinstance(terms, Mapping) else [(terms, 1.0)]:
             if not is_number(weight) or not np.isscalar(state):
                 raise InputError(
-                    f"{key}.{name} must be a state, or weights by state as in {{x1: 1, x2: -1}}."
+                    f"{key.at(name)} must be a state, or weights by state as in {{x1: 1, x2: -1}}."
                 )
             rows.append(k)
-            columns.append(find.one(state, f"{key}.{name}"))
+            columns.append(find.one(state, key.at(name)))
             weights.append(weight)
     return assemble(rows, columns, weights, (len(choice), len(states))), list(map(str, choice))

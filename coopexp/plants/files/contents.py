@@ -143,7 +143,7 @@ def _sample_time(
             times[key] = -1.0 if value.dtype.kind == "b" and value[0] else float(value[0])
     found = ", ".join(f"{key} = {time:g}" for key, time in times.items())
     if len(set(times.values())) > 1:
-        raise InputError(f"It has several sample times: {found}. {sample_time.ADVICE}")
+        raise InputError(f"It has several sample times: {found}. {sample_time.which_time()}")
     time = next(iter(times.values()), None)
     if tag == "d" and not time:  # With a time of 0, the file contradicts itself.
         return sample_time.unknown(
@@ -156,6 +156,6 @@ def _sample_time(
     plausible = sample_time.may_be_discrete if period else sample_time.looks_discrete
     if (time or by_name) and tag != "d" and A.shape[0] == A.shape[1] > 0 and not plausible(A):
         sign = found or "the names of a discrete filter"
-        advice = sample_time.ADVICE.replace("<seconds>", f"{time:g}" if time else "<seconds>")
+        advice = sample_time.which_time().replace("<seconds>", f"{time:g}" if time else "<seconds>")
         raise InputError(f"It has {sign}, but {name} does not look discrete. {advice}")
     return sample_time.unknown(f"{name} is discrete, with", period) if by_name else time
