@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from coopexp.commands.stored import usable_design
 from coopexp.errors import InputError, listing
-from coopexp.logs.table import Hints
+from coopexp.logs.hints import Hints
 from coopexp.plants.files.formats import bare
 from coopexp.reports.estimates import fit_text
 from coopexp.runs.catalog import counted
@@ -38,7 +38,7 @@ def estimate(
     """Write the estimates, their statistics and a figure, and track them under the design."""
     if wrong := [entry for entry in column if "=" not in entry]:
         raise InputError(f"--column {wrong[0]}: give NAME=HEADER, as in --column T1=Temperature.")
-    hints = Hints(dict(entry.split("=", 1) for entry in column), **settings, style="flags")
+    hints = Hints(dict(entry.split("=", 1) for entry in column), **settings)
     folder = RunFolder.open(run)
     path = _destination(output, Path(log), folder.path)
     figure = f"{path.stem}_figure"
@@ -55,7 +55,7 @@ def estimate(
     print(f"{'rows':<12}{_rows(replay)}", fit_text(fit), "", sep="\n")
     print(f"{'estimates':<12}{path}\n{'figure':<12}{files[0]}", flush=True)
     if folder.summary.mlflow_run_id and not untracked:
-        params = {key: value for key, value in asdict(hints).items() if value and key != "style"}
+        params = {key: value for key, value in asdict(hints).items() if value}
         tags = {"notices": "\n".join(console.notices), "digest.log": log_digest(log) or ""}
         _track(
             folder,
@@ -97,8 +97,8 @@ def _columns(replay: Replay) -> str:
 
 def _rows(replay: Replay) -> str:
     words = f"{replay.trace.rows:,} over a time of {replay.end - replay.start:g}"
-    if replay.pace.jitter >= 0.005:
-        words += f", with jitter of up to {replay.pace.jitter:.0%} of the period"
+    if replay.timing.jitter >= 0.005:
+        words += f", with jitter of up to {replay.timing.jitter:.0%} of the period"
     return words + f", and {counted(replay.gaps, 'gap')}" * bool(replay.gaps)
 
 

@@ -37,7 +37,7 @@ def as_key(setting: Setting) -> str:
     if setting.part == of.EXPORT:
         return _flag(setting)
     text = override(setting)
-    return shlex.quote(text) if re.search(r"[][{}]", text) else text
+    return shlex.quote(text) if re.search(r'[][{}"]', text) else text
 
 
 def as_flag(setting: Setting) -> str:
@@ -60,4 +60,6 @@ def _yaml(value: Any) -> str:
         return {None: "null", True: "true", False: "false"}[value]
     if isinstance(value, list):
         return f"[{','.join(map(_yaml, value))}]"
+    if isinstance(value, str) and not re.fullmatch(r"[\w.…/+-]*|<.*>", value):
+        return f'"{value}"'
     return f"{value:g}" if isinstance(value, float) else str(value)

@@ -12,10 +12,11 @@ from itertools import chain
 from typing import Any
 
 from coopexp.errors import InputError, listing, suggestion
-from coopexp.logs.stamps import is_stamp
-from coopexp.logs.table import Hints, Table
-from coopexp.plants.files.cells import UNIT
+from coopexp.logs.hints import Hints
+from coopexp.parameters import LOG
 from coopexp.plants.plant import Plant
+from coopexp.tables.cells import UNIT, is_stamp
+from coopexp.tables.table import Table
 
 # In the order of preference, as `folded` writes them.
 TIMES = (
@@ -83,7 +84,7 @@ class Wanted:
     """The names to look for, with the user's word on some of them."""
 
     def __init__(self, plant: Plant, hints: Hints) -> None:
-        self.plant, self.hints = plant, hints
+        self.plant = plant
         kinds = {"sensor": plant.sensors, "input": plant.inputs, "state": plant.states}
         self.keys = [(kind, name) for kind, names in kinds.items() for name in names]
         # A name that a sensor and a state share means the sensor.
@@ -94,7 +95,7 @@ class Wanted:
             if str(name) not in known:
                 choices = ["time", *(name for _, name in self.keys)]
                 raise InputError(
-                    f"{hints.column(name, header)}: the design has no sensor, input or state "
+                    f"{LOG.columns.at(name)(header)}: the design has no sensor, input or state "
                     f"called '{name}'. {suggestion(str(name), choices)}"
                 )
             self.given[known[str(name)]] = "" if header is None else str(header).strip()
@@ -166,7 +167,7 @@ class Wanted:
         if text.isdecimal() and 0 < int(text) <= len(table.headers):
             return int(text) - 1
         raise InputError(
-            f"{self.hints.column(key[1], text)}: {table.name} has no such column. "
+            f"{LOG.columns.at(key[1])(text)}: {table.name} has no such column. "
             f"{suggestion(text, table.headers)}"
         )
 
@@ -185,16 +186,17 @@ class Wanted:
             fault = f"column {columns} could be the {' '.join(key)} or the {' '.join(rival)}"
         return InputError(
             f"In {table.name}, {fault}. Choose by header or position, as in "
-            f"{self.hints.column(key[1], str(found[0] + 1))}."
+            f"{LOG.columns.at(key[1])(str(found[0] + 1))}."
         )
 
     def _require_all(self, found: dict[Key, int | None], table: Table) -> None:
         if lacking := [key for key in self.keys if key[0] != "state" and key not in found]:
-            name, headers = lacking[0][1], (f"'{header:.40}'" for header in table.headers)
+            column = LOG.columns.at(lacking[0][1])
+            headers = (f"'{header:.40}'" for header in table.headers)
             raise InputError(
                 f"{table.name} has no column for the {listing(map(' '.join, lacking))}. Its "
                 f"columns are {listing(headers, most=20)}. Name one by header or position, as in "
-                f"{self.hints.column(name, 'HEADER')}, or go without: {self.hints.column(name, '')}"
+                f"{column('HEADER')}, or go without: {column(None)}"
             )
 
 

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import logging
 import os
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -15,23 +13,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from coopexp.errors import InputError, suggestion
-from coopexp.logs import delimited, excel, typed
 from coopexp.logs.columns import SECONDS, Wanted, folded, split_unit
-from coopexp.logs.numbers import MISSING, Numbers, text_of
-from coopexp.logs.stamps import Stamps, is_stamp
-from coopexp.logs.table import Column, Hints, Piece, Table
+from coopexp.logs.hints import Hints
+from coopexp.logs.stamps import Stamps
 from coopexp.numerics.arrays import Array
-from coopexp.plants.files import matlab, matlab_hdf5
-from coopexp.plants.files.text import first_bytes
+from coopexp.parameters import LOG, PLANT
 from coopexp.plants.plant import Plant
+from coopexp.tables import formats, typed
+from coopexp.tables.cells import MISSING, is_stamp
+from coopexp.tables.numbers import MARKS, Numbers, text_of
+from coopexp.tables.table import Column, Piece, Table
 
-log = logging.getLogger(__name__)
-
-FOREIGN = {
-    rb"\xd0\xcf\x11\xe0": "It is an old or encrypted Excel workbook. Save it as .xlsx or CSV.",
-    rb"\x89HDF|\x93NUMPY|TDSm|ARROW1|SQLite|\x80[\x02-\x05]|\x89PNG|%PDF": "Save it as CSV.",
-    rb"version https://git-lfs": "It is a Git LFS pointer. Fetch the file with git lfs pull.",
-}
+HUGE = 1e150  # Its square would overflow.
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,13 +60,13 @@ class Log:
 
     def __init__(self, source: Any, plant: Plant, hints: Hints) -> None:
         wanted = Wanted(plant, hints)
-        self.table, self.hints = _opened(source, wanted), hints
+        self.table, self.hints = _opened(source, wanted, hints), hints
         self.columns = wanted.columns(self.table)
         self.stamped = False  # Known once the first samples are read.
         if self.columns.time is None and plant.period is None:
             raise InputError(
                 f"{self.table.name} has no column of time, which a continuous design needs. Name "
-                f"it, as in {hints.column('time', 'HEADER')}, or design with plant.period."
+                f"it, as in {LOG.columns.at('time')('HEADER')}, or design with {PLANT.period}."
             )
 
     @property
@@ -94,7 +87,8 @@ class Log:
         chosen = list(dict.fromkeys(k for group in groups for k in group if k is not None))
         if not clock and not chosen:
             raise InputError(f"None of the columns of {self.table.name} is used. Name some.")
-        numbers, origin = Numbers(self.table, self.hints), None
+        mark, origin = MARKS.get(self.hints.decimal or ""), None
+        numbers = Numbers(self._place, LOG.decimal, mark, self.table.usual_mark)
         stamps = Stamps(self.hints, self.table.place, lambda: self._all_stamps(clock))
         for piece in (p for p in self.table.read([*clock, *chosen]) if len(p.rows)):
             times, rows = piece.columns[: len(clock)], piece.rows
@@ -104,6 +98,7 @@ class Log:
             plain = clock[:1] * (not self.stamped)
             columns = times[: len(plain)] + piece.columns[len(clock) :]
             values = numbers.of(columns, plain + chosen, rows)
+            self._require_finite(values, plain + chosen, rows)
             if plain:
                 time = values.pop(0)
             elif typed_time:
@@ -119,6 +114,17 @@ class Log:
                 yield samples
         if not count:
             raise InputError(f"{self.table.name} has a header but no samples.")
+
+    def _place(self, row: int, k: int) -> str:
+        return f"{self.table.place(row)}, column '{self.table.headers[k]:.40}'"
+
+    def _require_finite(self, columns: list[Array], chosen: list[int], rows: Array) -> None:
+        for values, k in zip(columns, chosen, strict=True):
+            for at in np.flatnonzero(abs(values) > HUGE):
+                raise InputError(
+                    f"{self._place(rows[at], k)} has {values[at]:g}. "
+                    f"Leave the cell empty if the reading is missing."
+                )
 
     def _timed(self, samples: Samples) -> Samples:
         """The rows that have a time. Any other must be empty."""
@@ -137,8 +143,7 @@ class Log:
         return (_joined(piece.columns) for piece in pieces if len(piece.rows))
 
 
-def _opened(source: Any, wanted: Wanted) -> Table:
-    """What a file begins with counts for more than its suffix."""
+def _opened(source: Any, wanted: Wanted, hints: Hints) -> Table:
     if hasattr(source, "iloc") and hasattr(source, "columns"):
         return typed.from_frame(source)
     if not isinstance(source, str | os.PathLike):
@@ -148,22 +153,7 @@ def _opened(source: Any, wanted: Wanted) -> Table:
             raise InputError(f"{path} is not a plain file. Name the log's file.")
         near = sorted(f.name for f in path.parent.iterdir()) if path.parent.is_dir() else []
         raise InputError(f"There is no log {path}. {suggestion(path.name, near) * bool(near)}")
-    head = first_bytes(path, 128)
-    if head.startswith(b"PAR1"):
-        return typed.read_parquet(path)
-    if head.startswith(b"PK\x03\x04"):
-        return excel.read(path, wanted)
-    if (head.startswith(b"MATLAB") and b"\0" in head) or path.suffix.lower() == ".mat":
-        reader = matlab_hdf5 if head[124:] in (b"\0\2IM", b"\2\0MI") else matlab
-        try:
-            variables = reader.read(path, None)
-        except InputError as error:
-            raise InputError(f"{path.name}: {error}") from None
-        return typed.from_variables(path.name, variables)
-    for magic, remedy in FOREIGN.items():
-        if re.match(magic, head):
-            raise InputError(f"{path.name} is no CSV, xlsx, Parquet or .mat file. {remedy}")
-    return delimited.read(path, wanted)
+    return formats.read(path, wanted.known, MARKS.get(hints.decimal or ""), hints.sheet)
 
 
 def _is_instant(column: Column) -> bool:

@@ -12,35 +12,27 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from coopexp.errors import InputError
-from coopexp.logs.table import Hints, Place
+from coopexp.logs.hints import Hints
 from coopexp.numerics.arrays import Array
+from coopexp.parameters import LOG
+from coopexp.tables.cells import MONTHS
+from coopexp.tables.numbers import each
+from coopexp.tables.table import Place
 
 DAY = 86400
-MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 STAMP = (
     r"^(?P<date>.*?)(?:(?:^|[T _,]+)(?P<h>\d{1,6}):(?P<m>\d\d?)(?::(?P<s>\d\d?))?"
     r"(?:[.,](?P<part>\d+))? ?(?P<half>[AaPp]\.?[Mm]\.?)? ?(?P<zone>(?:Z|UTC|GMT)?"
     r"(?:[-+]\d\d?(?::?\d\d)?)?)(?P<year> \d{4})?)?$"
 )
 NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})")
-LOOKS_LIKE = re.compile(
-    rf"(^|[\sT_])\d+:\d\d|^\d+([-/.])\d\d?\2\d+$|(?i:({MONTHS.replace(' ', '|')})\w*\W+\d\d)"
-)
-
-
-def is_stamp(cell: Any) -> bool:
-    """Whether a cell is meant as a date or a clock time."""
-    if isinstance(cell, str):
-        return len(cell) < 60 and bool(LOOKS_LIKE.search(cell.strip()))
-    return isinstance(cell, datetime.date | datetime.time | datetime.timedelta)
 
 
 class Stamps:
     """Reads one log's stamps. `everything` goes through them all, to settle 01/02/2024."""
 
     def __init__(self, hints: Hints, place: Place, everything: Callable[[], Iterable[Any]]) -> None:
-        self.hints, self.place, self.everything = hints, place, everything
-        self.order = hints.dates
+        self.order, self.place, self.everything = hints.dates, place, everything
         self.origin: tuple[float, float] | None = None
         self.form: tuple[bool, bool] | None = None  # Whether stamps have a date, and a zone.
         self.latest = -np.inf
@@ -61,11 +53,11 @@ class Stamps:
 
         parts = pc.extract_regex(text, STAMP)
         require(parts.is_valid().to_numpy(False))
-        day = _each(_dates(parts), lambda date: self._day(date, text, rows))
+        day = each(_dates(parts), lambda date: self._day(date, text, rows))
         h, m, s = (_number(parts.field(key)) for key in "hms")
         part = _number(pc.binary_join_element_wise("0.", parts.field("part"), "0", ""))
-        half = _each(parts.field("half"), lambda word: "ap".find(word[:1].lower() or "-"))
-        zone = _each(parts.field("zone"), _offset)
+        half = each(parts.field("half"), lambda word: "ap".find(word[:1].lower() or "-"))
+        zone = each(parts.field("zone"), _offset)
         require(~np.isnan(day) & ~(m >= 60) & ~(s > 60) & ((half < 0) | (h <= 12)))
         dated, zoned = day >= 0, ~np.isnan(zone)
         self.form = self.form or (bool(dated[0]), bool(zoned[0]))
@@ -106,7 +98,7 @@ class Stamps:
             swapped = self.order == "month-first"
             return _ordinal(last, *((first, middle) if swapped else (middle, first)))
         words, figures = re.findall(r"[a-z]{3,}", date.lower()), re.findall(r"\d{1,4}", date)
-        months = [MONTHS.index(word[:3]) // 4 + 1 for word in words if word[:3] in MONTHS.split()]
+        months = [MONTHS.index(word[:3]) + 1 for word in words if word[:3] in MONTHS]
         if len(months) != 1 or len(figures) != 2:
             return np.nan
         year, day = figures if len(figures[0]) == 4 else figures[::-1]
@@ -122,7 +114,7 @@ class Stamps:
                     if int(match[3]) > 12:
                         return "month-first"
         row = rows[pc.starts_with(text, date).to_numpy(False).argmax()]
-        either = " or ".join(self.hints.spelt("dates", f"{k}-first") for k in ("day", "month"))
+        either = " or ".join(str(LOG.dates(f"{k}-first")) for k in ("day", "month"))
         raise InputError(
             f"{self.place(row)} has the date {date}, which can be read with the day or the month "
             f"first, and no other row settles it. Say which: {either}."
@@ -131,13 +123,6 @@ class Stamps:
 
 def _dates(parts: pa.StructArray) -> pa.Array:
     return pc.binary_join_element_wise(parts.field("date"), parts.field("year"), "")
-
-
-def _each(text: pa.Array, function: Callable[[str], float]) -> Array:
-    """A function of each cell, called once for each distinct one."""
-    distinct = text.dictionary_encode()
-    values = [function(cell) for cell in distinct.dictionary.to_pylist()]
-    return np.array(values, dtype=float)[distinct.indices.to_numpy()]
 
 
 def _number(digits: pa.Array) -> Array:

@@ -8,3 +8,5 @@ MAX_DENSE_ONCE = 600
 MAX_CENTRAL = 300
 # States, for a descent over dense Riccati equations, and for the level beside its design.
 MAX_BOUND = 1200
+# States of any plant, and rows or columns of any matrix that a file claims to hold.
+MAX_STATES = 10_000_000

@@ -15,8 +15,8 @@ import scipy.sparse as sp
 from coopexp.errors import InputError, is_number, require_count, require_positive
 from coopexp.names import named
 from coopexp.numerics.arrays import Array, Sparse, assemble, diagonal, entries
+from coopexp.numerics.limits import MAX_STATES
 from coopexp.parameters import PLANT
-from coopexp.plants.matrices import MAX_STATES
 from coopexp.plants.plant import Plant
 from coopexp.plants.subsystems import Subsystems
 

@@ -11,9 +11,8 @@ import scipy.sparse as sp
 from coopexp.errors import InputError, is_number
 from coopexp.names import Lookup
 from coopexp.numerics.arrays import Array, Sparse, entries, tidy
+from coopexp.numerics.limits import MAX_STATES
 from coopexp.parameters import Name
-
-MAX_STATES = 10_000_000
 
 
 def fitted(A: Any, B: Any, C: Any) -> tuple[Sparse, Sparse | None, Sparse | None]:

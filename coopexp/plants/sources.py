@@ -13,10 +13,10 @@ from coopexp.errors import InputError
 from coopexp.parameters import PLANT
 from coopexp.plants.convert.model import Settings
 from coopexp.plants.files import contents, formats, roles
-from coopexp.plants.files.decimals import MARKS
 from coopexp.plants.files.documents import array
-from coopexp.plants.files.variables import Variable
 from coopexp.plants.plant import Plant, from_model
+from coopexp.tables.numbers import MARKS
+from coopexp.tables.variables import Variable
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from coopexp.analysis.design import Design
 from coopexp.config.settings import Settings, stage
 from coopexp.errors import InputError
 from coopexp.files import together
-from coopexp.logs.table import Hints
+from coopexp.logs.hints import Hints
 from coopexp.network.network import Network
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.metrics import Metrics
@@ -56,15 +56,15 @@ def _source(config: Settings) -> tuple[str, Hints]:
     section: dict[str, Any] = dict(config.config.get("log", {}))
     if not (path := section.pop("path", None)):
         raise InputError("This pipeline runs the estimators on a log. Name it: log.path=FILE.")
-    return path, Hints(**section, style="config")
+    return path, Hints(**section)
 
 
 def _validate(config: Settings, network: Network) -> None:
-    from coopexp.logs.pace import Pace
     from coopexp.logs.samples import Log
+    from coopexp.logs.timing import Timing
 
     path, hints = _source(config)
-    next(iter(Pace(Log(path, network.plant, hints), network.plant)))
+    next(iter(Timing(Log(path, network.plant, hints), network.plant)))
 
 
 @stage("log", _validate)

@@ -13,8 +13,8 @@ import pytest
 
 import coopexp as cx
 from coopexp import cli
-from coopexp.logs import lines
 from coopexp.runs import console
+from coopexp.tables import text
 from helpers import ROOT, needs, public_data, summary
 
 # The authors' fit to their heater board, about its first reading.
@@ -70,7 +70,7 @@ def test_a_measured_log_is_predicted_better_than_by_its_model(designed):
 def test_the_files_hold_the_librarys_estimates(coopexp, board, undrawn, monkeypatch):
     expected = cx.estimate(cx.load_design("run"), "log.csv").states
     assert expected.iloc[0].tolist() == [0, 22.2, 22.2]
-    monkeypatch.setattr(lines, "BLOCK", 2000)
+    monkeypatch.setattr(text, "BLOCK", 2000)
     monkeypatch.setattr(console, "PATIENCE", -1)
     assert "% of the log" in coopexp("estimate", "run", "log.csv", "-o", "new/a.parquet").out
     pd.testing.assert_frame_equal(pd.read_parquet("new/a.parquet"), expected, rtol=1e-12)
@@ -81,7 +81,7 @@ def test_the_files_hold_the_librarys_estimates(coopexp, board, undrawn, monkeypa
 
 
 def test_a_late_fault_leaves_the_earlier_output(coopexp, board, monkeypatch):
-    monkeypatch.setattr(lines, "BLOCK", 2000)
+    monkeypatch.setattr(text, "BLOCK", 2000)
     Path("out").mkdir(), Path("out/a.csv").write_text("kept")
     Path("log.csv").write_text(Path("log.csv").read_text() + "5,10,22\n")
     result = coopexp("estimate", "run", "log.csv", "-o", "out/a.csv")

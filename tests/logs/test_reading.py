@@ -11,10 +11,10 @@ import pytest
 import scipy.io
 
 import coopexp as cx
-from coopexp.logs import lines
-from coopexp.logs.pace import Pace
+from coopexp.logs.hints import Hints
 from coopexp.logs.samples import Log
-from coopexp.logs.table import Hints
+from coopexp.logs.timing import Timing
+from coopexp.tables import text
 
 NAMES = {"states": ["core", "T1"], "sensors": ["T1"], "inputs": ["Q"]}
 ROWS = np.array([[0, 50, 22.25], [0.5, 51, -1.5], [1, 52.5, np.nan], [1.5, 53, 1234.5]])
@@ -29,13 +29,13 @@ def plant(period=0.5, **keywords):
     )
 
 
-def paced(source, model=None, **hints):
+def stepped(source, model=None, **hints):
     model = model or plant()
-    return list(Pace(Log(source, model, Hints(**hints)), model))
+    return list(Timing(Log(source, model, Hints(**hints)), model))
 
 
 def rows(source, model=None, **hints):
-    return np.vstack([np.c_[s.time, s.u, s.y] for s, *_ in paced(source, model, **hints)])
+    return np.vstack([np.c_[s.time, s.u, s.y] for s, *_ in stepped(source, model, **hints)])
 
 
 def same(found):
@@ -109,7 +109,7 @@ TEXTS = {
 @pytest.mark.parametrize("block", [2**20, 7])
 @pytest.mark.parametrize("form", TEXTS)
 def test_text(saved, form, block, monkeypatch):
-    monkeypatch.setattr(lines, "BLOCK", block)
+    monkeypatch.setattr(text, "BLOCK", block)
     assert same(rows(saved(TEXTS[form])))
 
 
@@ -210,7 +210,7 @@ def test_a_workbook(tmp_path):
         (PLAIN.replace("-1.5", "-1,5"), "line 3 has 4 cells"),
         (PLAIN.replace(",-1.5", ""), "line 3 has 2 cells"),
         (PLAIN.replace("-1.5", '"-1.5'), "line 3 opens a quote"),
-        ("Q;T1\n1;1.234\n", "could be 1.234 or 1234. Say which mark the decimals have: decimal="),
+        ("Q;T1\n1;1.234\n", "could be 1.234 or 1234. Say which mark the decimals have: `decimal="),
         ("Q;T1\n1,5;1.5\n", "one decimal mark"),
         (timed(0, 0.5, "", 1.5), "line 4 has values but no time"),
         (timed(0, 0.5, 0.2, 1.5), "line 4: .* runs backward, from 0.5 to 0.2"),
@@ -231,7 +231,7 @@ def test_a_refusal_names_the_cause(saved, content, cause):
 
 def gaps(time, model=None):
     frame = pd.DataFrame({"time": time, "Q": 0, "T1": 0})
-    return np.concatenate([piece.gaps for piece in paced(frame, model or plant(1))])
+    return np.concatenate([piece.gaps for piece in stepped(frame, model or plant(1))])
 
 
 @pytest.mark.parametrize("seed", range(4))

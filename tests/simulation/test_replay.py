@@ -9,9 +9,9 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 import coopexp as cx
-from coopexp.logs import table
 from coopexp.simulation.replay import recursion
 from coopexp.simulation.replay.tally import Tally
+from coopexp.tables import table
 from helpers import EXAMPLE, every_link, stepped_apart, wired
 
 

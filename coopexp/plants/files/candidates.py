@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 import re
-import shlex
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from coopexp.errors import InputError, listing
+from coopexp.parameters import PLANT
 from coopexp.plants.files.formats import bare
-from coopexp.plants.files.variables import Variables
+from coopexp.tables.variables import Variables
 
 NAME = re.compile(r"(.*[._ -])??([a-e])(_[a-z0-9]+|[a-z0-9]{0,3})", re.IGNORECASE)
 LAST_LETTER = re.compile(r"(?![A-E]_[CD]$)(.*[._ -])([A-E])()")  # case_a_B is a B, but A_D an A.
@@ -36,7 +36,7 @@ class Name(NamedTuple):
 
 def undecided(variables: Variables, role: str, names: list[str]) -> InputError:
     """The error for a role that several variables, or a doubtful one, could play."""
-    without = "" if role == "A" else f", or go without: plant.variables.{role}=false"
+    without = "" if role == "A" else f", or go without: {override(role, False)}"
     known = role == "B" and len(names) == 1 and Name.of(names[0]).tag == "u"
     return InputError(
         f"The candidates for {role} are {described(variables, names)}. "
@@ -50,7 +50,7 @@ def proposal(role: str, names: list[str]) -> str:
     """The overrides that most likely settle a role.
 
     >>> proposal("B", ["Bf", "Bfw"])
-    'plant.variables.B=Bfw plant.variables.Bu=Bf'
+    "`variables={'B': 'Bfw'}` `variables={'Bu': 'Bf'}`"
     """
     noisy = [name for name in names if Name.of(name).tag.endswith("w")]
     if role == "B" and len(names) == 2 and len(noisy) == 1:
@@ -59,10 +59,9 @@ def proposal(role: str, names: list[str]) -> str:
     return override(role, names[0] if names else "…")
 
 
-def override(role: str, name: str) -> str:
-    """The override that names a variable, quoted for a shell."""
-    key = f"plant.variables.{role}"
-    return f"{key}={name}" if re.fullmatch(r"[\w.…-]+", name) else shlex.quote(f'{key}="{name}"')
+def override(role: str, name: str | bool) -> str:
+    """The setting that names a role's variable, or with False goes without one."""
+    return str(PLANT.variables.at(role)(name))
 
 
 def shape_of(variables: Variables, name: str) -> tuple[int, ...] | None:

@@ -12,12 +12,14 @@ import numpy as np
 
 from coopexp.errors import Faults, InputError, is_number, listing
 from coopexp.numerics.arrays import Sparse
+from coopexp.parameters import PLANT
 from coopexp.plants.convert import covariances, sample_time
 from coopexp.plants.convert.model import SETTINGS, Settings
 from coopexp.plants.files import labels
 from coopexp.plants.files.candidates import Name
-from coopexp.plants.files.variables import Labelled, Variable, Variables
+from coopexp.plants.files.matrix import Labelled
 from coopexp.plants.matrices import as_matrix
+from coopexp.tables.variables import Variable, Variables
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +33,7 @@ NAMES = {
 
 
 def model(
-    variables: Variables, chosen: Mapping[str, str], wishes: Settings
+    variables: Variables, chosen: Mapping[str, str], asked: Settings
 ) -> tuple[dict[str, Any], Settings]:
     """The chosen matrices, and the user's settings completed by the file's."""
     tables = _tables(variables, chosen)
@@ -46,8 +48,8 @@ def model(
     home = Name.of(chosen["A"]).home
     beside = {n[len(home) :].lower(): v for n, v in variables.items() if n.startswith(home)}
     stored = {key: beside[key].value for key in SETTINGS if key in beside and beside[key].setting}
-    noise = stored.get("noise") if wishes.noise is None else wishes.noise
-    if wishes.measured is not None or not isinstance(noise, Mapping | None):
+    noise = stored.get("noise") if asked.noise is None else asked.noise
+    if asked.measured is not None or not isinstance(noise, Mapping | None):
         matrices = {role: M for role, M in matrices.items() if role not in ("R", "N", "H")}
     matrices = covariances.interpreted(matrices, {r: chosen[r] for r in matrices})
 
@@ -60,19 +62,20 @@ def model(
             count = matrices[role].shape[axis]
             stored[key] = _names(beside, NAMES[key], count) or (names and names[:count])
     if "Bu" not in matrices and stored.pop("inputs", None) and "Bu" not in chosen:
-        log.warning("The file's inputs are not used, as it has no Bu. If B is theirs: plant.Bu=B")
-    if wishes.measured is not None:
+        log.warning("The file's inputs are not used without Bu. If B is theirs: %s", PLANT.Bu("B"))
+    if asked.measured is not None:
         stored = _without_sensors(stored)
-    given = {key: value for key, value in vars(wishes).items() if value is not None}
+    given = {key: value for key, value in vars(asked).items() if value is not None}
     settings = Settings(**stored | given)
     if settings.sample_time is None:
         outside = {name.lower(): variable for name, variable in variables.items()}
-        time = _sample_time(outside | beside, chosen, matrices["A"], wishes.period)
+        time = _sample_time(outside | beside, chosen, matrices["A"], asked.period)
         settings = replace(settings, sample_time=time)
-    if chosen.keys() & {"Q", "R"} and is_number(wishes.period) and not settings.sample_time:
+    if chosen.keys() & {"Q", "R"} and is_number(asked.period) and not settings.sample_time:
         log.warning(
-            "With plant.period, Q and R are the variances of each sample. If they are a continuous "
-            "filter's intensities, divide both by the period: the gains stay, and errors are true."
+            "With %s, Q and R are the variances of each sample. If they are a continuous "
+            "filter's intensities, divide both by the period: the gains stay, and errors are true.",
+            PLANT.period,
         )
     return matrices, settings
 
@@ -123,7 +126,7 @@ def _without_sensors(stored: dict[str, Any]) -> dict[str, Any]:
         if isinstance(given, Mapping | list):
             stay = [x for x in given if str(x) in others or re.fullmatch(r"[xu]\d+", str(x))]
             if lost := [x for x in given if x not in stay]:
-                log.warning("%s: plant.measured replaces the sensors %s.", key, listing(lost))
+                log.warning("%s: %s replaces the sensors %s.", key, PLANT.measured, listing(lost))
             kept[key] = {x: given[x] for x in stay} if isinstance(given, Mapping) else stay
     return kept
 

@@ -1,4 +1,4 @@
-"""JSON and YAML: matrices as lists of rows, beside the settings of `plant=inline`."""
+"""JSON and YAML: matrices as lists of rows, beside the settings of an inline plant."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +17,9 @@ import yaml
 
 from coopexp.errors import InputError
 from coopexp.plants.convert.model import SETTINGS
-from coopexp.plants.files.text import PLAIN, number, read_text
-from coopexp.plants.files.variables import MAX_VARIABLES, Variable, Variables, parsing, require_size
+from coopexp.tables.cells import number
+from coopexp.tables.text import parsing, plain, read_text
+from coopexp.tables.variables import Variable, Variables, gathered, require_size
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +44,7 @@ for _tag, _pattern in {
     Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"({_pattern})$"), None)
 
 
-def read_json(path: Path, mark: str | None) -> Variables:
+def read_json(path: Path) -> Variables:
     """The entries of a JSON object, with nested ones as `model.A`."""
 
     def mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -55,7 +55,7 @@ def read_json(path: Path, mark: str | None) -> Variables:
         return _variables(json.loads(read_text(path), object_pairs_hook=mapping))
 
 
-def read_yaml(path: Path, mark: str | None) -> Variables:
+def read_yaml(path: Path) -> Variables:
     """The entries of a YAML mapping, with nested ones as `model.A`."""
     with parsing("It", "YAML"):
         return _variables(yaml.load(read_text(path), Loader))
@@ -101,7 +101,7 @@ def _holds_several(entry: Any) -> bool:
 
 def _matlab_rows(text: str) -> list[Any]:
     """The entries between MATLAB's brackets. A single row is given flat."""
-    lines = (line.strip().removesuffix(",") for line in re.split(r"[;\n]", text.translate(PLAIN)))
+    lines = (line.strip().removesuffix(",") for line in re.split(r"[;\n]", plain(text)))
     rows = [re.split(r" ?, ?| ", " ".join(line.split())) for line in lines if line]
     return rows[0] if len(rows) == 1 else rows
 
@@ -127,11 +127,7 @@ def _require_distinct(keys: Iterable[str]) -> None:
 def _variables(document: Any) -> Variables:
     if not isinstance(document, dict):
         raise InputError("It must map names to matrices, as in {A: [[0, 1], [-2, -3]], C: [1, 0]}.")
-    # YAML's aliases can make a small file unfold without end.
-    found = list(islice(_flattened(document, ""), MAX_VARIABLES + 1))
-    if len(found) > MAX_VARIABLES:
-        raise InputError(f"It has more than {MAX_VARIABLES:,} entries. Save the plant by itself.")
-    return dict(found)
+    return gathered(_flattened(document, ""))
 
 
 def _flattened(mapping: dict[Any, Any], prefix: str) -> Iterator[tuple[str, Variable]]:

@@ -14,35 +14,24 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from coopexp.errors import InputError, listing, suggestion
-from coopexp.plants.files import (
-    delimited,
-    documents,
-    excel,
-    market,
-    matlab,
-    matlab_hdf5,
-    npz,
-    octave,
-    run,
-)
-from coopexp.plants.files.text import PACKED_SUFFIXES, encoding_of, first_bytes, packer_of
-from coopexp.plants.files.variables import Variable, Variables
+from coopexp.parameters import PLANT
+from coopexp.plants.files import documents, market, npz, octave, run, tabular
+from coopexp.tables import matlab
+from coopexp.tables.formats import head_of
+from coopexp.tables.text import PACKED_SUFFIXES, encoding_of, packer_of
+from coopexp.tables.variables import Variable, Variables
 
-Reader: TypeAlias = Callable[[Path, str | None], Variables]
+Reader: TypeAlias = Callable[..., Variables]
 
 MAX_BYTES = 2**32
 
 # Files of several variables. What a file begins with counts for more than its suffix.
-BY_CONTENT: dict[str, Reader] = {
-    r"MATLAB.{118}(\x00\x02IM|\x02\x00MI)": matlab_hdf5.read,
-    r"MATLAB.{118}(\x00\x01IM|\x01\x00MI)": matlab.read,
-    r"(.*[\r\n])?[ \t]*[#%] *name: *\w+\s+[#%] *type:": octave.read,
-}
+OCTAVE = re.compile(r"(.*[\r\n])?[ \t]*[#%] *name: *\w+\s+[#%] *type:", re.DOTALL)
 BY_SUFFIX: dict[str, Reader] = {
     ".mat": matlab.read,
     ".npz": npz.read,
-    ".xlsx": excel.read,
-    ".xlsm": excel.read,
+    ".xlsx": tabular.read_workbook,
+    ".xlsm": tabular.read_workbook,
     ".json": documents.read_json,
     ".yaml": documents.read_yaml,
     ".yml": documents.read_yaml,
@@ -54,19 +43,12 @@ ONE_MATRIX: dict[str, Callable[[Path], Any]] = {
     ".mm": market.read,
     ".npy": npz.read_array,
 }
-SUFFIXES = (*BY_SUFFIX, *ONE_MATRIX, *delimited.SUFFIXES)
+SUFFIXES = (*BY_SUFFIX, *ONE_MATRIX, *tabular.SUFFIXES)
 MEMBER = re.compile(r"(?P<set>(.*[._ -])?)(?P<role>[a-e])(_?[cd])?", re.IGNORECASE)
 ANY_MEMBER = re.compile(r"(?P<set>(.*?[._ -])??)(?P<role>(?i:[a-e])|B_?u|[GQR]n?)(?i:_?[cd])?")
 # Pictures, prose and programs, which may bear a matrix's name without holding it.
 NO_DATA = re.compile(r".*\.(png|jpe?g|svg|pdf|eps|fig|md|rst|tex|html|log|py|jl|ipynb|[cho])", re.I)
-MATPOWER = r"(.*[\r\n])?[ \t]*(function +)?mpc\b"
-# Files that are no plant's, or that another program must convert first.
-FOREIGN = {
-    r"Octave-1-|.HDF": "Save it from Octave or MATLAB with save -v7.",
-    r"\x1f": "Unpack it.",
-    r"version https://git-lfs": "It is a Git LFS pointer. Fetch the file with git lfs pull.",
-    MATPOWER: "For a MATPOWER case, use plant=grid.",
-}
+MATPOWER = re.compile(r"(.*[\r\n])?[ \t]*(function +)?mpc\b", re.DOTALL)
 
 
 def load(path: Path, mark: str | None = None) -> Variables:
@@ -78,10 +60,10 @@ def load(path: Path, mark: str | None = None) -> Variables:
         prefixes = {f"{path.name}.", f"{path.name}_"}
         if members := [f for f in files if {_set_of(f), _set_of(f, ANY_MEMBER)} & prefixes]:
             return _members(members, mark)
-        hint = suggestion(path.name, [f.name for f in files]) if files else "Check plant.path."
+        hint = suggestion(path.name, [f.name for f in files]) if files else "Check the path."
         raise InputError(f"There is no such file or folder. {hint}")
-    reader = _reader(path)
-    if reader and (len(found := reader(path, mark)) != 1 or _set_of(path) is None):
+    reader = _reader(path, mark)
+    if reader and (len(found := reader(path)) != 1 or _set_of(path) is None):
         return found
     if (prefix := _set_of(path)) is not None:
         return _members([f for f in _files(path.parent) if _set_of(f) in (prefix, None)], mark)
@@ -92,7 +74,7 @@ def load(path: Path, mark: str | None = None) -> Variables:
 
 def _folder(folder: Path, mark: str | None) -> Variables:
     if (folder / run.FILE).is_file():
-        return run.read(folder / run.FILE, mark)
+        return run.read(folder / run.FILE)
     files = _files(folder)
     whole = [file for file in files if file.suffix.lower() in BY_SUFFIX]
     if not files:
@@ -100,7 +82,7 @@ def _folder(folder: Path, mark: str | None) -> Variables:
     if not whole or any(_set_of(file) is not None for file in files):
         return _members(files, mark)
     if len(whole) > 1:
-        raise InputError(f"It holds {listing(f.name for f in whole)}. Name one in plant.path.")
+        raise InputError(f"It holds {listing(f.name for f in whole)}. Name one in {PLANT.path}.")
     return load(whole[0], mark)
 
 
@@ -151,18 +133,18 @@ def _set_of(file: Path, member: re.Pattern[str] = MEMBER) -> str | None:
 
 def _members(files: list[Path], mark: str | None) -> Variables:
     """One variable for each file, which keeps its suffix only to tell A.csv from A.mtx."""
-    texts = [f for f in files if _suffix(f) in delimited.SUFFIXES and _set_of(f) is not None]
+    texts = [f for f in files if _suffix(f) in tabular.SUFFIXES and _set_of(f) is not None]
 
     def matrix(file: Path) -> Any:
-        if reader := _reader(file):
-            if len(found := reader(file, mark)) != 1:
-                raise InputError(f"{file.name} must hold one matrix. Or name it in plant.path.")
+        if reader := _reader(file, mark):
+            if len(found := reader(file)) != 1:
+                raise InputError(f"{file.name} must hold one matrix. Or name it in {PLANT.path}.")
             return found.popitem()[1].value
-        if _head(file).lstrip().lower().startswith("%%matrixmarket"):
+        if _text(_head(file)).lstrip().lower().startswith("%%matrixmarket"):
             return market.read(file)
         if single := ONE_MATRIX.get(_suffix(file)):
             return single(file)
-        return delimited.read(file, mark, lambda: (other for other in texts if other != file))
+        return tabular.read_delimited(file, mark, lambda: (f for f in texts if f != file))
 
     times = Counter(bare(file.name) for file in files)
     names = [bare(f.name) if times[bare(f.name)] == 1 else f.name for f in files]
@@ -189,26 +171,28 @@ def _strangers(files: list[Path]) -> Variables:
     return found
 
 
-def _reader(file: Path) -> Reader | None:
-    head = _head(file)
-    reader = next((r for key, r in BY_CONTENT.items() if re.match(key, head, re.DOTALL)), None)
-    for pattern, advice in () if reader else FOREIGN.items():
-        if re.match(pattern, head, re.DOTALL):
-            raise InputError(f"{file.name} is in no format of plant=file. {advice}")
-    reader = reader or BY_SUFFIX.get(_suffix(file))
+def _reader(file: Path, mark: str | None) -> Reader | None:
+    head, reader = _head(file), BY_SUFFIX.get(_suffix(file))
+    if matlab.MAGIC.match(head):
+        reader = matlab.read
+    elif OCTAVE.match(_text(head)):
+        reader = octave.read
+    elif MATPOWER.match(_text(head)):
+        raise InputError(f"{file.name} is a MATPOWER case. Use {PLANT('grid')}.")
     textual = reader in (None, octave.read, documents.read_json, documents.read_yaml)
     if packer_of(file) and (not textual or _suffix(file) == ".npy"):
         raise InputError(f"{file.name} is packed, and only text is read that way. Unpack it.")
-    return reader
+    return functools.partial(reader, mark=mark) if reader is tabular.read_workbook else reader
 
 
-def _head(file: Path) -> str:
+def _head(file: Path) -> bytes:
     if not file.is_file():
-        raise InputError(f"{file.name} is not a regular file. Check plant.path.")
+        raise InputError(f"{file.name} is not a regular file. Check {PLANT.path}.")
     if not 0 < (size := file.stat().st_size) <= MAX_BYTES:
         fault = f"has {size:,} bytes, and the limit is {MAX_BYTES:,}" if size else "is empty"
         raise InputError(f"{file.name} {fault}. Save the plant again, by itself.")
-    data = first_bytes(file, 1024)
-    binary = data.startswith((b"MATLAB", b"Octave-1-", b"\x89HDF"))
-    encoding = "ascii" if binary else encoding_of(data)
-    return data.decode(encoding, errors="replace").removeprefix("\ufeff")
+    return head_of(file)
+
+
+def _text(head: bytes) -> str:
+    return head.decode(encoding_of(head), errors="replace").removeprefix("\ufeff")

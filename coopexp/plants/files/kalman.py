@@ -15,8 +15,9 @@ from typing import Any
 
 from coopexp.errors import InputError, listing
 from coopexp.notices import silenced
+from coopexp.parameters import PLANT
 from coopexp.plants.files.candidates import Name, override, shape_of, size_of, undecided
-from coopexp.plants.files.variables import Variables
+from coopexp.tables.variables import Variables
 
 log = logging.getLogger(__name__)
 
@@ -110,7 +111,8 @@ def notice_unused(
         found = completed(variables, wishes, chosen)
     if unused := [found[role] for role in "GQR" if role in found]:
         log.warning(
-            "The file has %s, which plant.covariances=true takes as a Kalman filter's model of "
+            "The file has %s, which %s takes as a Kalman filter's model of "
             "the noise. Without it, the disturbances enter through B, and no covariance is used.",
             listing(unused),
+            PLANT.covariances(True),
         )

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from coopexp.errors import InputError, listing
-from coopexp.plants.files.variables import Labelled
+from coopexp.plants.files.matrix import Labelled
 
 log = logging.getLogger(__name__)
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from coopexp.errors import InputError
-from coopexp.plants.files.text import read_text
-from coopexp.plants.files.variables import parsing, require_size
+from coopexp.tables.text import parsing, read_text
+from coopexp.tables.variables import require_size
 
 NUMBER = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)"
 

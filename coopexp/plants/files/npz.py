@@ -12,10 +12,11 @@ import scipy.sparse as sp
 from numpy.lib import format as npy
 
 from coopexp.errors import InputError
-from coopexp.plants.files.variables import Variable, Variables, parsing, require_size
+from coopexp.tables.text import parsing
+from coopexp.tables.variables import Variable, Variables, require_size
 
 
-def read(path: Path, mark: str | None) -> Variables:
+def read(path: Path) -> Variables:
     """The arrays of an archive, or the one matrix that `scipy.sparse.save_npz` wrote."""
     with parsing("It", "a NumPy archive"), zipfile.ZipFile(path) as archive:
         names = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]

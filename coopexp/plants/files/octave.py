@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from coopexp.plants.files.text import PLAIN, encoding_of, read_bytes, read_text
-from coopexp.plants.files.variables import Variable, Variables, parsing, require_size
+from coopexp.tables.text import encoding_of, parsing, plain, read_bytes, read_text
+from coopexp.tables.variables import Variable, Variables, require_size
 
 KEYWORD = re.compile(r"[#%]\s*(\w+):\s*(.*)")
 NUMERIC = re.compile(r"(?!.*struct).*(matrix|scalar|bool|range)")
@@ -49,7 +49,7 @@ class Record:
         return (1, 1), lines
 
 
-def read(path: Path, mark: str | None) -> Variables:
+def read(path: Path) -> Variables:
     """The variables, with fields of structs as `model.A` and elements of arrays as `models.2`."""
     with parsing("It", "Octave text"):
         rest = _records(path)[::-1]
@@ -93,12 +93,7 @@ def _records(path: Path) -> list[Record]:
 
 
 def _decoded(data: bytes) -> str:
-    if data.isascii() and b"\x1a" not in data:
-        return data.decode().strip()
-    try:
-        return data.decode().translate(PLAIN).strip()
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace").translate(PLAIN).strip()
+    return plain(data.decode(errors="surrogateescape")).strip()
 
 
 def _taken(name: str, rest: list[Record]) -> Variables:

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from coopexp.errors import Faults, InputError, suggestion
+from coopexp.parameters import PLANT
 from coopexp.plants.files import kalman
 from coopexp.plants.files.candidates import (
     Name,
@@ -18,7 +19,7 @@ from coopexp.plants.files.candidates import (
     undecided,
 )
 from coopexp.plants.files.formats import bare
-from coopexp.plants.files.variables import Variables
+from coopexp.tables.variables import Variables
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +35,7 @@ def assign(
     A wish is a variable's name, None to look for one, or False to go without.
     """
     for role in wishes.keys() - set(ROLES):
-        raise InputError(f"There is no key plant.variables.{role}. {suggestion(role, ROLES)}")
+        raise InputError(f"There is no key {PLANT.variables.at(role)}. {suggestion(role, ROLES)}")
     named = {role: wish for role, wish in wishes.items() if wish not in (None, False)}
     covariances |= not named.keys().isdisjoint(kalman.ROLES)
     if Bu_is_B := named.get("Bu") == "B" and "B" not in variables:  # Whatever B is called.
@@ -77,7 +78,7 @@ def assign(
     # Without known inputs, a D that is not zero is refused anyway.
     doubtful = wishes.get("D") is None and chosen.get("D") == f"{home}d" and chosen["A"][-1] == "A"
     if doubtful and chosen.keys() & {"Bu", "G", "Q"}:
-        log.warning("%sd is taken as D. If it is something else: plant.variables.D=false", home)
+        log.warning("%sd is taken as D. If it is something else: %s", home, override("D", False))
     return chosen
 
 
@@ -87,7 +88,7 @@ def _named(variables: Variables, role: str, wish: Any) -> str:
     matches = [wish] if wish in variables else [n for n in variables if n.lower() in forms]
     if len(matches) != 1:
         hint = suggestion(wish, list(variables))
-        raise InputError(f"plant.variables.{role}: there is no variable '{wish}'. {hint}")
+        raise InputError(f"{PLANT.variables.at(role)}: there is no variable '{wish}'. {hint}")
     return matches[0]
 
 
@@ -115,7 +116,7 @@ def _dynamics(variables: Variables, free: Mapping[str, Name], covariances: bool)
         lines.append(f"\n  {'others' if lines else 'for any'}: {described(variables, others)}")
     raise InputError(
         f"No variable is called A. The candidates are{''.join(lines)}\nName them: {keys}"
-        + "\nOr read F, H, Q and R as a Kalman filter's: plant.covariances=true" * bool(filters)
+        + f"\nOr read F, H, Q and R as a Kalman filter's: {PLANT.covariances(True)}" * bool(filters)
     )
 
 

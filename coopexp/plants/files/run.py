@@ -7,12 +7,12 @@ from pathlib import Path
 from coopexp.errors import InputError
 from coopexp.plants.convert.sample_time import UNKNOWN
 from coopexp.plants.files.stored import read_plant, stored_timing
-from coopexp.plants.files.variables import Variable, Variables
+from coopexp.tables.variables import Variable, Variables
 
 FILE = "plant.parquet"
 
 
-def read(path: Path, mark: str | None) -> Variables:
+def read(path: Path) -> Variables:
     """Its matrices, with the names, noise sizes and estimators from the tables beside them."""
     if path.name != FILE:
         raise InputError(f"The only Parquet file that holds a plant is a run's {FILE}. Name that.")

@@ -10,8 +10,9 @@ import numpy as np
 from coopexp import parquet
 from coopexp.errors import InputError, is_number
 from coopexp.numerics.arrays import Array, assemble, entries
+from coopexp.numerics.limits import MAX_STATES
+from coopexp.parameters import PLANT
 from coopexp.parquet import Table
-from coopexp.plants.matrices import MAX_STATES
 from coopexp.plants.plant import Plant
 from coopexp.plants.subsystems import Subsystems
 
@@ -56,7 +57,7 @@ def read_plant(folder: Path, period: float | None = None, per_step: bool = False
     if not timed or per_step not in (False, period == 1):
         raise InputError(
             f"{folder / 'summary.json'} is damaged: period must be positive, and 1 with per_step. "
-            f"For another period, design again with plant.sample_time."
+            f"For another period, design again with {PLANT.sample_time}."
         )
     table = Table(folder, "plant")
     states = Table(folder, "states").sorted_by("state")

@@ -14,13 +14,13 @@ from scipy.special import stdtrit
 
 from coopexp.analysis.design import Design
 from coopexp.errors import listing
-from coopexp.logs.table import Place
 from coopexp.numerics.arrays import Array, balancing
 from coopexp.numerics.exponential import flow_and_hold
 from coopexp.numerics.riccati import lyapunov
 from coopexp.numerics.time import Discrete
 from coopexp.plants.plant import Plant
 from coopexp.simulation.replay.tally import Tally
+from coopexp.tables.table import Place
 
 MAX_DENSE = 600
 SETTLED = 0.25  # The share of the log that is left out, as the start may be far off.

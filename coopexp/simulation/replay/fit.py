@@ -12,8 +12,9 @@ import pandas as pd
 
 from coopexp.analysis.design import Design
 from coopexp.errors import listing
-from coopexp.logs.table import Hints
+from coopexp.logs.hints import Hints
 from coopexp.numerics.arrays import Array
+from coopexp.parameters import LOG
 from coopexp.simulation.replay.advice import advice, expected
 from coopexp.simulation.replay.walk import Replay
 
@@ -73,7 +74,7 @@ def estimate(
 
 def fit_of(replay: Replay) -> Fit:
     """The statistics of the whole log. Its notes are also given as notices."""
-    plant, due = replay.plant, expected(replay.design, replay.pace.usual)
+    plant, due = replay.plant, expected(replay.design, replay.timing.usual)
     e, bare, y = (t.moments() for t in (replay.innovations, replay.misses, replay.readings))
     x, bare_x = replay.errors.moments(), replay.model_errors.moments()
     if replay.diverges:
@@ -110,7 +111,7 @@ def _outside(replay: Replay, missing: Array) -> Iterator[str]:
     """What the certificate does not cover."""
     plant, outside = replay.plant, "That is outside the certificate."
     if replay.log.columns.time is None:
-        hint = replay.log.hints.column("time", "HEADER")
+        hint = LOG.columns.at("time")("HEADER")
         yield f"No column is taken as time ({hint}), so the rows count as one period apart."
     if missing.any():
         each = listing(f"{plant.sensors[k]} {missing[k]:,}" for k in np.flatnonzero(missing))
@@ -128,7 +129,7 @@ def _outside(replay: Replay, missing: Array) -> Iterator[str]:
     if not plant.period:
         yield (
             f"The design is continuous, so each reading is held until the next, and the "
-            f"certificate counts that lag as noise. plant.period={replay.pace.usual:.3g} designs "
+            f"certificate counts that lag as noise. plant.period={replay.timing.usual:.3g} designs "
             f"for this log's rate."
         )
 

@@ -10,12 +10,13 @@ import numpy as np
 
 from coopexp.analysis.design import Design
 from coopexp.errors import InputError
-from coopexp.logs.pace import Pace
+from coopexp.logs.hints import Hints
 from coopexp.logs.samples import Log, Samples
-from coopexp.logs.table import Hints, rows_at_once
+from coopexp.logs.timing import Timing
 from coopexp.numerics.arrays import Array, entries
 from coopexp.simulation.replay.stepper import Filter
 from coopexp.simulation.replay.tally import Tally, Trace
+from coopexp.tables.table import rows_at_once
 
 log = logging.getLogger(__name__)
 
@@ -36,8 +37,8 @@ class Replay:
     def __init__(self, design: Design, source: Any, hints: Hints) -> None:
         self.design, self.plant = design, design.network.plant
         self.log = Log(source, self.plant, hints)
-        self.pace, self.known = (
-            Pace(self.log, self.plant),
+        self.timing, self.known = (
+            Timing(self.log, self.plant),
             np.array([*self.log.columns.states], int),
         )
         self.estimators, self.model = Filter.of(design), Filter.uncorrected(self.plant)
@@ -56,7 +57,7 @@ class Replay:
 
     def __iter__(self) -> Iterator[Estimated]:
         size = rows_at_once(self.design.network.partition.size)
-        for samples, spans, gaps in self.pace:
+        for samples, spans, gaps in self.timing:
             for start in range(0, len(samples), size):
                 rows = slice(start, start + size)
                 yield self._advance(samples[rows], spans[rows], gaps[rows])

@@ -24,7 +24,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import coopexp as cx
-from coopexp.plants.files import child
+from coopexp.tables import child
 
 MODEL = {
     "A": np.array([[0, 1.5, 0], [-2, -3, 1e-3], [0, 4, -1]]),
@@ -227,7 +227,7 @@ def test_a_corrupt_mat_file_is_named(coopexp, tmp_path):
     # A row index far outside the matrix, which compiled code would write to.
     path.write_bytes(path.read_bytes().replace(*(struct.pack("<3i", 1, k, 1) for k in (0, 2**30))))
     refused = coopexp("run", "pipeline=graph", "plant=file", f"plant.path={path}")
-    assert refused.status == 2 and "m.mat: It cannot be read" in refused.err
+    assert refused.status == 2 and "m.mat cannot be read" in refused.err
 
 
 def test_a_struct_array_is_the_same_in_versions_5_and_7_3(tmp_path):
@@ -251,7 +251,7 @@ def test_a_packed_member_of_a_set_is_read_or_named(suffix, packer, tmp_path):
     (tmp_path / f"E.mtx.{suffix}").write_bytes(packed)
     assert_holds(cx.plants.read(tmp_path), {"A": MODEL["A"] / 2})
     (tmp_path / f"E.mtx.{suffix}").write_bytes(packed[:-20])
-    with pytest.raises(cx.InputError, match=rf"E\.mtx\.{suffix} cannot be unpacked"):
+    with pytest.raises(cx.InputError, match=rf"E\.mtx\.{suffix} cannot be read as a packed file"):
         cx.plants.read(tmp_path)
 
 

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 import coopexp as cx
 from coopexp.notices import silenced
-from coopexp.plants.files import child
+from coopexp.tables import child
 
 OCTAVE = """name: A|type: matrix|rows: 2|columns: 2|> 0 1|> -2 -3
 name: f|type: function handle|>@<anonymous>|>@(x) A * x|length: 1|name: A|type: scalar|>9

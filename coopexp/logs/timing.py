@@ -13,6 +13,7 @@ from coopexp.errors import InputError
 from coopexp.logs.samples import Log, Samples
 from coopexp.logs.stamps import DAY
 from coopexp.numerics.arrays import Array
+from coopexp.parameters import LOG, PLANT
 from coopexp.plants.plant import Plant
 
 log = logging.getLogger(__name__)
@@ -24,7 +25,7 @@ LONG, RECENT = 10, 15  # Without a period, a gap is this many times the median o
 UNITS = (1e-9, 1e-6, 1e-3, 1 / 3600, 1 / 60, 60.0, 3600.0, 86400.0)
 
 
-class Paced(NamedTuple):
+class Timed(NamedTuple):
     """Rows in the model's time. Each one's readings act for its `span`, and then comes its `gap`.
 
     For a discrete plant both count periods.
@@ -35,7 +36,7 @@ class Paced(NamedTuple):
     gaps: Array
 
 
-class Pace:
+class Timing:
     """Iterates over a log, and keeps what is worth saying about its time."""
 
     def __init__(self, source: Log, plant: Plant) -> None:
@@ -44,18 +45,18 @@ class Pace:
         self.jitter = self.late = 0.0  # In periods.
         self.recent = np.empty(0)
 
-    def __iter__(self) -> Iterator[Paced]:
+    def __iter__(self) -> Iterator[Timed]:
         # An interval ends at the next row, and the row after that may show that this one was late.
         waiting, begun = None, False
         for samples in self.log:
             waiting = samples if waiting is None else waiting + samples
             if len(waiting) > WINDOW + 2:
-                yield self._paced(waiting, len(waiting) - 2, begun)
+                yield self._timed(waiting, len(waiting) - 2, begun)
                 waiting, begun = waiting[-2:], True
         assert waiting is not None
-        yield self._paced(waiting, len(waiting), begun)
+        yield self._timed(waiting, len(waiting), begun)
 
-    def _paced(self, samples: Samples, count: int, begun: bool) -> Paced:
+    def _timed(self, samples: Samples, count: int, begun: bool) -> Timed:
         self._require_order(samples)
         if not begun:
             self._begin(samples.time)
@@ -69,7 +70,7 @@ class Pace:
             )
         spans, gaps = (np.append(values, 0.0)[:count] for values in (spans, gaps))
         kept = samples[:count]
-        return Paced(replace(kept, time=kept.time * self.scale), spans, gaps)
+        return Timed(replace(kept, time=kept.time * self.scale), spans, gaps)
 
     def _begin(self, time: Array) -> None:
         """Settle the unit of time."""
@@ -84,7 +85,7 @@ class Pace:
             unit, self.scale = self.log.unit or _evident_unit(time[0], usual, period)
             if self.scale != 1:
                 note = f"The log's time is read as {unit}, and the model's as seconds."
-                other = f" If both have the same unit, give {self.hints.spelt('time_scale', 1)}."
+                other = f" If both have the same unit, give {LOG.time_scale(1)}."
                 log.warning("%s", note + other * (not period))
         if per_step or not period:
             self.usual = usual * self.scale
@@ -106,7 +107,7 @@ class Pace:
                 f"{where}: {column} runs backward, {by}. Sort the rows, or split the log there."
                 + " If the clocks were put back, log in UTC." * self.log.stamped
             )
-        ignore = self.hints.column("time", "")
+        ignore = LOG.columns.at("time")(None)
         raise InputError(
             f"{where}: {column} is that of the row before. Delete the repeated row, or log the "
             f"time with more digits."
@@ -135,9 +136,9 @@ class Pace:
 
     def _wrong_rate(self, row: int, rate: float) -> InputError:
         interval, column = rate * self.usual, self.log.table.headers[self.log.columns.time or 0]
-        remedy = f"Design with plant.period={interval:.4g}, or resample the log."
+        remedy = f"Design with {PLANT.period(float(f'{interval:.4g}'))}, or resample the log."
         if unit := next((u for u in UNITS if abs(u * rate - 1) < DRIFT), None):
-            scale = self.hints.spelt("time_scale", float(f"{unit * self.scale:.10g}"))
+            scale = LOG.time_scale(float(f"{unit * self.scale:.10g}"))
             remedy += f" If only the units of time differ, give {scale}."
         own = f"the design's period is {self.usual:g}. {remedy}"
         if self.plant.per_step:

@@ -1,12 +1,14 @@
-"""MATLAB's .mat files up to version 7.2."""
+"""MATLAB's .mat files. SciPy reads those up to version 7.2."""
 
 from __future__ import annotations
 
 import io
+import re
 import struct
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,27 +16,29 @@ import numpy as np
 import scipy.sparse as sp
 
 from coopexp.errors import InputError
-from coopexp.plants.files.child import isolated
-from coopexp.plants.files.variables import (
+from coopexp.tables import matlab_hdf5
+from coopexp.tables.child import isolated
+from coopexp.tables.text import first_bytes, parsing
+from coopexp.tables.variables import (
     MAX_ELEMENTS,
     Variable,
     Variables,
     opaque_object,
-    parsing,
     require_size,
 )
 
+MAGIC = re.compile(rb"MATLAB.{118}(\x00[\x01\x02]IM|[\x01\x02]\x00MI)", re.DOTALL)
 MATRIX, COMPRESSED = 14, 15
 ELEMENTS = {*range(1, 8), 9, *range(12, 19)}
 MAX_UNPACKED_BYTES = 2**31
 
 
-def read(path: Path, mark: str | None) -> Variables:
+def read(path: Path) -> Variables:
     """The variables, with fields of structs as `model.A` and elements of arrays as `models.2`."""
-    import scipy.io  # noqa: F401  Once here, not in every child.
-
-    with parsing("It", "a MATLAB file"):
-        return isolated(_variables, path)
+    hdf5 = first_bytes(path, 128)[124:] in (b"\0\2IM", b"\2\0MI")
+    import_module("h5py" if hdf5 else "scipy.io")  # Once here, not in every child.
+    with parsing(path.name, "a MATLAB file"):
+        return isolated(matlab_hdf5.variables if hdf5 else _variables, path)
 
 
 def _variables(path: Path) -> Variables:
@@ -45,7 +49,7 @@ def _variables(path: Path) -> Variables:
         if tagged := matlab.matfile_version(file)[0] > 0:
             pieces = matlab.varmats_from_mat(file)
         else:  # Version 4 cannot be taken apart.
-            pieces = [("It", io.BytesIO(path.read_bytes()))]
+            pieces = [(path.name, io.BytesIO(path.read_bytes()))]
         for own, piece in pieces:
             if refused := _too_large(piece):
                 found |= refused

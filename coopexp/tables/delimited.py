@@ -1,4 +1,4 @@
-"""A log as text. Regular blocks of lines go to Arrow's parser, and the others row by row."""
+"""A long table as text. Regular blocks of lines go to Arrow's parser, and others row by row."""
 
 from __future__ import annotations
 
@@ -17,58 +17,48 @@ import pyarrow as pa
 import pyarrow.csv
 
 from coopexp.errors import InputError
-from coopexp.logs.columns import Wanted
-from coopexp.logs.header import HEAD, Header, find_header, is_summary, trimmed
-from coopexp.logs.lines import blocks_of, cells_of
-from coopexp.logs.table import Piece, Table
-from coopexp.plants.files.delimited import COMMENT
-from coopexp.plants.files.variables import parsing
+from coopexp.tables.cells import trimmed
+from coopexp.tables.dialect import COMMENT, DELIMITERS, R_ROW, cells_of, delimiter_of, usual_mark
+from coopexp.tables.header import HEAD, Header, Known, find_header, is_summary
+from coopexp.tables.table import Piece, Row, Table
+from coopexp.tables.text import blocks_of, parsing
 
 log = logging.getLogger(__name__)
 
-DELIMITERS = ";\t|, "
 PLAIN_NUMBER = re.compile(r"[-+]?\d{1,7}(\.\d+)?([eE][-+]?\d+)?")
 
 
-def read(path: Path, wanted: Wanted) -> Table:
+def read(path: Path, known: Known, mark: str | None) -> Table:
     """The table under the header, with the delimiter that shows the most known names."""
     with closing(blocks_of(path)) as blocks:
         lines = list(islice(chain.from_iterable(b.split("\n")[:-1] for b, _ in blocks), HEAD))
     if not any(map(str.strip, lines)):
         raise InputError(f"{path.name} is empty. Save it again.")
-    # NumPy and gnuplot write the header as a comment.
-    bare = [re.sub(r"^\s*(#|%|//)+\s*(?=[^\W\d])", "", line) for line in lines]
-    found: list[tuple[Any, str, Header, list[list[str]]]] = []
-    for delimiter in (d for d in DELIMITERS if d == "," or any(d in line for line in lines)):
-        with parsing(path.name, "a table"):
-            rows = [trimmed(cells_of(line, delimiter)) for line in bare]
-        rows = [
-            [] if COMMENT.match(line) and not wanted.known(row) else row
-            for line, row in zip(lines, rows, strict=True)
-        ]
-        if header := find_header(rows, wanted):
-            body = [row for row in rows[header.start :] if row]
-            fits = 2 * sum(len(row) <= len(header.names) for row in body) >= len(body)
-            merit = (header.score, len(header.names) > 1, fits, -len(found))
-            found.append((merit, delimiter, header, body))
+    others = (d for d in DELIMITERS if any(d in line for line in lines))
+    with parsing(path.name, "a table"):
+        tried = dict.fromkeys([delimiter_of(lines) or ",", *others])
+        found = {d: header for d in tried if (header := _header(lines, d, known))}
     if not found:
         raise InputError(f"{path.name} has no rows of numbers in its first {HEAD} lines.")
-    _, delimiter, header, body = max(found, key=lambda candidate: candidate[0])
-    if _has_row_numbers(header, body, lines):
+    delimiter, header = max(found.items(), key=lambda item: item[1].score)
+    line = "".join(lines[header.first.number - 1 : header.first.number])
+    if len(header.first.cells) == len(header.names) + 1 and R_ROW.match(line):
         header = replace(header, names=["", *header.names])
-    first = cells_of(lines[header.start], delimiter) if body else []
+    first = cells_of(line, delimiter)
     # Between commas, and without quotes, a point can only be the decimal mark, so Arrow converts.
-    plain = delimiter == "," and wanted.hints.decimal != "comma"
+    plain = delimiter == "," != mark
     numeric = {k for k, cell in enumerate(first) if plain and PLAIN_NUMBER.fullmatch(cell)}
     text = _Text(path, delimiter, header, max(len(first), len(header.names)), numeric)
-    mark = "," if delimiter == ";" else "."
-    return Table(path.name, header.names, first, text.read, text.place, header.units, mark)
+    usual = usual_mark(delimiter)
+    return Table(path.name, header.names, first, text.read, text.place, header.units, usual)
 
 
-def _has_row_numbers(header: Header, body: list[list[str]], lines: list[str]) -> bool:
-    """R writes rows as "1" 0 1.5, and gives their numbers no title."""
-    wider = bool(body) and len(body[0]) == len(header.names) + 1
-    return wider and bool(re.match(r'"\d+"[\s,;][^"]', lines[header.start]))
+def _header(lines: list[str], delimiter: str, known: Known) -> Header | None:
+    # NumPy and gnuplot write the header as a comment.
+    bare = (re.sub(r"^\s*(#|%|//)+\s*(?=[^\W\d])", "", line) for line in lines)
+    rows = (Row(k, trimmed(cells_of(line, delimiter))) for k, line in enumerate(bare, 1))
+    kept = [row for row in rows if not COMMENT.match(lines[row.number - 1]) or known(row.cells)]
+    return find_header(kept, known)
 
 
 @dataclass(frozen=True)
@@ -83,8 +73,8 @@ class _Text:
         return f"{self.path.name}, line {line}"
 
     def read(self, chosen: Sequence[int]) -> Iterator[Piece]:
-        blocks, skip, line = blocks_of(self.path), self.header.start, self.header.start + 1
-        following = next(blocks, None)
+        blocks, line = blocks_of(self.path), self.header.first.number
+        following, skip = next(blocks, None), line - 1
         while following:
             (block, done), following = following, next(blocks, None)
             if skip:
@@ -143,11 +133,10 @@ class _Text:
         numbers, rows, needed = [], [], max(chosen, default=0) + 1
         for k, cells in self._records(lines, first):
             row, where = trimmed(cells), self.place(first + k)
-            if row == names or (not cells and len(names) > 1):
+            blank = not cells and len(names) > 1
+            if blank or self.header.passes_over(Row(first + k, row), chosen, self.place):
                 continue
-            if is_summary(row, chosen):
-                log.warning("%s is left out: it is no sample.", where)
-            elif last and k == len(lines) - 1 and len(cells) < min(needed, len(names)):
+            if last and k == len(lines) - 1 and len(cells) < min(needed, len(names)):
                 log.warning("%s is left out: it is cut short.", where)
             elif len(row) > len(names) or (row and len(cells) < needed):
                 raise InputError(

@@ -1,16 +1,16 @@
-"""What every reader gives: named variables, each loaded only if it is wanted."""
+"""What a file of several matrices holds: named variables, each loaded only if it is wanted."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import islice
 from typing import Any, TypeAlias
 
 from coopexp.errors import InputError
-from coopexp.plants.matrices import MAX_STATES
+from coopexp.numerics.limits import MAX_STATES
 
 MAX_ENTRIES = 100_000_000
 MAX_VARIABLES = 100_000
@@ -21,7 +21,7 @@ MAX_ELEMENTS = 1000  # A longer struct or cell array is a log, not a set of mode
 class Variable:
     """A named thing in a file. A fault in one that the plant does not use is no obstacle.
 
-    A `setting` is a key of `plant=file` that the file itself gives. An `opaque` variable may
+    A `setting` is a parameter of the model that the file itself gives. An `opaque` variable may
     hold a model, but loading it only raises the advice on how to save it readably.
     """
 
@@ -41,7 +41,7 @@ class Variable:
 
     @cached_property
     def value(self) -> Any:
-        """An array, a sparse or `Labelled` matrix, or plain data."""
+        """An array, a sparse or labelled matrix, or plain data."""
         return self.load()
 
 
@@ -57,26 +57,6 @@ def _refuse(reason: str) -> None:
     raise InputError(reason)
 
 
-@dataclass(frozen=True, eq=False)
-class Labelled:
-    """A matrix from a table, with the names beside and above it.
-
-    `counting` says that its first row reads 0, 1, 2, …, as a header that pandas writes does.
-    `numbered` is a header with no title for the first column, if that reads 1, 2, …, as R's does.
-    """
-
-    values: Any
-    rows: tuple[str, ...] | None = None
-    columns: tuple[str, ...] | None = None
-    counting: bool = False
-    numbered: tuple[str, ...] | None = None
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """The shape of the matrix."""
-        return tuple(self.values.shape)
-
-
 def require_size(name: str, shape: Sequence[int], stored: int | None = None) -> None:
     """Refuse a matrix by the size that it claims. `stored` counts a sparse one's entries."""
     sides = [int(side) for side in shape]
@@ -89,19 +69,11 @@ def require_size(name: str, shape: Sequence[int], stored: int | None = None) -> 
         )
 
 
-@contextmanager
-def parsing(name: str, kind: str) -> Iterator[None]:
-    """Report a parser's failure as bad input. On a damaged file they raise almost any type."""
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:
-        detail = " ".join(str(error).split()).rstrip(".")[:300] or type(error).__name__
-        raise InputError(
-            f"{name} cannot be read as {kind} ({detail}). "
-            f"It may be cut short or damaged: correct it, or save it again."
-        ) from None
+def gathered(entries: Iterable[tuple[str, Variable]]) -> Variables:
+    """A file's variables, up to a limit: references can make a small file unfold without end."""
+    if len(found := list(islice(entries, MAX_VARIABLES + 1))) > MAX_VARIABLES:
+        raise InputError(f"It has more than {MAX_VARIABLES:,} entries. Save the plant by itself.")
+    return dict(found)
 
 
 def opaque_object(name: str, kind: str) -> Variable:

@@ -1,4 +1,4 @@
-"""Logs whose columns have types: Parquet files, MATLAB files and data frames."""
+"""Tables whose columns have types: Parquet files, MATLAB files and data frames."""
 
 from __future__ import annotations
 
@@ -13,8 +13,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from coopexp.errors import InputError, listing
-from coopexp.logs.table import Column, Piece, Table, rows_at_once
-from coopexp.plants.files.variables import Variables, parsing
+from coopexp.tables.table import Column, Piece, Table, rows_at_once
+from coopexp.tables.text import parsing
+from coopexp.tables.variables import Variables
 
 
 def read_parquet(path: Path) -> Table:

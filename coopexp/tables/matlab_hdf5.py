@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterator
-from itertools import islice
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -12,14 +11,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from coopexp.errors import InputError
-from coopexp.plants.files.child import isolated
-from coopexp.plants.files.variables import (
+from coopexp.tables.child import isolated
+from coopexp.tables.text import parsing
+from coopexp.tables.variables import (
     MAX_ELEMENTS,
-    MAX_VARIABLES,
     Variable,
     Variables,
+    gathered,
     opaque_object,
-    parsing,
     require_size,
 )
 
@@ -29,23 +28,12 @@ KIND = "a MATLAB 7.3 file"
 SMALL = 10_000  # Up to this many entries, loading a matrix costs less than another child process.
 
 
-def read(path: Path, mark: str | None) -> Variables:
-    """The variables, with fields of structs as `model.A` and elements of arrays as `models.2`."""
-    import h5py  # noqa: F401  Once here, not in every child.
-
-    with parsing("It", KIND):
-        return isolated(_variables, path)
-
-
-def _variables(path: Path) -> Variables:
+def variables(path: Path) -> Variables:
+    """The variables of the file, which this process opens."""
     import h5py
 
     with h5py.File(path, "r") as file:
-        every = (item for key, node in _fields(file) for item in _flattened(key, node, (key,)))
-        found = list(islice(every, MAX_VARIABLES + 1))
-    if len(found) > MAX_VARIABLES:
-        raise InputError(f"It has more than {MAX_VARIABLES:,} entries. Save the plant by itself.")
-    return dict(found)
+        return gathered(x for key, node in _fields(file) for x in _flattened(key, node, (key,)))
 
 
 def _fields(group: Any) -> Iterator[tuple[str, Any]]:

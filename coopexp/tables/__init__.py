@@ -1,0 +1,1 @@
+"""Tables as people and programs save them: the one reader under models and logs."""

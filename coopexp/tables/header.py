@@ -1,0 +1,93 @@
+"""The header among the first rows of a text file or a sheet, and the rows that are no data."""
+
+from __future__ import annotations
+
+import logging
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from statistics import mode
+from typing import Any, TypeAlias
+
+from coopexp.tables.cells import is_name, is_stamp, is_units
+from coopexp.tables.table import Place, Row
+
+log = logging.getLogger(__name__)
+
+Known: TypeAlias = Callable[[Sequence[Any]], list[int]]  # Which cells name something wanted.
+
+HEAD = 500  # The rows among which the header must be.
+BETWEEN = 4  # The most rows of units and remarks between it and the data.
+SUMMARY = re.compile(
+    r"(grand )?(totals?|sum|summe|gesamt|average|mean|min|max|end of \w+)\b[^\d]{0,20}", re.I
+)
+
+
+@dataclass(frozen=True)
+class Header:
+    """`first` is the first row of data, and `score` counts the known names."""
+
+    names: list[str]
+    units: list[str]
+    first: Row
+    score: int
+
+    def passes_over(self, row: Row, chosen: Sequence[int], place: Place) -> bool:
+        """Whether a row is no data: the header again, or a total, which gets a notice."""
+        if summary := is_summary(row.cells, chosen):
+            log.warning("%s is left out: it is no sample.", place(row.number))
+        return summary or row.cells == self.names
+
+
+def find_header(rows: list[Row], known: Known) -> Header | None:
+    """The row with the most known names that has data under it. Failing that, by shape."""
+    best, rows = None, [row for row in rows if row.cells]
+    for k, (number, cells) in enumerate(rows):
+        below = best is not None and number >= best.first.number
+        # A logger that restarts writes its header again, so one further down must be better.
+        least = best.score + below if best else 1
+        if (below and _is_numeric(cells)) or len(found := known(cells)) < least:
+            continue
+        near = rows[k + 1 : k + BETWEEN + 2]
+        if first := next((row for row in near if _is_data(row.cells, found)), None):
+            best = _header(rows[k:], first, len(found))
+        elif not near:
+            best = _header(rows[k:], Row(number + 1, []), len(found))
+    return best or _by_shape(rows)
+
+
+def is_summary(cells: Sequence[Any], chosen: Sequence[int]) -> bool:
+    """Whether a row begins with a word like Total, and is no sample with a label."""
+    k = next((k for k, cell in enumerate(cells) if cell != ""), 0)
+    labelled = bool(cells) and isinstance(cells[k], str) and bool(SUMMARY.fullmatch(cells[k]))
+    return labelled and (k in chosen or cells[k].lower().startswith(("total", "grand", "end")))
+
+
+def _values(cells: list[Any]) -> list[bool]:
+    """For each cell that is not empty, whether it is a number or a time."""
+    return [] if is_units(cells) else [not is_name(c) or is_stamp(c) for c in cells if c != ""]
+
+
+def _is_numeric(cells: list[Any]) -> bool:
+    return 2 * sum(values := _values(cells)) > len(values)
+
+
+def _is_data(cells: list[Any], known: list[int]) -> bool:
+    return _is_numeric(cells) or any(_values([cells[k] for k in known if k < len(cells)]))
+
+
+def _header(rows: list[Row], first: Row, score: int) -> Header:
+    units = next((c for number, c in rows[1:] if number < first.number and is_units(c)), [])
+    return Header([*map(str, rows[0].cells)], [*map(str, units)], first, score)
+
+
+def _by_shape(rows: list[Row]) -> Header | None:
+    """The row above the numbers, or their positions if there is none."""
+    if not (numeric := [row for row in rows if _is_numeric(row.cells)]):
+        return None
+    widths = [len(row.cells) for row in numeric]
+    first = next(row for row in numeric if len(row.cells) >= mode(widths))
+    above = [row for row in rows[: rows.index(first)] if len(row.cells) >= mode(widths)]
+    if above:
+        return _header(above[-2:] if is_units(above[-1].cells) else above[-1:], first, 0)
+    return Header([str(k + 1) for k in range(max(widths))], [], numeric[0], 0)
