@@ -60,6 +60,7 @@ METHOD = Part("synthesis")  # With the fields of `Spec`.
 SOLVER, GROWTH = Part("Solver"), Part("growth")
 SCENARIO, DEPLOYMENT = Part("Scenario"), Part("Deployment")
 LOG, EXPORT = Part("estimate"), Part("estimators")
+EVALUATION, PIPELINE = Part("evaluation"), Part("pipeline")
 
 
 def as_keyword(setting: Setting) -> str:

@@ -18,6 +18,7 @@ from coopexp.numerics.figure import Figure, Kind
 from coopexp.numerics.limits import MAX_BOUND
 from coopexp.numerics.spectrum import rightmost
 from coopexp.numerics.time import Discrete
+from coopexp.parameters import DEPLOYMENT
 
 MAX_SLOTS = 300  # For the search of the limits.
 
@@ -54,7 +55,7 @@ def limits(design: Design, period: float, longest: float) -> Limits:
 
     Both are estimates: the searches refine a grid, and can miss a narrow window of instability.
     """
-    require_positive("deployment.period", period)
+    require_positive(DEPLOYMENT.period, period)
     if (slots := design.network.partition.size) > MAX_SLOTS:
         raise InputError(
             f"The search is limited to {MAX_SLOTS} held states, and there are {slots:,}."

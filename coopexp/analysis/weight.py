@@ -13,9 +13,8 @@ from coopexp.names import Lookup
 from coopexp.network.partition import Partition
 from coopexp.numerics.arrays import Sparse, diagonal, tidy
 from coopexp.numerics.definiteness import is_semidefinite
+from coopexp.parameters import METHOD
 from coopexp.plants.matrices import as_matrix
-
-KEY = "synthesis.weight"
 
 
 def weight_matrix(partition: Partition, weight: Any) -> Sparse:
@@ -35,22 +34,25 @@ def weight_matrix(partition: Partition, weight: Any) -> Sparse:
     if not isinstance(weight, Mapping):
         if len(values) != len(names):
             raise InputError(
-                f"{KEY} has {len(values)} entries, but there are {len(names)} {kind}s."
+                f"{METHOD.weight} has {len(values)} entries, but there are {len(names)} {kind}s."
             )
         weight = dict(zip(names, values, strict=True))
     W = _by_estimator(partition, weight) if matrices else _by_state(partition, weight)
     if W.nnz == 0:
-        raise InputError(f"{KEY} is zero everywhere. Give at least one state a positive weight.")
+        raise InputError(
+            f"{METHOD.weight} is zero everywhere. Give at least one state a positive weight."
+        )
     return W
 
 
 def _by_state(partition: Partition, weights: Mapping[Any, Any]) -> Sparse:
     for value in weights.values():
-        require_positive(KEY, value, or_zero=True)
+        require_positive(METHOD.weight, value, or_zero=True)
     listed = {name: value for name, value in weights.items() if name != "*"}
     w = np.full(partition.plant.n, float(weights.get("*", 1.0)))
     if listed:
-        w[Lookup(partition.plant.states, "state").all(listed, KEY)] = list(listed.values())
+        where = Lookup(partition.plant.states, "state").all(listed, METHOD.weight)
+        w[where] = list(listed.values())
     return diagonal(w[partition.state])
 
 
@@ -58,7 +60,7 @@ def _by_estimator(partition: Partition, weights: Mapping[Any, Any]) -> Sparse:
     find = Lookup(partition.names, "estimator", by_index=False)
     parts = [sp.eye_array(order) for order in partition.orders]
     for name, value in weights.items():
-        k, label = find.one(name, KEY), f"{KEY} of estimator {name}"
+        k, label = find.one(name, METHOD.weight), f"{METHOD.weight} of estimator {name}"
         W_k, order = as_matrix(value, label), partition.orders[k]
         if W_k.shape != (order, order):
             held = listing(

@@ -9,15 +9,12 @@ from typing import Any
 from coopexp import parameters as of
 from coopexp.parameters import Setting
 
+# The sections that are not named like their part.
 SECTIONS = {
     of.PLANT: "plant",
     of.PARTITION: "partition",
     of.GRAPH: "graph",
-    of.METHOD: "synthesis",
-    of.SOLVER: "solver",
-    of.GROWTH: "growth",
     of.SCENARIO: "simulation",
-    of.DEPLOYMENT: "deployment",
     of.LOG: "log",
 }
 OPTIONS = {of.PLANT("read"): "file"}  # Those that are not named like their function.
@@ -25,7 +22,8 @@ OPTIONS = {of.PLANT("read"): "file"}  # Those that are not named like their func
 
 def override(setting: Setting) -> str:
     """A setting as Hydra reads it, or its key if it has no value."""
-    key = ".".join(filter(None, [SECTIONS[setting.part], setting.name, setting.entry]))
+    section = SECTIONS.get(setting.part, setting.part._module.lower())
+    key = ".".join(filter(None, [section, setting.name, setting.entry]))
     if setting.value is ...:
         return key
     value = setting.value if setting.name else OPTIONS.get(setting, setting.value)

@@ -17,6 +17,7 @@ from coopexp.estimator.record import Estimators
 from coopexp.export.signals import Signals, identifiers
 from coopexp.numerics.arrays import Array, Sparse, alike, blocks
 from coopexp.numerics.figure import Figure
+from coopexp.parameters import PIPELINE, PLANT
 
 log = logging.getLogger(__name__)
 
@@ -107,13 +108,13 @@ def warn_unless_stable(rate: Figure, period: float) -> None:
     if rate.at_least(0):
         log.warning(
             f"At a period of {period:g} the network of estimators is unstable: its growth rate "
-            f"is {rate:.3g}. pipeline=deploy finds the longest stable period."
+            f"is {rate:.3g}. {PIPELINE('deploy')} finds the longest stable period."
         )
     elif not rate.below(0):
         log.warning(
             f"At a period of {period:g} it is not known whether the network of estimators is "
             f"stable. Its growth rate seems to be {rate:.3g}, but it is too large to find every "
-            f"mode. A design with plant.period={period:g} is proved stable."
+            f"mode. A design with {PLANT.period(period)} is proved stable."
         )
 
 

@@ -6,7 +6,7 @@ import shlex
 from dataclasses import fields
 
 from coopexp.config.overrides import key_of
-from coopexp.config.wording import SECTIONS, override
+from coopexp.config.wording import override
 from coopexp.errors import Obstacle, Remedy
 from coopexp.synthesis.spec import Spec
 
@@ -19,7 +19,7 @@ OF_ANY_METHOD = [f"synthesis.{field.name}" for field in fields(Spec)]
 def command(overrides: list[str], remedy: Remedy) -> str:
     """A run's command line with the remedy, and without what would not go with that."""
     added = [override(setting) for setting in remedy.settings]
-    chosen = [SECTIONS[setting.part] for setting in remedy.settings if setting.name is None]
+    chosen = [key for key in map(key_of, added) if "." not in key]
     dropped = [*OF_THE_RUN, *chosen, *OF_THE_METHOD * ("synthesis" in chosen)]
 
     def stays(given: str) -> bool:

@@ -18,6 +18,7 @@ from coopexp.numerics.arrays import Array, Sparse, blocks
 from coopexp.numerics.definiteness import first_bad_pivot
 from coopexp.numerics.krylov import ritz
 from coopexp.numerics.spectrum import components
+from coopexp.parameters import SCENARIO
 from coopexp.simulation.scenario import Scenario, Timeline
 from coopexp.simulation.stepping import stepper
 
@@ -90,7 +91,7 @@ def simulate(design: Design, scenario: Scenario | None = None) -> Simulation:
                 log.info("t = %g of %g", times[row[k + 1]], times[-1])
         energies = np.bincount(part.estimator, error_steps.energy()[: part.size], part.count)
     if not np.isfinite(states).all():
-        log.warning("The plant's state overflows. Shorten simulation.horizon to see it.")
+        log.warning(f"The plant's state overflows. Shorten {SCENARIO.horizon} to see it.")
     if design.certificate is None:
         return Simulation(times, states, errors, energies)
 

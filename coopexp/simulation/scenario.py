@@ -16,6 +16,7 @@ from coopexp.errors import InputError, is_number, require_count, require_positiv
 from coopexp.names import Lookup
 from coopexp.network.partition import Partition
 from coopexp.numerics.arrays import Array
+from coopexp.parameters import PLANT, SCENARIO
 from coopexp.plants.plant import Plant
 from coopexp.simulation import signals
 from coopexp.simulation.horizon import natural_horizon
@@ -48,11 +49,11 @@ class Scenario:
     def __post_init__(self) -> None:
         given = {key: getattr(self, key) for key in ("horizon", "step")}
         for key in (key for key, value in given.items() if value != "auto"):
-            require_positive(f"simulation.{key}", given[key])
+            require_positive(getattr(SCENARIO, key), given[key])
         require_count("seed", self.seed, least=0)
         if "auto" not in given.values() and self.horizon / self.step > signals.MAX_PIECES:
             raise InputError(
-                f"simulation.horizon over simulation.step is {self.horizon / self.step:.3g} "
+                f"{SCENARIO.horizon} over {SCENARIO.step} is {self.horizon / self.step:.3g} "
                 f"samples; the limit is {signals.MAX_PIECES:,}. Raise the step."
             )
 
@@ -60,7 +61,7 @@ class Scenario:
         """With a number for each `auto`, and in discrete time with whole periods."""
         automatic, period = self.horizon == "auto", design.network.plant.period
         if period and not automatic and self.horizon < 2 * period:
-            log.warning("simulation.horizon is under two periods, so 100 periods are simulated.")
+            log.warning(f"{SCENARIO.horizon} is under two periods, so 100 periods are simulated.")
         return self._spanning(natural_horizon(design) if automatic else self.horizon, period)
 
     def _spanning(self, horizon: float, period: float | None) -> Scenario:
@@ -90,19 +91,19 @@ class Scenario:
         trial._signals(plant, lambda: (0.0, np.zeros(plant.B.shape[1] + len(plant.sensors))))
         if getattr(self.input, "func", self.input) is not signals.none and not plant.inputs:
             raise InputError(
-                "The group input needs known inputs, and this plant has none. Give plant.Bu, or "
-                "for a file plant.variables.Bu; or use the group disturbance."
+                f"The group input needs known inputs, and this plant has none. Give {PLANT.Bu}, or "
+                f"for a file {PLANT.variables.at('Bu')}; or use the group disturbance."
             )
         steps = trial.horizon / plant.period if plant.period else 0
         if partition.size > MAX_DENSE / 2 and steps * partition.size > 50 * MAX_SAMPLES:
             raise InputError(
-                f"simulation.horizon is {steps:.3g} periods, too many for a plant this large. "
+                f"{SCENARIO.horizon} is {steps:.3g} periods, too many for a plant this large. "
                 f"Shorten it."
             )
         if (samples := len(trial.times) * partition.size) > MAX_SAMPLES:
             raise InputError(
                 f"The trajectories would have {samples:,} rows; the limit is {MAX_SAMPLES:,}. "
-                f"Raise simulation.step or shorten simulation.horizon."
+                f"Raise {SCENARIO.step} or shorten {SCENARIO.horizon}."
             )
 
     def initial_state(self, plant: Plant) -> Array:
@@ -111,13 +112,13 @@ class Scenario:
         if isinstance(x0, str) and x0 in ("random", "zero"):
             return self.rng(0).standard_normal(plant.n) if x0 == "random" else np.zeros(plant.n)
         if isinstance(x0, Mapping):
-            where, x0 = Lookup(plant.states, "state").all(x0, "simulation.x0"), list(x0.values())
+            where, x0 = Lookup(plant.states, "state").all(x0, SCENARIO.x0), list(x0.values())
         else:
             where = np.arange(plant.n)
         listed = isinstance(x0, list | tuple | np.ndarray)
         if not listed or len(x0) != len(where) or not all(map(is_number, x0)):
             raise InputError(
-                f"simulation.x0 must be random, zero, a list of {plant.n} numbers, "
+                f"{SCENARIO.x0} must be random, zero, a list of {plant.n} numbers, "
                 f"or numbers by state name, as in {{{plant.states[0]}: 1}}."
             )
         x = np.zeros(plant.n)

@@ -15,6 +15,7 @@ import numpy as np
 
 from coopexp.errors import InputError, require_positive
 from coopexp.numerics.arrays import Array
+from coopexp.parameters import SCENARIO, Part
 
 MAX_PIECES = 2_000_000
 PIECES_PER_PERIOD = 50
@@ -24,7 +25,7 @@ Size: TypeAlias = float | list[float]
 
 @dataclass(frozen=True, eq=False)
 class Channels:
-    """What a signal is for: the config group, the number of channels and the horizon.
+    """What a signal is for: its `group`, such as noise, the number of channels and the horizon.
 
     `worst()` gives the frequency and complex amplitudes that excite the error most. `step`
     is the spacing of the simulation's output.
@@ -60,17 +61,17 @@ def white(channels: Channels, size: Size = 1.0, hold: float | Literal["auto"] = 
     `auto` is one output step.
     """
     hold = channels.step if hold == "auto" else hold
-    require_positive(f"{channels.group}.hold", hold)
+    require_positive(Part(channels.group).hold, hold)
     sizes = _sizes(channels, size)
     values = (sizes * channels.rng.standard_normal(channels.count) for _ in itertools.count())
-    return Signal(_grid(channels, hold, f"Raise {channels.group}.hold"), values)
+    return Signal(_grid(channels, hold, f"Raise {Part(channels.group).hold}"), values)
 
 
 def sine(
     channels: Channels, size: Size = 1.0, frequency: float = 1.0, phase: float = 0.0
 ) -> Signal:
     """size · sin(frequency · t + phase), with the frequency in radians per unit of time."""
-    require_positive(f"{channels.group}.frequency", frequency)
+    require_positive(Part(channels.group).frequency, frequency)
     return _harmonic(channels, frequency, _sizes(channels, size) * np.exp(1j * phase) / 1j)
 
 
@@ -78,8 +79,8 @@ def pulse(
     channels: Channels, size: Size = 1.0, start: float = 1.0, duration: float = 1.0
 ) -> Signal:
     """`size` from `start` for `duration`, and zero otherwise."""
-    require_positive(f"{channels.group}.start", start, or_zero=True)
-    require_positive(f"{channels.group}.duration", duration)
+    require_positive(Part(channels.group).start, start, or_zero=True)
+    require_positive(Part(channels.group).duration, duration)
     off = np.zeros(channels.count)
     return Signal(np.array([0, start, start + duration]), iter([off, _sizes(channels, size), off]))
 
@@ -117,7 +118,7 @@ def _grid(channels: Channels, hold: float, remedy: str) -> Array:
     if (pieces := channels.horizon / hold) > MAX_PIECES:
         raise InputError(
             f"The {channels.group} would have {pieces:.3g} pieces; the limit is {MAX_PIECES:,}. "
-            f"{remedy}, or shorten simulation.horizon."
+            f"{remedy}, or shorten {SCENARIO.horizon}."
         )
     return hold * np.arange(int(pieces) + 1)
 
@@ -126,6 +127,6 @@ def _sizes(channels: Channels, size: Size) -> Array:
     sizes = np.asarray(size, dtype=float)
     if sizes.shape not in ((), (channels.count,)) or not np.isfinite(sizes).all():
         raise InputError(
-            f"{channels.group}.size must be a finite number or a list of {channels.count}."
+            f"{Part(channels.group).size} must be a finite number or a list of {channels.count}."
         )
     return np.broadcast_to(sizes, channels.count)

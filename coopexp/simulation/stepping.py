@@ -17,6 +17,7 @@ from scipy.sparse.linalg import splu
 from coopexp.errors import Failed
 from coopexp.numerics.arrays import Array, Sparse, balancing
 from coopexp.numerics.krylov import arnoldi, ritz
+from coopexp.parameters import METHOD
 
 MAX_DENSE = 400  # States and inputs together.
 MAX_DENSE_WORK = 5e8  # Distinct step lengths times the cube of that.
@@ -142,7 +143,7 @@ class KrylovStepper:
             if (after := self._step(z, b, step)) is not None:
                 z, left = after, left - step
             elif step < 1e-7 * h:
-                raise Failed("The simulation does not converge. Set a lower synthesis.gain_limit.")
+                raise Failed(f"The simulation does not converge. Set a lower {METHOD.gain_limit}.")
             else:
                 self.longest = step / 2
         return z

@@ -26,7 +26,7 @@ def test_a_costly_alpha_is_lowered_to_the_one_that_the_notice_offers(period, cap
     network = wired(plant.sampled(period) if period else plant)
     assert cost_of(0.01, network) > 1.2
     alpha = automatic_alpha(network, cx.Spec())
-    assert alpha == float(re.search(r"synthesis.alpha=(\S+)", caplog.text)[1])
+    assert alpha == float(re.search(r"`alpha=(\S+)`", caplog.text)[1])
     caplog.clear()
     assert cost_of(alpha, network) <= 1.05 and not caplog.text
     assert cost_of(1.3 * alpha, network) > 1.05

@@ -73,5 +73,5 @@ def test_a_missing_scheduler_is_named():
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
-        with pytest.raises(cx.InputError, match=r"synthesis\.scheduler"):
+        with pytest.raises(cx.InputError, match="`scheduler`"):
             cx.synthesis.distributed(NETWORK, LIMITED, scheduler=address, timeout=0.3)

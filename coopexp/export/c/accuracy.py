@@ -16,6 +16,7 @@ from coopexp.estimator.loop import Loop
 from coopexp.estimator.record import Estimators
 from coopexp.export.c.steps import Step
 from coopexp.numerics.arrays import Array, entries
+from coopexp.parameters import EXPORT
 from coopexp.plants.plant import Plant
 
 SAMPLES = 500
@@ -41,7 +42,7 @@ def require_float_range(steps: list[Step], names: tuple[str, ...]) -> None:
         if largest > float(np.finfo(np.float32).max):
             raise InputError(
                 f"Estimator {name} needs the number {largest:.3g}, which is too large for a "
-                f"float. Leave --float out, or choose other units."
+                f"float. Leave {EXPORT.real('float')} out, or choose other units."
             )
 
 

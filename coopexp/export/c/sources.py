@@ -112,7 +112,7 @@ def _warn_if_coarse(loss: Loss) -> None:
         log.warning(
             f"Float costs accuracy: in a trial it put the estimate of {loss.state} off by "
             f"{loss.error:.2g}, which is {100 * loss.share:.2g}% of its distance from the "
-            f"operating point. Leave --float out, or measure from a nearer zero."
+            f"operating point. Leave {EXPORT.real('float')} out, or measure from a nearer zero."
         )
 
 
@@ -122,7 +122,7 @@ def _warn_if_unbounded(sizes: dict[str, float]) -> None:
         log.warning(
             f"{listing(sizes, most=3)} can grow without bound, as a mode of the plant does not "
             f"decay. Float costs more than the sensors' noise about where {limits}. "
-            f"If that can happen, leave --float out."
+            f"If that can happen, leave {EXPORT.real('float')} out."
         )
 
 
