@@ -59,7 +59,9 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument("-s", "--sweep", **many, help="only this sweep: its folder, id or name")
     sub.add_argument("-f", "--filter", default="", help="an MLflow filter: 'metrics.level < 1'")
     sub.add_argument("-o", "--output", **many, help="a .csv, .parquet, .tex or .html file")
-    sub.add_argument("--sort", default="level", help="a metric or a setting; default: level")
+    sub.add_argument(
+        "--sort", help="a metric or setting; default: level, or hinf_norm if countings differ"
+    )
     sub.add_argument("--rows", type=int, default=40, help="rows to print; default: 40")
     uri(sub)
 

@@ -20,7 +20,6 @@ from coopexp.analysis.filtering import Filtering
 from coopexp.analysis.least import infimum
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array, Sparse
-from coopexp.numerics.riccati import lyapunov
 from coopexp.numerics.time import Time, time_of
 
 REMEMBERED = 64
@@ -99,11 +98,14 @@ class Central:
 
         With α it is a value that some filter with that decay rate stays below.
         """
+        return self.rms_errors(alpha)[0]
+
+    def rms_errors(self, alpha: float = 0.0) -> tuple[float | None, float | None]:
+        """That, and in discrete time the same after the reading."""
         try:
-            variance = self.scaled(alpha).least_variance()
+            return self.scaled(alpha).least_rms_errors()
         except (np.linalg.LinAlgError, ValueError):
-            return None
-        return None if variance is None else float(np.sqrt(variance))
+            return None, None
 
 
 def central_level(design: Design, start: float = 1.0) -> float | None:
@@ -120,21 +122,3 @@ def least_level(design: Design, start: float = 1.0) -> float | None:
     """The best `level` that any filter can be certified for at the design's α, or None."""
     central = Central.of(design.network, design.W, design.error_system.c)
     return central.level(design.alpha, design.reference, start)
-
-
-def kalman_rms_error(design: Design) -> float | None:
-    """The least `rms_error` of any filter: Kalman's, with every copy of a state counted."""
-    return Central.of(design.network, design.W).rms_error()
-
-
-def rms_error(design: Design) -> float | None:
-    """The root of the steady mean of εᵀWε under unit white v and η; None if it has none.
-
-    The counts c and the reference (γ₀, ω₀) belong to the level, and have no part in it.
-    """
-    system = design.error_system
-    if system.B_x.nnz:
-        return None
-    Q = system.B_v @ system.B_v.T + system.B_eta @ system.B_eta.T
-    X = lyapunov(system.A.toarray(), Q.toarray(), system.time)
-    return None if X is None else float(np.sqrt(max(design.W.multiply(X).sum(), 0)))

@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from coopexp.analysis.bounds import central_level, kalman_rms_error, least_level, rms_error
+from coopexp.analysis.bounds import Central, central_level, least_level
+from coopexp.analysis.covariance import rms_errors
 from coopexp.analysis.design import Design
 from coopexp.errors import Failed
 from coopexp.numerics.figure import Kind
+from coopexp.numerics.limits import MAX_BOUND, MAX_CENTRAL, MAX_DENSE
 from coopexp.numerics.norms import Peak, peak, peak_from_below
 from coopexp.numerics.spectrum import rates, rightmost
 
 log = logging.getLogger(__name__)
-
-MAX_DENSE = 400
-MAX_CENTRAL = 300
-MAX_BOUND = 1200  # For a design that came of dense methods anyway.
 
 
 @dataclass(frozen=True)
@@ -26,6 +24,8 @@ class Evaluation:
     """The achieved level, decay rate and RMS error, and what no filter can beat.
 
     `least_level` is `central_level` at the design's α, and `excess` the certified level over it.
+    `hinf_norm` is `true_level` under the plain counting. In discrete time `rms_error` and
+    `kalman_rms_error` are those before a sample's reading, and the `filtered` ones those after it.
     A value that does not exist or costs too much is None. `inexact` labels those that are a
     `lower bound` or an `estimate`.
     """
@@ -38,6 +38,9 @@ class Evaluation:
     excess: float | None = None
     rms_error: float | None = None
     kalman_rms_error: float | None = None
+    hinf_norm: float | None = None
+    filtered_rms_error: float | None = None
+    kalman_filtered_rms_error: float | None = None
 
 
 def evaluate(
@@ -45,8 +48,8 @@ def evaluate(
 ) -> Evaluation:
     """Evaluate a design: exactly up to `max_dense` slots, and by sparse methods above.
 
-    The result has `true_level`, `decay_rate`, `rms_error` and `excess`, beside the bounds
-    `central_level`, `least_level` and `kalman_rms_error`. What cannot be had is None.
+    The result has `true_level`, `hinf_norm`, `decay_rate`, `rms_error` and `excess`, beside the
+    bounds `central_level`, `least_level` and `kalman_rms_error`. What cannot be had is None.
 
     The bounds are left out above `max_central` states, and `rms_error` above `max_dense` slots.
     A design with a full P gets them at any size, unless `max_central` is below its default.
@@ -58,14 +61,16 @@ def evaluate(
         inexact["decay_rate"] = "upper bound" if kind == Kind.LOWER else "estimate"
         decay_rate = max(decay_rate, design.alpha) if design.certificate else decay_rate
 
-    true_level = None
+    true_level = hinf_norm = None
     if system.B_x.nnz or decay_rate <= 0:
         log.warning("true_level is left out: the error is driven by the state, or shows no decay.")
     else:
-        worst = worst_case(design, design.reference, max_dense, pole)
-        true_level = float(worst.gain)
-        if worst.kind != Kind.EXACT:
-            inexact["true_level"] = worst.kind.value
+        worst = plain = worst_case(design, design.reference, max_dense, pole)
+        if (system.c > 1).any():
+            plain = worst_case(replace(design, counting="plain"), design.reference, max_dense, pole)
+        true_level, hinf_norm = float(worst.gain), float(plain.gain)
+        kinds = {"true_level": worst.kind, "hinf_norm": plain.kind}
+        inexact |= {key: kind.value for key, kind in kinds.items() if kind != Kind.EXACT}
         if true_level > design.level * (1 + 1e-5):
             raise Failed(
                 f"The true level {true_level:.6g} exceeds the certified {design.level:.6g}."
@@ -73,21 +78,31 @@ def evaluate(
 
     limit = bound_limit(design, max_central)
     stable = true_level is not None and system.A.shape[0] <= max(max_dense, limit)
-    rms = rms_error(design) if stable else None
+    rms, filtered = rms_errors(design) if stable else (None, None)
+    own = Evaluation(
+        true_level,
+        decay_rate,
+        None,
+        inexact,
+        rms_error=rms,
+        hinf_norm=hinf_norm,
+        filtered_rms_error=filtered,
+    )
     if n > limit:
         log.warning(
             f"central_level is left out, and so are least_level and kalman_rms_error: the plant "
             f"has {n:,} states, and evaluation.max_central is {max_central:,}."
         )
-        return Evaluation(true_level, decay_rate, None, inexact, rms_error=rms)
+        return own
     if (central := central_level(design, true_level or 1.0)) is None:
         log.warning("central_level is left out: its Riccati equation could not be solved.")
     elif true_level is not None and "true_level" not in inexact and central > 1.001 * true_level:
         log.warning("central_level is left out: it is below what its Riccati equation resolves.")
         central = None
     least, excess = least_and_excess(design, max_central)
-    kalman = kalman_rms_error(design)
-    return Evaluation(true_level, decay_rate, central, inexact, least, excess, rms, kalman)
+    before, after = Central.of(design.network, design.W).rms_errors()
+    own = replace(own, kalman_rms_error=before, kalman_filtered_rms_error=after)
+    return replace(own, central_level=central, least_level=least, excess=excess)
 
 
 def bound_limit(design: Design, max_central: int = MAX_CENTRAL) -> int:

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg as la
 
+from coopexp.analysis.covariance import rms_after, rms_before
 from coopexp.numerics.arrays import Array
 from coopexp.numerics.riccati import Solution, lyapunov, riccati, units
 from coopexp.numerics.time import Time
@@ -68,13 +69,18 @@ class Filtering:
         """The rate α of the error's slowest mode under this gain."""
         return float(self.time.decay_rates(np.linalg.eigvals(self.A - L @ self.C)).min())
 
-    def least_variance(self) -> float | None:
-        """The infimum of the mean of εᵀWε under white noise: the Kalman filter's."""
+    def least_rms_errors(self) -> tuple[float | None, float | None]:
+        """The Kalman filter's RMS error before the reading and, in discrete time, after it."""
         rest, _ = self.in_units(self.units()).disturbed()
         if not rest.A.size:
-            return 0.0
-        found = rest.kalman()
-        return None if found is None else max(float(np.vdot(rest.W, found[1])), 0.0)
+            return 0.0, 0.0 if self.time.period else None
+        if (found := rest.kalman()) is None:
+            return None, None
+        X, (p, n) = found[1], rest.C.shape
+        if not self.time.period:
+            return rms_before(X, rest.W), None
+        everything = [(np.arange(n), np.arange(p))]
+        return rms_before(X, rest.W), rms_after(X, rest.W, rest.C, np.ones(p), everything)
 
     def kalman(self) -> tuple[Array, Array] | None:
         """Kalman's gain and the covariance of its error.

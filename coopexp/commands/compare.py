@@ -26,7 +26,7 @@ def compare(
     filter: str,
     uri: str | None,
     output: list[str],
-    sort: str,
+    sort: str | None,
     rows: int,
 ) -> int:
     """Print the comparison, and write it to each output."""

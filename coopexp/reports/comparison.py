@@ -13,10 +13,11 @@ from coopexp.reports.text import brief, folded_table
 
 LEADING = ["level", "excess", "links"]
 DETAILS = ["least_level", "true_level", "rms_error", "kalman_rms_error", "gamma", "omega"]
-DETAILS += ["error_energy", "max_gain", "central_level", "max_order"]
+DETAILS += ["error_energy", "max_gain", "central_level", "max_order", "hinf_norm"]
 MAX_SETTINGS = 6  # In the terminal.
 # Levels are ratios to these, so they mean something else when one changes.
 YARDSTICKS = {"synthesis.weight": "W", "synthesis.gamma": "γ₀", "synthesis.omega": "ω₀"}
+BY_NORM = "The runs count the disturbances differently, so hinf_norm compares them, not level."
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,8 @@ class Entry:
 class Comparison:
     """A row for each run, best first by the column `sort`.
 
-    `settings` names the columns of settings that differ, and `shared` holds the others.
+    `settings` names the columns of settings that differ, and `shared` holds the others. `measure`
+    is the metric by which one design is better than another.
     """
 
     table: pd.DataFrame
@@ -44,9 +46,10 @@ class Comparison:
     warnings: list[str]
     sort: str = "level"
     shared: Mapping[str, str] = field(default_factory=dict)
+    measure: str = "level"
 
     @classmethod
-    def of(cls, entries: Sequence[Entry], sort: str = "level") -> Comparison:
+    def of(cls, entries: Sequence[Entry], sort: str | None = None) -> Comparison:
         """Compare the runs. `group` numbers the sets within which levels are comparable."""
         values: dict[str, set[str]] = {}
         for entry in entries:
@@ -64,18 +67,24 @@ class Comparison:
         for key in settings:
             table[key] = numbers_if_all(table[key])
         table["group"] = groups([(entry.digests, entry.settings) for entry in entries])
-        table["pareto"] = pareto(table)
+        by = measure(table, [entry.digests for entry in entries])
+        table["pareto"], sort = pareto(table, by=by), sort or by
         table["source"] = [entry.source for entry in entries]
         table["reason"] = [entry.reason for entry in entries]
-        warnings = list(_warnings(entries, table))
+        warnings = list(_warnings(entries, table, by))
         if sort not in table and sort != "level":
             raise InputError(
                 f"--sort: there is no column '{sort}'. {suggestion(sort, list(table))}"
             )
-        order = [key for key in ["group"] * (sort == "level") + [sort] if key in table]
+        order = [key for key in ["group"] * (sort in ("level", by)) + [sort] if key in table]
         table = table.sort_values(order, kind="stable", ignore_index=True)
         table.insert(0, "no.", table.index + 1)
-        return cls(table, settings, warnings, sort, shared)
+        return cls(table, settings, warnings, sort, shared, by)
+
+    @property
+    def best(self) -> pd.Series:
+        """Whether each run has a star."""
+        return marked(self.table, by=self.measure)
 
     def columns(self, *, names: bool = False) -> list[str]:
         """The columns that people read, in order. Names are among them where they are needed."""
@@ -87,7 +96,7 @@ class Comparison:
 
     def shown(self) -> pd.DataFrame:
         """Those columns, with short headings and a star on the front."""
-        shown = self.table[self.columns()].assign(pareto=np.where(marked(self.table), "*", ""))
+        shown = self.table[self.columns()].assign(pareto=np.where(self.best, "*", ""))
         headings = {key: brief(key, list(self.table)) for key in self.settings}
         return shown.rename(columns=headings | {"pareto": ""})
 
@@ -100,8 +109,8 @@ class Comparison:
             lines.append(f"Also differing, as a file shows: {', '.join(hidden)}")
         if (rest := len(self.table) - most) > 0:
             lines.append(f"… and {rest:,} more; --rows shows them, and a file has them all")
-        if marked(self.table).any():
-            lines += ["", "* no comparable run beats it in both level and links"]
+        if self.best.any():
+            lines += ["", f"* no comparable run beats it in both {self.measure} and links"]
         return "\n".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
 
 
@@ -111,24 +120,35 @@ def groups(runs: Sequence[tuple[Mapping[str, str], Mapping[str, str]]]) -> list[
     return [numbers.setdefault(_yardsticks(*run), len(numbers) + 1) for run in runs]
 
 
-def pareto(table: pd.DataFrame, cost: str = "links") -> pd.Series:
-    """Whether each certified run is beaten by none of its group in both level and `cost`."""
+def measure(table: pd.DataFrame, digests: Sequence[Mapping[str, str]]) -> str:
+    """`hinf_norm` if comparable runs count the disturbances differently and all have it."""
+    if not {"level", "hinf_norm"} <= set(table):
+        return "level"
+    runs = table.assign(counting=[d.get("counting", "paper") for d in digests])
+    runs = runs.dropna(subset="level")
+    repeating = runs.group[runs.hinf_norm > runs.true_level]
+    mixed = runs.group[runs.counting == "plain"].isin(repeating).any()
+    return "hinf_norm" if mixed and runs.hinf_norm.notna().all() else "level"
+
+
+def pareto(table: pd.DataFrame, cost: str = "links", by: str = "level") -> pd.Series:
+    """Whether each certified run is beaten by none of its group in both `by` and `cost`."""
     front = pd.Series(False, index=table.index)
-    if {"level", cost} <= set(table):
-        rows = table[table.status == "certified"].dropna(subset=["level", cost])
+    if {by, cost} <= set(table):
+        rows = table[table.status == "certified"].dropna(subset=[by, cost])
         for _, group in rows.groupby("group") if "group" in rows else [(1, rows)]:
-            best = group.groupby(cost)["level"].min()
+            best = group.groupby(cost)[by].min()
             cheaper = best.astype(float).cummin().shift(fill_value=np.inf)
             # Levels that differ only by the solver's accuracy are equal.
-            ties = group.level <= group[cost].map(best) * (1 + 1e-4)
-            front[group.index] = ties & (group.level < group[cost].map(cheaper) * (1 - 1e-4))
+            ties = group[by] <= group[cost].map(best) * (1 + 1e-4)
+            front[group.index] = ties & (group[by] < group[cost].map(cheaper) * (1 - 1e-4))
     return front
 
 
-def marked(table: pd.DataFrame, cost: str = "links") -> pd.Series:
+def marked(table: pd.DataFrame, cost: str = "links", by: str = "level") -> pd.Series:
     """The front, without the runs that are on it for want of a comparable rival."""
     rivals = (table.status == "certified").groupby(table.group).transform("sum")
-    return pareto(table, cost) & (rivals > 1)
+    return pareto(table, cost, by) & (rivals > 1)
 
 
 def numbers_if_all(column: pd.Series) -> pd.Series:
@@ -141,7 +161,7 @@ def _yardsticks(digests: Mapping[str, str], settings: Mapping[str, str]) -> tupl
     return digests.get("plant"), *map(settings.get, YARDSTICKS)
 
 
-def _warnings(entries: Sequence[Entry], table: pd.DataFrame) -> Iterator[str]:
+def _warnings(entries: Sequence[Entry], table: pd.DataFrame, by: str) -> Iterator[str]:
     """What makes the levels or the links of these runs mean different things."""
     levelled = [entry for entry in entries if "level" in entry.metrics]
     group = table.group[["level" in entry.metrics for entry in entries]].to_numpy()
@@ -155,10 +175,13 @@ def _warnings(entries: Sequence[Entry], table: pd.DataFrame) -> Iterator[str]:
             f"{', '.join(differing)}. Each group has its own Pareto front."
         )
     weights = pd.Series([entry.digests.get("weight") for entry in levelled])
-    if (weights.groupby(group).nunique() > 1).any():
+    if by == "hinf_norm":
+        yield BY_NORM
+    elif (weights.groupby(group).nunique() > 1).any():
         yield (
-            "The partitions differ. Each copy of a state is weighed, and each disturbance counts "
-            "once for every estimator that it enters, so least_level differs too."
+            "The partitions differ, or the countings. Each copy of a state is weighed, and in the "
+            "paper's counting a disturbance counts once for every estimator that it enters, so "
+            "least_level differs too."
         )
     central = pd.Series([entry.metrics.get("estimators") == 1 for entry in levelled])
     if (central.groupby(group).nunique() > 1).any():

@@ -12,7 +12,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from coopexp.reports.comparison import LEADING, Comparison, marked
+from coopexp.reports.comparison import LEADING, Comparison
 from coopexp.reports.style import styled
 from coopexp.reports.text import HEADINGS, brief, cell
 from coopexp.reports.tradeoffs import plots
@@ -26,9 +26,13 @@ MEANINGS = {
     "group": "Levels are comparable within a group, whose runs share the plant, W, γ₀ and ω₀.",
     "least_level": "No certificate with this α has a lower level, even for one central filter.",
     "true_level": "The worst-case gain that the design really has. It is never above level.",
+    "hinf_norm": "The same with every disturbance counted once: the H∞ norm of the error.",
     "central_level": "The least true_level of a filter that sees every sensor, whatever its α.",
-    "rms_error": "The steady RMS error under unit white disturbances and noise.",
+    "rms_error": "The steady RMS error under unit white disturbances and noise. In discrete time, "
+    "before a sample's reading.",
     "kalman_rms_error": "The same for the central Kalman filter.",
+    "filtered_rms_error": "The RMS error after the reading.",
+    "kalman_filtered_rms_error": "The same for the central Kalman filter.",
     "gamma": "The certified gain from sensor noise.",
     "omega": "The certified gain from disturbances.",
     "error_energy": "The integral of the weighted squared error in the simulation.",
@@ -44,7 +48,7 @@ def page(comparison: Comparison) -> str:
     columns = list(_columns(comparison))
     rows = [
         {"number": row["no."], "best": best, "cells": [_cell(row[c["key"]]) for c in columns]}
-        for row, best in zip(table.to_dict("records"), marked(table), strict=True)
+        for row, best in zip(table.to_dict("records"), comparison.best, strict=True)
     ]
     unproved = table[(table.status != "certified") & table.reason.notna()]
     template = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)

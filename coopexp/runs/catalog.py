@@ -148,6 +148,7 @@ class Catalog:
         # Levels are comparable only if the same errors are weighed against the same disturbances.
         S = design.network.partition.S
         self.summary.digests["weight"] = digest(S.T @ design.W @ S, design.error_system.c)
+        self.summary.digests["counting"] = design.counting
         level = f"level {design.level:.4g}, " if design.certificate else ""
         return f"{level}largest gain {design.max_gain:.3g}{links}"
 

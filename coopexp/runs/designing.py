@@ -69,19 +69,13 @@ def designed(config: Settings, summary: Summary, network: Network) -> Design:
 
 def compare_with_bound(config: Settings, summary: Summary, design: Design) -> None:
     """Report `least_level` and `excess`, and name the command that does better if one does."""
-    if design.certificate and (most := int(design.error_system.c.max(initial=1))) > 1:
-        log.warning(
-            f"The level counts a disturbance once for each estimator that it enters, here up to "
-            f"{most:,} times. The plain H∞ norm may be up to {most**0.5:.3g} times the level."
-        )
     limit = config.config["evaluation"]["max_central"]
     inputs = ["bound", content(design.network), design.W, design.alpha, design.reference, limit]
-    inputs.append(design.counting)
     # A small plant's bound is quicker than the cache, and a large plant has none to keep.
     worth_keeping = 100 < design.network.plant.n <= bound_limit(design, limit)
     least, excess = remembered(
         cache_folder(config) if worth_keeping else None,
-        [*inputs, design.certificate],
+        [*inputs, design.counting, design.certificate],
         lambda: least_and_excess(design, limit),
     )[0]
     excess = excess if config.spec.objective == "level" else None  # Else γ or ω is pinned.

@@ -24,6 +24,13 @@ def table(folder: RunFolder, published: Any = None) -> str:
         label = f" ({summary.inexact[key]})" if key in summary.inexact else ""
         return (f"{m[key]:.0f}" if 1e4 <= m[key] < 1e9 else f"{m[key]:.4g}") + label
 
+    repeats = m.get("hinf_norm") != m.get("true_level")
+    meanings = {
+        "hinf_norm": repeats
+        * "the level counts a disturbance once for each estimator that it enters",
+        "rms_error": bool(summary.period) * "before the reading",
+        "filtered_rms_error": "after the reading",
+    }
     rows = [("status", summary.status), ("reason", summary.reason or "")]
     if summary.status != "certified" and "level" in m:
         rows.append(("design", "It passed the certificate check, and is kept."))
@@ -33,7 +40,9 @@ def table(folder: RunFolder, published: Any = None) -> str:
         ("level", "level", {"true_level": "true", "central_level": "central bound"}),
         ("excess", "excess", {"least_level": "times the least possible level,"}),
         ("true level", "" if "level" in m else "true_level", {"central_level": "central bound"}),
+        ("H∞ norm", "hinf_norm", {}),
         ("RMS error", "rms_error", {"kalman_rms_error": "Kalman filter"}),
+        ("RMS error", "filtered_rms_error", {"kalman_filtered_rms_error": "Kalman filter"}),
         ("decay rate", "decay_rate", {}),
         ("error energy", "error_energy", {"energy_bound": "bound"}),
         ("deployed", "deployed_energy", {"energy_growth": "error energy, up by a factor of"}),
@@ -42,7 +51,8 @@ def table(folder: RunFolder, published: Any = None) -> str:
         ("stable delay", "longest_delay", {}),
     ):
         if key in m:
-            notes = [f"{word} {shown(other)}" for other, word in beside.items() if other in m]
+            notes = [meanings[key]] if meanings.get(key) else []
+            notes += [f"{word} {shown(other)}" for other, word in beside.items() if other in m]
             notes += (
                 [f"guaranteed {summary.alpha:g}"] if key == "decay_rate" and "level" in m else []
             )

@@ -7,6 +7,7 @@ FINDINGS = (
     *("true_level", "central_level", "decay_rate", "error_energy", "energy_bound"),
     *("deployed_energy", "energy_growth", "remaining_error", "remaining_error_ideal"),
     *("least_level", "excess", "rms_error", "kalman_rms_error"),
+    *("hinf_norm", "filtered_rms_error", "kalman_filtered_rms_error"),
     *("innovation_rms", "innovation_share", "innovation_correlation"),
     *("uncorrected_rms", "state_error_rms"),
     *("growth_rate", "longest_period", "longest_delay"),

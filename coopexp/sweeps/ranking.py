@@ -13,12 +13,12 @@ import pandas as pd
 from coopexp.config.pipeline import stages
 from coopexp.errors import InputError, suggestion
 from coopexp.files import write_bytes
-from coopexp.reports.comparison import DETAILS, LEADING, groups, numbers_if_all
+from coopexp.reports.comparison import BY_NORM, DETAILS, LEADING, groups, measure, numbers_if_all
 from coopexp.reports.text import brief, folded_table, text_table
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.metrics import REPORTED
 
-SHOWN = [key for key in LEADING + DETAILS if key not in ("central_level", "max_order")]
+SHOWN = [key for key in LEADING + DETAILS if key not in ("central_level", "max_order", "hinf_norm")]
 DEPLOYED = ["level", "growth_rate", "longest_period", "longest_delay", "remaining_error"]
 ON_LOG = ["innovation_rms", "innovation_correlation", "state_error_rms", "level", "links"]
 RANDOM = ["seed", "simulation.x0"]
@@ -39,6 +39,7 @@ class Ranking:
     table: pd.DataFrame
     varied: list[str]
     by: str = "level"
+    countings_differ: bool = False
 
     @classmethod
     def of(cls, folders: list[RunFolder], settings: list[dict[str, str]], by: str) -> Ranking:
@@ -59,8 +60,10 @@ class Ranking:
         table["group"] = groups(
             [(f.summary.digests, values) for f, values in zip(folders, settings, strict=True)]
         )
+        if counted := by == "level" and measure(table, [f.summary.digests for f in folders]) != by:
+            by = "hinf_norm"
         order = [key for key in dict.fromkeys([by, "error_energy"]) if key in table]
-        return cls(table.sort_values(order, kind="stable", ignore_index=True), varied, by)
+        return cls(table.sort_values(order, kind="stable", ignore_index=True), varied, by, counted)
 
     def monte_carlo(self) -> pd.DataFrame | None:
         """Over seeds and initial states: the error energy, and its worst share of the bound."""
@@ -108,6 +111,7 @@ class Ranking:
     def text(self) -> str:
         """The best points, and the cause of every point that has no design."""
         metrics = DEPLOYED if "growth_rate" in self.table else SHOWN
+        metrics = ["hinf_norm"] * (self.by == "hinf_norm") + metrics
         if "innovation_rms" in self.table:
             metrics = list(dict.fromkeys([self.by, *ON_LOG]))
         columns = ["point", *self.varied, "status", *(key for key in metrics if key in self.table)]
@@ -118,6 +122,7 @@ class Ranking:
             shown[key] = shown[key].astype(object).mask(unlimited, "no limit found")
         details = [key for key in DETAILS if key != self.by]
         parts = ["", folded_table(shown.rename(columns=headings), details, MAX_ROWS)]
+        parts += [BY_NORM] * self.countings_differ
         if len(self.table) > MAX_ROWS:
             parts.append(f"… and {len(self.table) - MAX_ROWS} more in sweep.parquet")
         if (spread := self.monte_carlo()) is not None:

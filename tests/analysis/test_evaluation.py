@@ -61,7 +61,11 @@ def test_a_constant_bias_is_confused_with_a_slow_disturbance():
 def test_sparse_methods_are_labelled_and_close(plant, caplog):
     design = designed(plant)
     exact, sparse = cx.evaluate(design, max_central=0), cx.evaluate(design, 10, 0)
-    assert sparse.inexact == {"true_level": "lower bound", "decay_rate": "estimate"}
+    assert sparse.inexact == {
+        "true_level": "lower bound",
+        "hinf_norm": "lower bound",
+        "decay_rate": "estimate",
+    }
     assert 0.995 * exact.true_level < sparse.true_level <= exact.true_level * (1 + 1e-6)
     assert sparse.decay_rate == pytest.approx(exact.decay_rate, rel=0.02)
     assert sparse.central_level is None

@@ -195,7 +195,7 @@ def test_a_natural_slip_is_told_what_was_meant(coopexp, slip, words):
 def test_what_a_newcomer_would_misread_gets_a_note(coopexp):
     two = {"A": [[-1, 0], [1, -2]], "B": [1, 1], "C": [0, 1]}
     said = coopexp("design", model(**two), "partition.estimators=2", "pipeline=design").out
-    assert "plant.Bu=B" in said and "up to 2 times" in said
+    assert "plant.Bu=B" in said
     kalman = model(**two, G=[1, 0], Q=1, R=1)
     said = coopexp("design", kalman, "plant.period=0.01", "pipeline=design").out
     assert "variances of each sample" in said and "plant.Bu=B" not in said

@@ -9,11 +9,11 @@ from collections.abc import Callable
 import numpy as np
 
 from coopexp.analysis.bounds import Central
-from coopexp.analysis.evaluation import MAX_BOUND, MAX_CENTRAL, MAX_DENSE
 from coopexp.analysis.unseen import unseen_modes
 from coopexp.errors import listing
 from coopexp.network.network import Network
 from coopexp.numerics.bisection import bisect
+from coopexp.numerics.limits import MAX_BOUND, MAX_CENTRAL, MAX_DENSE
 from coopexp.numerics.spectrum import rightmost
 from coopexp.parameters import METHOD
 from coopexp.synthesis.problem import Problem
