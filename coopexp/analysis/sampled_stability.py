@@ -119,10 +119,8 @@ def _delay_margin(sampled: Estimators) -> float:
 
 def _edge(beyond: Callable[[float], bool], low: float, high: float) -> float:
     """The last point before `beyond` turns true."""
-    while high > low * (1 + 1e-8):
-        middle = (low + high) / 2
-        low, high = (low, middle) if beyond(middle) else (middle, high)
-    return float(low)
+    bracket = bisect(beyond, high, 1e-8, factor=max(high / low, 1 + 1e-8))
+    return float(bracket[0] if bracket else low)
 
 
 def _proved_decay(D: Sparse, P: Sparse, alpha: float, time: Discrete) -> float | None:

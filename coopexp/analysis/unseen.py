@@ -1,7 +1,8 @@
 """Modes that no sensor sees: A x = λ x and C x = 0. No estimator can change their decay.
 
 A mode is reported only if it solves those equations entry by entry, so the units of the states
-cannot cause a false report. One in a very large block can be missed; the LMIs are then infeasible.
+cannot cause a false report. Blocks above MAX_DENSE_ONCE states are not searched, so to find none
+proves nothing there.
 """
 
 from __future__ import annotations
@@ -27,9 +28,10 @@ from coopexp.numerics.arrays import (
     blocks,
     entries,
 )
+from coopexp.numerics.limits import MAX_DENSE_ONCE
 from coopexp.numerics.time import CONTINUOUS, Time
 
-MAX_BLOCK, MAX_ROUNDS = 600, 200
+MAX_ROUNDS = 200  # Of clearing states by the pattern alone; each costs two sparse products.
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +61,7 @@ def unseen_modes(A: Sparse, C: Sparse, rate: float = 0.0, time: Time = CONTINUOU
     found: list[Mode] = []
     known: dict[bytes, list[Mode]] = {}  # Large plants repeat a few blocks.
     for group in alike(members.sizes, equations.sizes):
-        if members.sizes[group[0]] <= MAX_BLOCK:
+        if members.sizes[group[0]] <= MAX_DENSE_ONCE:
             x, y = members.table(group), equations.table(group)
             for own, A_k, M_k in zip(states[x], blocks(A, x, x), blocks(M, y, x), strict=True):
                 if (key := repr(M_k.shape).encode() + A_k.tobytes() + M_k.tobytes()) not in known:

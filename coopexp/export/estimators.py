@@ -105,16 +105,12 @@ def estimators(design: Design, period: float | None = None) -> list[Estimator]:
 
 def warn_unless_stable(rate: Figure, period: float) -> None:
     """Give notice of a network that grows at this `rate`, or that may."""
-    if rate.at_least(0):
+    if not rate.below(0):
+        verdict = "unstable" if rate.at_least(0) else "too large to tell if it is stable"
         log.warning(
-            f"At a period of {period:g} the network of estimators is unstable: its growth rate "
-            f"is {rate:.3g}. {PIPELINE('deploy')} finds the longest stable period."
-        )
-    elif not rate.below(0):
-        log.warning(
-            f"At a period of {period:g} it is not known whether the network of estimators is "
-            f"stable. Its growth rate seems to be {rate:.3g}, but it is too large to find every "
-            f"mode. A design with {PLANT.period(period)} is proved stable."
+            f"At a period of {period:g} the network of estimators is {verdict}: its growth rate "
+            f"is {rate:.3g}. A design that is certified with {PLANT.period(period)} is stable, "
+            f"and {PIPELINE('deploy')} looks for the longest stable period of this one."
         )
 
 

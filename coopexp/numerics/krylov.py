@@ -44,3 +44,9 @@ def ritz(
     *_, (V, H, residual) = arnoldi(apply, start, steps)
     values, vectors = np.linalg.eig(H)
     return values, residual * abs(vectors[-1]), lambda i: vectors[:, i] @ V
+
+
+def spectral_radius(apply: Callable[[Array], Array], size: int, steps: int = 12) -> float:
+    """An estimate of the largest eigenvalue's modulus, to steer by. It can be off either way."""
+    start = np.random.default_rng(0).standard_normal(size)
+    return float(abs(ritz(apply, start, steps)[0]).max())

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 
 from coopexp.numerics.arrays import Array, Groups, Sparse, alike, blocks
 from coopexp.numerics.figure import Kind
-from coopexp.numerics.krylov import ritz
+from coopexp.numerics.krylov import ritz, spectral_radius
 from coopexp.numerics.time import CONTINUOUS, Time
 
 CONVERGED = 1e-12  # A Ritz value with this relative residual is as good as a dense eigenvalue.
@@ -48,8 +48,7 @@ def rightmost(
 
 def rates(drift: Sparse, slow: float, per_decade: float, time: Time = CONTINUOUS) -> Array:
     """Rates on a log scale, from `slow` to about that of the fastest mode."""
-    start = np.random.default_rng(0).standard_normal(drift.shape[0])
-    fast = max(time.fastest(abs(ritz(drift.dot, start, 12)[0]).max()), 10 * slow)
+    fast = max(time.fastest(spectral_radius(drift.dot, drift.shape[0])), 10 * slow)
     return np.geomspace(slow, fast, int(per_decade * np.log10(fast / slow)) + 2)
 
 

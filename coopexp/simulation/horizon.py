@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from coopexp.analysis.design import Design
+from coopexp.numerics.limits import MAX_DENSE
 from coopexp.numerics.spectrum import rates, rightmost
 from coopexp.simulation.signals import round_down
-from coopexp.simulation.stepping import MAX_DENSE
 
 
 def natural_horizon(design: Design) -> float:

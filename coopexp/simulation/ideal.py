@@ -16,7 +16,7 @@ from coopexp.analysis.design import Design
 from coopexp.errors import Failed
 from coopexp.numerics.arrays import Array, Sparse, blocks
 from coopexp.numerics.definiteness import first_bad_pivot
-from coopexp.numerics.krylov import ritz
+from coopexp.numerics.krylov import spectral_radius
 from coopexp.numerics.spectrum import components
 from coopexp.parameters import SCENARIO
 from coopexp.simulation.scenario import Scenario, Timeline
@@ -118,8 +118,7 @@ def _inverse_norm(P: Sparse) -> float:
         inverses = (np.linalg.inv(blocks(P, table, table)) for table in tables)
         return max(float(abs(np.linalg.eigvalsh(inverse)).max()) for inverse in inverses)
     # Lanczos steps come from below, so their estimate is raised until a factorisation proves it.
-    start = np.random.default_rng(0).standard_normal(P.shape[0])
-    norm = 1.02 * float(abs(ritz(splu(sp.csc_array(P)).solve, start, 30)[0]).max())
+    norm = 1.02 * spectral_radius(splu(sp.csc_array(P)).solve, P.shape[0], 30)
     while first_bad_pivot(P - sp.eye_array(P.shape[0]) / norm) is not None:
         norm *= 2
     return norm

@@ -16,12 +16,12 @@ from coopexp.errors import InputError, is_number, require_count, require_positiv
 from coopexp.names import Lookup
 from coopexp.network.partition import Partition
 from coopexp.numerics.arrays import Array
+from coopexp.numerics.limits import MAX_DENSE
 from coopexp.parameters import PLANT, SCENARIO
 from coopexp.plants.plant import Plant
 from coopexp.simulation import signals
 from coopexp.simulation.horizon import natural_horizon
 from coopexp.simulation.signals import Channels, Signal, Source
-from coopexp.simulation.stepping import MAX_DENSE
 
 log = logging.getLogger(__name__)
 

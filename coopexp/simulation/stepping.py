@@ -16,11 +16,11 @@ from scipy.sparse.linalg import splu
 
 from coopexp.errors import Failed
 from coopexp.numerics.arrays import Array, Sparse, balancing
-from coopexp.numerics.krylov import arnoldi, ritz
+from coopexp.numerics.krylov import arnoldi, spectral_radius
+from coopexp.numerics.limits import MAX_DENSE
 from coopexp.parameters import METHOD
 
-MAX_DENSE = 400  # States and inputs together.
-MAX_DENSE_WORK = 5e8  # Distinct step lengths times the cube of that.
+MAX_DENSE_WORK = 5e8  # Distinct step lengths times the cube of states and inputs together.
 TOLERANCE = 1e-9
 
 
@@ -130,7 +130,7 @@ class KrylovStepper:
     def __init__(self, A: Sparse, B: Sparse, W: Sparse | None) -> None:
         self.A, self.B, self.W = A, B, W
         self.total = np.zeros(A.shape[0])
-        self.radius = abs(ritz(A.dot, np.cos(np.arange(A.shape[0]) ** 2.0), 12)[0]).max()
+        self.radius = spectral_radius(A.dot, A.shape[0])
         self.solvers: dict[float, Callable[[Array], Array]] = {}
         self.longest, self.last_size = np.inf, 0
 

@@ -59,4 +59,4 @@ def test_an_estimate_is_not_called_stable(chain, monkeypatch, caplog):
     monkeypatch.setattr(sampled_stability, "MAX_BOUND", 10)
     header = sources(chain, "a", 0.0012).files["coop_network.h"]
     assert "NOT KNOWN to be stable. Its growth rate is about -" in header
-    assert "not known whether" in caplog.text
+    assert "too large to tell" in caplog.text

@@ -28,7 +28,7 @@ def write_sources(files: dict[str, str], folder: Path) -> list[str]:
     if in_the_way := [path.name for path in theirs if path.name in files]:
         raise InputError(
             f"The export would overwrite your own or edited files in {folder}: "
-            f"{listing(in_the_way)}. Move or delete them, or choose another folder with -o."
+            f"{listing(in_the_way)}. Move or delete them, or choose another folder."
         )
     with together(folder, stale=ours) as draft:
         for name, text in files.items():

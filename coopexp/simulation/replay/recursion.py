@@ -15,7 +15,8 @@ import scipy.sparse as sp
 
 from coopexp.errors import InputError
 from coopexp.numerics.arrays import Array, Sparse, alike, balancing, diagonal
-from coopexp.simulation.stepping import MAX_DENSE, KrylovStepper
+from coopexp.numerics.limits import MAX_DENSE
+from coopexp.simulation.stepping import KrylovStepper
 
 STRETCH = 48  # From this many equal steps on, they are taken together.
 TERMS = 14  # Of the series of e^X, for ‖X‖ ≤ 1/2.
