@@ -1,4 +1,4 @@
-"""Write docs/api.md from the docstrings of the public names."""
+"""Write the reference in docs/api.md, below its guide, from the docstrings of the public names."""
 
 import dataclasses
 import inspect
@@ -11,6 +11,7 @@ from typing import Any
 import coopexp as cx
 
 PAGE = Path(__file__).with_name("api.md")
+MARK = "<!-- `python docs/api.py` writes all that follows from the docstrings. -->"
 SECTIONS = {
     "Design": "design check evaluate load_design",
     "Use": "estimate Estimates Stepper estimators",
@@ -59,9 +60,8 @@ def signature(name: str, thing: Any) -> str:
 
 
 def page() -> str:
-    """The whole reference."""
-    lines = ["# API reference", ""]
-    lines += ["`python docs/api.py` makes this page from the docstrings; `help()` adds the types."]
+    """The guide as it stands, and the reference anew."""
+    lines = [PAGE.read_text(encoding="utf-8").partition(MARK)[0] + MARK]
     for title, names in SECTIONS.items():
         lines += ["", f"## {title}"]
         for name, thing in (entry for top in names.split() for entry in entries(top)):

@@ -30,11 +30,8 @@ TARGET = ROOT / "docs" / "figures"
 COOPEXP = [sys.executable, "-m", "coopexp"]
 RUNS = {
     "experiment=paper": ["fig1_estimators", "fig2_extended_graph", "fig3_estimates"],
-    "experiment=unlinked": ["error_norm:unlinked"],
     "experiment=paper pipeline=deploy deployment.delay=0.05 deployment.loss=0.1 "
     "deployment.failures=[{link:[3,1],at:10}]": ["deployed"],
-    "experiment=tradeoff": ["level_links", "level_order"],
-    "experiment=frontier": ["gamma_omega"],
     "experiment=links plant=grid plant.path=case9": ["level_links:link_curve"],
     "synthesis=sparse": ["fig4_links"],
 }
@@ -52,7 +49,7 @@ def concepts() -> None:
 
 
 def estimate() -> None:
-    page = (ROOT / "docs" / "estimate.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "logs.md").read_text(encoding="utf-8")
     script = "".join(re.findall(r"```sh\n(.*?)```", page, flags=re.DOTALL)[:3])
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     subprocess.run(["sh", "-ec", script], check=True, env=os.environ | {"PATH": path})
