@@ -16,8 +16,8 @@ def test_importing_the_package_loads_no_numerics():
 
 
 def test_every_public_name_is_documented():
-    page = (ROOT / "docs" / "library.md").read_text(encoding="utf-8")
-    assert [name for name in cx.__all__ if f"`{name}`" not in page] == []
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    assert [name for name in cx.__all__ if not re.search(f"### `{name}[.`]", page)] == []
     assert all(inspect.getdoc(getattr(cx, name)) for name in cx.__all__)
 
 

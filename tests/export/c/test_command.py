@@ -68,13 +68,15 @@ def test_one_state_space_format_can_be_chosen(coopexp, finished_run):
 
 @needs("cc")
 def test_the_page_runs(coopexp):
-    page = (ROOT / "docs" / "c-export.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "devices.md").read_text(encoding="utf-8")
     shell, source = (re.search(rf"```{kind}\n(.*?)```", page, re.S)[1] for kind in ("sh", "c"))
     design, export, *lines = shell.splitlines()
     assert [coopexp(*shlex.split(line)[1:]).status for line in (design, export)] == [0, 0]
     Path("firmware/sample.c").write_text(source)
     printed = subprocess.check_output(["sh", "-ec", "\n".join(lines)], text=True)
     assert np.loadtxt(printed.splitlines(), delimiter=",").shape == (3, 9)
+    exec(re.search(r"```python\n(.*?)```", page, re.S)[1], names := {})
+    assert names["whole"].nstates == 9
 
 
 @pytest.mark.parametrize("period", [[], ["plant.period=1"]], ids=["continuous", "discrete"])
