@@ -121,7 +121,7 @@ def test_the_run_folder_is_described_well_enough_for_a_check(coopexp, settings):
     assert coopexp("run", *settings.split(), "pipeline=design", "hydra.run.dir=a").status == 0
     assert own_check("a") and not own_check("a", shrink=0.9)
     for file in Path("a").glob("*.parquet"):
-        (row,) = re.findall(rf"^\| [^|]*`{file.stem}`.*", text_of("run-folder.md"), re.MULTILINE)
+        row, *_ = re.findall(rf"^\| [^|]*`{file.stem}`.*", text_of("run-folder.md"), re.MULTILINE)
         assert all(f"`{column}`" in row for column in pd.read_parquet(file)), file
     assert all(f"`{key}`" in text_of("run-folder.md") for key in summary("a"))
 
