@@ -180,6 +180,8 @@ def test_the_readme_goes_from_a_model_to_c(coopexp, tmp_path):
     for command in re.findall(r"^coopexp (.*)", blocks("../README.md", "sh"), re.MULTILINE)[:3]:
         assert coopexp(*shlex.split(command, comments=True)).status == 0
     metrics, errors = summary("rooms")["metrics"], pd.read_csv("rooms/estimates/rooms_errors.csv")
-    assert metrics["excess"] < 1.045 and metrics["links"] == 8
-    assert errors.rms[0] == pytest.approx(0.09, abs=0.01)
+    shown = dict(re.findall(r"^(\w+) +([\d.]+)", blocks("../README.md", "text"), re.MULTILINE))
+    assert shown and all(metrics[k] == pytest.approx(float(v), rel=0.01) for k, v in shown.items())
+    said = re.search(r"to\s([\d.]+)\s°C\sRMS", text_of("../README.md"))[1]
+    assert errors.rms[0] == pytest.approx(float(said), abs=0.01)
     assert len(list(tmp_path.glob("firmware/coop_*.c"))) == 5
