@@ -22,6 +22,35 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# What makes a test costly: solving designs, or a command, a store or a process of its own.
+COSTLY_FOLDERS = {"synthesis", "sweeps"}
+COSTLY_NAMES = {"coopexp", "tracked", "cluster", "subprocess"}
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "quick: the tier of about half a minute")
+    config.addinivalue_line("markers", "slow: never in the quick tier")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark as quick one case of each cheap test, and of the first test of each file."""
+    files, tests = set(), set()
+    for item in items:
+        test = item.nodeid.partition("[")[0]
+        if test not in tests and not item.get_closest_marker("slow"):
+            if item.path not in files or not is_costly(item):
+                item.add_marker("quick")
+            files.add(item.path)
+            tests.add(test)
+
+
+def is_costly(item):
+    if not isinstance(item, pytest.Function):  # A doctest.
+        return False
+    names = {*item.fixturenames, *item.function.__code__.co_names}
+    return item.path.parent.name in COSTLY_FOLDERS or bool(names & COSTLY_NAMES)
+
 
 @pytest.fixture(scope="session", autouse=True)
 def one_blas_thread():

@@ -27,6 +27,7 @@ COLUMNS = {
 }
 
 
+@pytest.mark.slow
 def test_the_main_job_in_a_new_process(tmp_path):
     command = [*COMMAND, "run", "experiment=paper"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
