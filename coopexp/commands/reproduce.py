@@ -58,12 +58,8 @@ def _fetched(run: str, uri: str | None, target: Path) -> RunFolder:
         return RunFolder.open(run)
     target.mkdir()
     with (tracker := tracking.existing(uri)).session() as client:
-        try:
-            client.get_run(run)
-        except tracking.mlflow().MlflowException as error:
-            if error.error_code != "RESOURCE_DOES_NOT_EXIST":
-                raise
-            raise InputError(f"The store has no run {run}. Check the id, or give --uri.") from None
+        if not tracking.find(client, run):
+            raise InputError(f"The store has no run {run}. Check the id, or give --uri.")
         tracker.artifacts(client, run).download_artifacts("", str(target))
     if not (target / "summary.json").is_file():
         raise InputError(f"MLflow run {run} has no stored results. Give a run's id, or its folder.")

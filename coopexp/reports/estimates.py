@@ -97,13 +97,6 @@ def _among(j: int, drawn: Array, names: tuple[str, ...]) -> str:
 
 def fit_text(fit: Fit, most: int = 12) -> str:
     """Each sensor's innovation beside the uncorrected model's, and the errors of known states."""
-
-    def shown(table: pd.DataFrame, badness: pd.Series) -> list[str]:
-        rest = f"… and {len(table) - most:,} more, which fit better"
-        if len(table) > most:
-            table = table.iloc[np.argsort(-badness.to_numpy(), kind="stable")[:most]]
-        return [text_table(table.reset_index()), *[rest] * (len(badness) > most)]
-
     s, rows = fit.sensors[fit.sensors.readings > 0], []
     for prefix, label in (
         ("", "estimators"),
@@ -120,10 +113,12 @@ def fit_text(fit: Fit, most: int = 12) -> str:
         table["correlation"] = table.correlation.round(2) + 0.0  # Without a −0.
         table["sensor"] = table.sensor.mask(table.sensor.duplicated(), "")
         lines = ["", text_table(table.rename(columns={"rms": "RMS"}))]
-        lines += [f"… and {len(s) - len(order):,} more sensors, which fit better"] * (
-            len(s) > len(order)
-        )
+        if len(s) > len(order):
+            lines.append(f"… and {len(s) - len(order):,} more sensors, which fit better")
     if len(errors := fit.errors.dropna(subset="rms")):
         names = {"rms": "RMS error", "uncorrected_rms": "uncorrected RMS"}
-        lines += ["", *shown(errors.rename(columns=names), errors["rms"])]
+        shown = errors.nlargest(most, "rms") if len(errors) > most else errors
+        lines += ["", text_table(shown.rename(columns=names).reset_index())]
+        if len(errors) > most:
+            lines.append(f"… and {len(errors) - most:,} more, which fit better")
     return "\n".join(lines)

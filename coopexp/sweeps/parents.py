@@ -14,7 +14,7 @@ from coopexp.runs.cache import digest
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.secrets import is_redacted, redacted
 from coopexp.sweeps.ranking import Ranking
-from coopexp.tracking.content import write
+from coopexp.tracking.content import results, write
 from coopexp.tracking.tracker import Tracker, TrackerError
 
 _addresses: dict[str | None, str | None] = {}  # Those with a password, by their stored form.
@@ -93,12 +93,9 @@ class Parents:
 
 def complete(place: Place, parent: str, ranked: Ranking, path: Path, status: str) -> None:
     """Give a parent run its points' best figures, and the files of the sweep's folder."""
-    with (tracker := place.tracker()).session() as client, tracker.logging(client, parent) as files:
-        points = [(key, value, 0) for key, value in ranked.metrics().items()]
-        tags = {"varied": ", ".join(ranked.varied), "folder": path.absolute()}
-        write(client, parent, {}, tags, points)
-        for file in path.glob("*.parquet"):
-            files.log_artifact(str(file))
-        if (path / "figures").is_dir():
-            files.log_artifacts(str(path / "figures"), "figures")
+    points = [(key, value, 0) for key, value in ranked.metrics().items()]
+    tags = {"varied": ", ".join(ranked.varied), "folder": path.absolute()}
+    with (tracker := place.tracker()).session() as client:
+        with tracker.logging(client, parent, results(path)):
+            write(client, parent, {}, tags, points)
         client.set_terminated(parent, status)

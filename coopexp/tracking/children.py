@@ -10,8 +10,7 @@ from coopexp.storage.folder import RunFolder
 from coopexp.storage.secrets import is_redacted, redacted
 from coopexp.tracking.address import DEFAULT
 from coopexp.tracking.content import PARENT_TAG, parameters, write
-from coopexp.tracking.library import mlflow
-from coopexp.tracking.tracker import Tracker, TrackerError
+from coopexp.tracking.tracker import Tracker, TrackerError, find
 
 
 def log_child(
@@ -34,18 +33,13 @@ def log_child(
     for tracker in _stores(folder, uri):
         try:
             with tracker.session() as client:
-                if (experiment := _experiment_of(client, parent)) is None:
+                if not (found := find(client, parent)) or found.lifecycle_stage != "active":
                     continue
-                run = client.create_run(experiment, run_name=name[:250]).info.run_id
-                with tracker.logging(client, run) as files:
+                run = client.create_run(found.experiment_id, run_name=name[:250]).info.run_id
+                with tracker.logging(client, run, artifacts):
                     points = [(key, float(value), 0) for key, value in (metrics or {}).items()]
                     settings = parameters(redacted(dict(params or {})), {})
                     write(client, run, settings, {**(tags or {}), PARENT_TAG: parent}, points)
-                    for path in artifacts:
-                        if path.is_dir():
-                            files.log_artifacts(str(path), path.name)
-                        else:
-                            files.log_artifact(str(path))
                 client.set_terminated(run)
                 return str(run)
         except TrackerError as error:
@@ -61,14 +55,3 @@ def _stores(folder: RunFolder, uri: str | None) -> Iterator[Tracker]:
     for tracker in {tracker.uri: tracker for tracker in map(Tracker, named)}.values():
         if not tracker.file or tracker.file.is_file():
             yield tracker
-
-
-def _experiment_of(client: Any, run: str) -> str | None:
-    """The experiment of a run that the store has, and that is not deleted."""
-    try:
-        info = client.get_run(run).info
-    except mlflow().MlflowException as error:
-        if error.error_code != "RESOURCE_DOES_NOT_EXIST":
-            raise
-        return None
-    return str(info.experiment_id) if info.lifecycle_stage == "active" else None

@@ -1,4 +1,4 @@
-"""What MLflow is told of a run: parameters, tags and metrics."""
+"""What MLflow is told of a run: parameters, tags, metrics and files."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import json
 import re
 import time
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -68,12 +69,8 @@ def parameters(config: Mapping[str, Any], choices: Mapping[str, str]) -> dict[st
             for name, inner in value.items():
                 walk(f"{key}.{name}", inner, depth + 1)
         elif not key.endswith("._target_"):
-            # 100 and 100.0 are one setting.
-            value = (
-                int(value)
-                if isinstance(value, float) and value.is_integer() and abs(value) < 1e15
-                else value
-            )
+            if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+                value = int(value)  # 100 and 100.0 are one setting.
             flat[key] = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
     for section, value in config.items():
@@ -82,13 +79,17 @@ def parameters(config: Mapping[str, Any], choices: Mapping[str, str]) -> dict[st
     return flat
 
 
+def results(folder: Path) -> list[Path]:
+    """What is logged of a run's or a sweep's folder."""
+    return sorted(p for name in ("*.parquet", "config.yaml", "figures") for p in folder.glob(name))
+
+
 def metric_points(folder: RunFolder) -> list[tuple[str, float, int]]:
     """A run's metrics and series, as (metric, value, step)."""
     points = [(key, value, 0) for key, value in folder.summary.metrics.items()]
     series: dict[str, Any] = {}
     if folder.has("error_norm"):
-        table = Table(folder.path, "error_norm")
-        series["error_norm"] = table.column("norm", float)
+        series["error_norm"] = Table(folder.path, "error_norm").column("norm", float)
     if folder.has("history"):
         table = Table(folder.path, "history")
         names, values = table.column("series", str), table.column("value", float)

@@ -11,7 +11,7 @@ import re
 import tempfile
 import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -23,11 +23,11 @@ from coopexp.errors import InputError, is_bug
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.secrets import redacted
 from coopexp.tracking import address, artifacts, store
-from coopexp.tracking.content import KEY_TAG, PARENT_TAG, SERIES_TAG, describe, parameters
+from coopexp.tracking.content import KEY_TAG, PARENT_TAG, SERIES_TAG, describe, parameters, results
 from coopexp.tracking.library import ENVIRONMENT, mlflow
 
 __all__ = ["ENVIRONMENT", "KEY_TAG", "PARENT_TAG", "SERIES_TAG", "Tracker", "TrackerError"]
-__all__ += ["existing", "mlflow", "parameters"]
+__all__ += ["existing", "find", "mlflow", "parameters"]
 
 STATUSES = {"failed": "FAILED", "interrupted": "KILLED"}
 
@@ -99,10 +99,16 @@ class Tracker:
         return artifacts.repository(client, run, self.place)
 
     @contextlib.contextmanager
-    def logging(self, client: Any, run: str) -> Iterator[Any]:
-        """The run's `artifacts`. If the block fails, the run is marked as killed."""
+    def logging(self, client: Any, run: str, paths: Iterable[Path]) -> Iterator[None]:
+        """After the block, log these files and folders. If either fails, mark the run as killed."""
         try:
-            yield self.artifacts(client, run)
+            yield
+            files = self.artifacts(client, run)
+            for path in paths:
+                if path.is_dir():
+                    files.log_artifacts(str(path), path.name)
+                else:
+                    files.log_artifact(str(path))
         except BaseException:
             with contextlib.suppress(Exception):
                 client.set_terminated(run, "KILLED")
@@ -118,16 +124,12 @@ class Tracker:
                 if parent:
                     client.set_tag(run, PARENT_TAG, parent)
                 return run
-            with self.logging(client, run) as files, tempfile.TemporaryDirectory() as scratch:
-                describe(client, run, folder, parent, ended)
-                for item in sorted(folder.path.iterdir()):
-                    if item.name == "figures":
-                        files.log_artifacts(str(item), "figures")
-                    elif item.suffix == ".parquet" or item.name == "config.yaml":
-                        files.log_artifact(str(item))
+            with tempfile.TemporaryDirectory() as scratch:
                 # The copy names its run; the folder does so only once all is logged.
                 RunFolder(Path(scratch), replace(summary, mlflow_run_id=run)).save()
-                files.log_artifact(str(Path(scratch) / "summary.json"))
+                paths = [*results(folder.path), Path(scratch, "summary.json")]
+                with self.logging(client, run, paths):
+                    describe(client, run, folder, parent, ended)
             client.set_terminated(run, STATUSES.get(summary.status, "FINISHED"), int(1000 * ended))
         summary.mlflow_run_id = run
         folder.save()
@@ -155,6 +157,16 @@ class Tracker:
             cause = "it is no SQLite file, such as some/mlflow.db, and no server's address."
         cause = textwrap.shorten(cause, 300, placeholder=" …")
         return TrackerError(f"MLflow at {redacted(self.uri)} cannot be used: {cause}")
+
+
+def find(client: Any, run: str) -> Any:
+    """What the store knows of a run, or None if it has no such run."""
+    try:
+        return client.get_run(run).info
+    except mlflow().MlflowException as error:
+        if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+            raise
+        return None
 
 
 def existing(uri: str | None) -> Tracker:
