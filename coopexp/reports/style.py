@@ -13,9 +13,8 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from coopexp.files import atomic, write_bytes
+from coopexp.files import atomic
 from coopexp.reports.font import families
-from coopexp.reports.png import png
 
 BLACK, RED, BLUE, GREY, PALE = "#000000", "#d7191c", "#1f5fa8", "#666666", "#eef2f7"
 COLUMN, PAGE = 3.5, 7.16  # The widths of a two-column paper, in inches.
@@ -53,9 +52,9 @@ def save(figure: Figure, folder: Path, name: str) -> None:
     for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
         if not axis.get_label_text():
             axis.set_label_coords(0, 0)  # To place it, Matplotlib would measure every tick again.
-    write_bytes(folder / f"{name}.png", png(figure, 200))
-    with atomic(folder / f"{name}.pdf") as path:
-        figure.savefig(path, format="pdf", dpi=200, metadata={"CreationDate": None})
+    for kind in ("png", "pdf"):
+        with atomic(folder / f"{name}.{kind}") as path:
+            figure.savefig(path, format=kind, dpi=200, metadata={"CreationDate": None})
 
 
 def plain_log(axis: Any) -> None:
