@@ -150,7 +150,7 @@ def test_the_stage_checks_its_log_before_the_design(coopexp, board, undrawn):
 @needs("cc")
 @pytest.mark.skipif(os.name != "posix", reason="the page is written for a POSIX shell")
 def test_the_page_from_a_model_to_c_runs(coopexp, tracked):
-    page, said = (ROOT / "docs" / "estimate.md").read_text(encoding="utf-8"), []
+    page, said = (ROOT / "docs" / "logs.md").read_text(encoding="utf-8"), []
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     for block in re.findall(r"```sh\n(.*?)```", page, flags=re.DOTALL):
         if not block.startswith("coopexp"):

@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """How well the estimators predicted a log. docs/estimate.md describes the columns."""
+    """How well the estimators predicted a log. docs/logs.md describes the columns."""
 
     sensors: pd.DataFrame
     errors: pd.DataFrame
