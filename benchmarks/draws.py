@@ -1,10 +1,12 @@
-"""Random detectable plants, for `random_plants.py` and for the tests."""
+"""Random detectable plants and a peer's norm, for `random_plants.py` and for the tests."""
 
 from __future__ import annotations
 
+import control
 import numpy as np
 
 import coopexp as cx
+from coopexp.numerics.arrays import balancing
 
 
 def random_plant(seed: int, discrete: bool = False) -> cx.Plant:
@@ -46,6 +48,19 @@ def random_plant(seed: int, discrete: bool = False) -> cx.Plant:
         subsystems=subsystems,
         period=1.0 if discrete else None,
     )
+
+
+def control_norm(design: cx.Design) -> float:
+    """python-control's H∞ norm from [ω₀ v, γ₀ η] to W^½ ε. Every disturbance counts once."""
+    system, (gamma, omega) = design.error_system, design.reference
+    A, B = (
+        system.A.toarray(),
+        np.hstack([system.B_v.toarray() / omega, system.B_eta.toarray() / gamma]),
+    )
+    values, vectors = np.linalg.eigh(design.W.toarray())
+    C, d = (vectors * np.sqrt(np.maximum(values, 0))).T, balancing(A)
+    model = control.ss(A * d / d[:, None], B / d[:, None], C * d, 0, system.time.period or 0)
+    return float(control.linfnorm(model)[0])
 
 
 def _detectable(A: np.ndarray, C: np.ndarray, discrete: bool) -> bool:

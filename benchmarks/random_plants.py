@@ -3,7 +3,8 @@
 python benchmarks/random_plants.py [COUNT]
 
 It designs for COUNT plants (1,000) in each kind of time, and lists each that is not certified
-within 1.1 of `least_level`.
+within 1.1 of `least_level` under the plain counting. It also counts the levels that are below
+python-control's norm of the error system, which none may be.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ import logging
 import sys
 from typing import Any
 
-from draws import random_plant
+from draws import control_norm, random_plant
 from harness import report
 
 import coopexp as cx
@@ -29,13 +30,16 @@ def outcome(seed: int, discrete: bool) -> dict[str, Any]:
     fine = bool(cx.check(design)) and design.level <= 1.1 * least
     return row | {
         "miss": None if fine else f"level {design.level:.4g}, least_level {least:.4g}",
+        "below_norm": design.level < control_norm(design),
         "links": design.network.links.counts()["innovation"],
         "possible": len(plant.sensors) * (design.network.partition.count - 1),
     }
 
 
 def totals(rows: list[dict[str, Any]]) -> dict[str, Any]:
-    sums = {key: sum(row.get(key, 0) for row in rows) for key in ("links", "possible")}
+    sums = {
+        key: sum(row.get(key, 0) for row in rows) for key in ("below_norm", "links", "possible")
+    }
     within = sum(not row["miss"] for row in rows)
     return {"time": rows[0]["time"], "plants": len(rows), "within_1.1": within, **sums}
 

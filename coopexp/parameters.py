@@ -59,7 +59,7 @@ PLANT, PARTITION, GRAPH = Part("plants"), Part("partitions"), Part("graphs")
 METHOD = Part("synthesis")  # With the fields of `Spec`.
 SOLVER, GROWTH = Part("Solver"), Part("growth")
 SCENARIO, DEPLOYMENT = Part("Scenario"), Part("Deployment")
-LOG, EXPORT = Part("estimate"), Part("estimators")
+LOG, EXPORT, EVALUATION = Part("estimate"), Part("estimators"), Part("evaluate")
 EVALUATION, PIPELINE = Part("evaluation"), Part("pipeline")
 
 

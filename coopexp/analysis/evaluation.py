@@ -15,6 +15,7 @@ from coopexp.numerics.figure import Kind
 from coopexp.numerics.limits import MAX_BOUND, MAX_CENTRAL, MAX_DENSE
 from coopexp.numerics.norms import Peak, peak, peak_from_below
 from coopexp.numerics.spectrum import rates, rightmost
+from coopexp.parameters import EVALUATION
 
 log = logging.getLogger(__name__)
 
@@ -91,7 +92,7 @@ def evaluate(
     if n > limit:
         log.warning(
             f"central_level is left out, and so are least_level and kalman_rms_error: the plant "
-            f"has {n:,} states, and evaluation.max_central is {max_central:,}."
+            f"has {n:,} states, and {EVALUATION.max_central} is {max_central:,}."
         )
         return own
     if (central := central_level(design, true_level or 1.0)) is None:

@@ -24,4 +24,6 @@ def verify(run: str) -> int:
     inequality = "(★)" if summary.period is None else f"(★★) at a period of {summary.period:g}"
     inequality = "(★★) for each step" if summary.per_step else inequality
     print(f"The certificate holds: P ≻ 0, W ⪰ 0 and {inequality}, with {claim}.")
+    if summary.counting != "plain" and summary.metrics.get("estimators") != 1:
+        print("In this bound a disturbance counts once for each estimator that it enters.")
     return DONE

@@ -16,6 +16,7 @@ SECTIONS = {
     of.GRAPH: "graph",
     of.SCENARIO: "simulation",
     of.LOG: "log",
+    of.EVALUATION: "evaluation",
 }
 OPTIONS = {of.PLANT("read"): "file"}  # Those that are not named like their function.
 

@@ -9,6 +9,7 @@ from typing import Any, Literal
 from coopexp.analysis.counting import Counting
 from coopexp.analysis.design import Design
 from coopexp.errors import InputError, is_number, require_count, require_positive, suggestion
+from coopexp.parameters import METHOD
 from coopexp.plants.plant import Plant
 
 OBJECTIVES = ("level", "gamma", "omega", "feasible")
@@ -52,17 +53,19 @@ class Spec:
     def __post_init__(self) -> None:
         for key in ("alpha", "gamma", "omega"):
             value = getattr(self, key)
-            require_positive(f"synthesis.{key}", value)
+            require_positive(getattr(METHOD, key), value)
             if not 1e-30 <= value <= 1e30:
-                raise InputError(f"synthesis.{key} must be from 1e-30 to 1e30, not {value!r}.")
-        require_count("synthesis.max_order", self.max_order)
+                raise InputError(
+                    f"{getattr(METHOD, key)} must be from 1e-30 to 1e30, not {value!r}."
+                )
+        require_count(METHOD.max_order, self.max_order)
         for key, choices in (("objective", OBJECTIVES), ("counting", COUNTINGS)):
             if (value := getattr(self, key)) not in choices:
                 hint = suggestion(str(value), choices)
-                raise InputError(f"synthesis.{key} cannot be {value!r}. {hint}")
+                raise InputError(f"{getattr(METHOD, key)} cannot be {value!r}. {hint}")
         if self.gain_limit not in (None, "auto") and not (self.kappa or 0) > 0:
             raise InputError(
-                f"synthesis.gain_limit must be auto, null or a positive number, "
+                f"{METHOD.gain_limit} must be auto, null or a positive number, "
                 f"not {self.gain_limit!r}."
             )
 
