@@ -93,7 +93,7 @@ class _Text:
     def _regular(self, block: str, chosen: Sequence[int], count: int) -> list[pa.Array] | None:
         """The columns, if each line is a full row of samples."""
         ends = [trimmed(cells_of(line, self.delimiter)) for line in block.rsplit("\n", 6)[-6:]]
-        if self.delimiter == " " or any(is_summary(cells, chosen) for cells in ends):
+        if self.delimiter == " " or any(is_summary(Row(0, cells), chosen) for cells in ends):
             return None
         if any(mark[0] in block and f"\n{mark}" in f"\n{block}" for mark in ("#", "//", "%")):
             return None

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from statistics import mode
 from typing import Any, TypeAlias
 
-from coopexp.tables.cells import is_name, is_stamp, is_units
+from coopexp.tables.cells import UNIT_TITLE, is_name, is_stamp, is_units
 from coopexp.tables.table import Place, Row
 
 log = logging.getLogger(__name__)
@@ -34,7 +34,7 @@ class Header:
 
     def passes_over(self, row: Row, chosen: Sequence[int], place: Place) -> bool:
         """Whether a row is no data: the header again, or a total, which gets a notice."""
-        if summary := is_summary(row.cells, chosen):
+        if summary := is_summary(row, chosen):
             log.warning("%s is left out: it is no sample.", place(row.number))
         return summary or row.cells == self.names
 
@@ -56,11 +56,30 @@ def find_header(rows: list[Row], known: Known) -> Header | None:
     return best or _by_shape(rows)
 
 
-def is_summary(cells: Sequence[Any], chosen: Sequence[int]) -> bool:
+def parted(rows: list[Row]) -> tuple[list[Row], list[Row]]:
+    """The titles and headers, less a row of units under one, and the rows of numbers.
+
+    A row that might be numbers with a typo counts as numbers.
+    """
+    above: list[Row] = []
+    for k, row in enumerate(rows):
+        names = [is_name(cell) for cell in row.cells if cell != ""]
+        wordy = any(names[1:]) or not is_name(rows[-1].cells[rows[-1].indent])
+        # A title has fewer cells than the names under it, which may well be V and A.
+        units = sum(cell != "" and not UNIT_TITLE.match(str(cell)) for cell in row.cells)
+        if k and is_units(row.cells) and units <= sum(cell != "" for cell in rows[k - 1].cells):
+            continue
+        if not (all(names) or (names[0] and wordy and len(row.cells) != len(rows[-1].cells))):
+            return above, rows[k:]
+        above.append(row)
+    return above, []
+
+
+def is_summary(row: Row, chosen: Sequence[int]) -> bool:
     """Whether a row begins with a word like Total, and is no sample with a label."""
-    k = next((k for k, cell in enumerate(cells) if cell != ""), 0)
-    labelled = bool(cells) and isinstance(cells[k], str) and bool(SUMMARY.fullmatch(cells[k]))
-    return labelled and (k in chosen or cells[k].lower().startswith(("total", "grand", "end")))
+    label = str(row.cells[row.indent]).lower() if row.cells else ""
+    unmistakable = label.startswith(("total", "grand", "end"))
+    return bool(SUMMARY.fullmatch(label)) and (unmistakable or row.indent in chosen)
 
 
 def _values(cells: list[Any]) -> list[bool]:
@@ -83,11 +102,11 @@ def _header(rows: list[Row], first: Row, score: int) -> Header:
 
 def _by_shape(rows: list[Row]) -> Header | None:
     """The row above the numbers, or their positions if there is none."""
-    if not (numeric := [row for row in rows if _is_numeric(row.cells)]):
+    if not (widths := [len(row.cells) for row in rows if _is_numeric(row.cells)]):
         return None
-    widths = [len(row.cells) for row in numeric]
-    first = next(row for row in numeric if len(row.cells) >= mode(widths))
-    above = [row for row in rows[: rows.index(first)] if len(row.cells) >= mode(widths)]
-    if above:
-        return _header(above[-2:] if is_units(above[-1].cells) else above[-1:], first, 0)
-    return Header([str(k + 1) for k in range(max(widths))], [], numeric[0], 0)
+    # The narrow rows above a header may hold numbers too.
+    above, body = parted([row for row in rows if len(row.cells) >= mode(widths)])
+    if above and body:
+        return _header(rows[rows.index(above[-1]) :], body[0], 0)
+    first = next(row for row in rows if _is_numeric(row.cells))
+    return Header([str(k + 1) for k in range(max(widths))], [], first, 0)

@@ -21,6 +21,11 @@ class Row(NamedTuple):
     number: int
     cells: list[Any]
 
+    @property
+    def indent(self) -> int:
+        """The position of the first cell that is not empty."""
+        return next((k for k, cell in enumerate(self.cells) if cell != ""), 0)
+
 
 class Piece(NamedTuple):
     """Some rows of the chosen columns. `done` is the share of the table up to here, if known."""

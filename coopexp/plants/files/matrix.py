@@ -6,7 +6,6 @@ import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,8 @@ import numpy as np
 from coopexp.errors import InputError
 from coopexp.numerics.arrays import Array
 from coopexp.parameters import PLANT
-from coopexp.tables.cells import UNIT_TITLE, is_name, is_units
+from coopexp.tables.cells import is_name
+from coopexp.tables.header import parted
 from coopexp.tables.numbers import Numbers
 from coopexp.tables.table import CellPlace, Row
 from coopexp.tables.variables import require_size
@@ -56,12 +56,10 @@ def matrix(
 
     `indexed` says that the first column only numbers the rows.
     """
-    rows = _without_units(rows)
-    first = _first_of_numbers(rows)
-    if first is None:
+    above, body = parted(rows)
+    if not body:
         raise InputError(f"{name} has no numbers. Save the matrix again.")
-    above, body = rows[:first], rows[first:]
-    left = min(_indent(row) for row in body)
+    left = min(row.indent for row in body)
     if len(body) > 1 and _is_numbered_header(body[0], left):
         above.append(body.pop(0))
     width = len(body[0].cells)
@@ -95,19 +93,6 @@ def matrix(
     )
 
 
-def _without_units(rows: list[Row]) -> list[Row]:
-    """The rows, less one of units directly under a header."""
-    for k, (header, row) in enumerate(pairwise(rows), 1):
-        if not all(cell == "" or is_name(cell) for cell in header.cells):
-            break
-        titles = sum(cell != "" for cell in header.cells)
-        # A title has fewer cells than the names under it, which may well be V and A.
-        units = sum(cell != "" and not UNIT_TITLE.match(str(cell)) for cell in row.cells)
-        if is_units(row.cells) and titles >= units:
-            return rows[:k] + rows[k + 1 :]
-    return rows
-
-
 def _text_columns(body: list[Row], columns: range, above: list[list[Any]]) -> list[int]:
     """The columns of names and remarks. Within a lone row, a word is more likely a typo."""
     header = next((cells for cells in reversed(above) if len(cells) == columns.stop), None)
@@ -116,23 +101,6 @@ def _text_columns(body: list[Row], columns: range, above: list[list[Any]]) -> li
     if header and len(columns) > len(text) + 1 and INDEX_TITLE.fullmatch(str(header[columns[0]])):
         text.add(columns[0])
     return sorted(text)
-
-
-def _indent(row: Row) -> int:
-    return next(k for k, cell in enumerate(row.cells) if cell != "")
-
-
-def _first_of_numbers(rows: list[Row]) -> int | None:
-    """Where the titles and headers end. A row that might be data with a typo counts as data."""
-    for k, row in enumerate(rows):
-        names = [is_name(cell) for cell in row.cells if cell != ""]
-        if all(names):
-            continue
-        last = rows[-1]
-        wordy = any(names[1:]) or not is_name(last.cells[_indent(last)])
-        if not (names[0] and wordy and len(row.cells) != len(last.cells)):
-            return k
-    return None
 
 
 def _is_numbered_header(row: Row, left: int) -> bool:
@@ -160,7 +128,9 @@ def _entries(
     cells = [row.cells[k] for row in body for k in data]
     numbers = Numbers(where, PLANT.decimal, mark, usual, evidence=None)
     (values,) = numbers.of([cells], [0], np.arange(len(cells)))
-    for k in np.flatnonzero(~np.isfinite(values)):
-        fault = f"has {cells[k]!r:.60}, which is not finite" if cells[k] else "is empty. Write 0"
+    for k in np.flatnonzero(~np.isfinite(values)).tolist():
+        fault = (
+            f"has {cells[k]!r:.60}, which is no finite number" if cells[k] else "is empty. Write 0"
+        )
         raise InputError(f"{where(k)} {fault}.")
     return values.reshape(len(body), -1)
