@@ -36,7 +36,7 @@ def test_the_building_is_the_same_in_matrix_market():
     ("name", "words"),
     [
         ("mna1", "(?s)E is singular.*no C"),
-        ("rail371_mm", "dense.*lump.*approximation"),
+        ("rail371_mm", "dense.*lump.*approximat"),
         ("distillation_struct", r"(?s)FOM\.Af.*FOM\.Bf .*FOM\.Bfw.*FOM\.Cf.*FOM\.Hf"),
         ("cubesat_ss", r"dssdata\(linsys\)"),
         ("heli_v73", r"plant\.measured"),
