@@ -97,8 +97,8 @@ def _columns(replay: Replay) -> str:
 
 def _rows(replay: Replay) -> str:
     words = f"{replay.trace.rows:,} over a time of {replay.end - replay.start:g}"
-    if replay.timing.jitter >= 0.005:
-        words += f", with jitter of up to {replay.timing.jitter:.0%} of the period"
+    if replay.timing.clock.jitter >= 0.005:
+        words += f", with jitter of up to {replay.timing.clock.jitter:.0%} of the period"
     return words + f", and {counted(replay.gaps, 'gap')}" * bool(replay.gaps)
 
 

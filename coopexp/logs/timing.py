@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopexp.errors import InputError
+from coopexp.logs.clock import DRIFT, WINDOW, Clock
 from coopexp.logs.samples import Log, Samples
 from coopexp.logs.stamps import DAY
 from coopexp.numerics.arrays import Array
@@ -18,9 +19,6 @@ from coopexp.plants.plant import Plant
 
 log = logging.getLogger(__name__)
 
-WINDOW = 50  # The intervals over which a rate is judged.
-DRIFT = 0.05  # How far their mean may be from the period.
-MEMORY = 0.75  # The share of a row's lateness that is allowed for in the next interval.
 LONG, RECENT = 10, 15  # Without a period, a gap is this many times the median of recent intervals.
 UNITS = (1e-9, 1e-6, 1e-3, 1 / 3600, 1 / 60, 60.0, 3600.0, 86400.0)
 
@@ -42,8 +40,7 @@ class Timing:
     def __init__(self, source: Log, plant: Plant) -> None:
         self.log, self.plant, self.hints = source, plant, source.hints
         self.scale, self.usual = 1.0, plant.period or 0.0
-        self.jitter = self.late = 0.0  # In periods.
-        self.recent = np.empty(0)
+        self.clock, self.recent = Clock(), np.empty(0)
 
     def __iter__(self) -> Iterator[Timed]:
         # An interval ends at the next row, and the row after that may show that this one was late.
@@ -62,8 +59,10 @@ class Timing:
             self._begin(samples.time)
         h = np.diff(samples.time) * self.scale
         if self.plant.period:
-            self._require_rate(h[:count] / self.usual, samples.rows)
-            spans, gaps = np.ones(len(h)), self._steps(h / self.usual, samples.rows, count) - 1
+            steps, wrong = self.clock.steps(h / self.usual, count)
+            if wrong:
+                raise self._wrong_rate(samples.rows[wrong.start + 1], wrong.rate)
+            spans, gaps = np.ones(len(h)), steps - 1
         else:
             spans, gaps = self._held(
                 h, np.spacing(abs(samples.time[1:]) + abs(samples.time[0])) * self.scale, count
@@ -115,25 +114,6 @@ class Timing:
             * bool(self.plant.period)
         )
 
-    def _require_rate(self, new: Array, rows: Array) -> None:
-        """Refuse a stretch with hardly an interval of one period, or whose mean is another."""
-        h, known = np.r_[self.recent, new], len(self.recent)
-        self.recent, size = h[-WINDOW:], min(WINDOW, len(h))
-        if not len(new) or abs(h - 1).max() <= DRIFT:
-            return
-        off = np.where(single := h < 1.5, h - 1, 0)
-        sums = np.cumsum(np.pad([single, off, off**2], ((0, 0), (1, 0))), axis=1)
-        count, total, squares = sums[:, size:] - sums[:, :-size]
-        mean = total / (some := np.maximum(count, 1))
-        doubt = 3 * np.sqrt(np.maximum(squares / some - mean**2, 0) / some)
-        if not (wrong := (count < size / 10) | (abs(mean) > DRIFT + doubt)).any():
-            return
-        end = wrong.argmax() + size
-        rate = float(np.median(h[max(end - 9, 0) : end]))
-        # The stretch begins where the intervals from there on fit that rate best.
-        start = np.cumsum((abs(h - 1) - abs(h - rate))[end - size : end][::-1]).argmax()
-        raise self._wrong_rate(rows[max(end - 1 - start - known, 0) + 1], rate)
-
     def _wrong_rate(self, row: int, rate: float) -> InputError:
         interval, column = rate * self.usual, self.log.table.headers[self.log.columns.time or 0]
         remedy = f"Design with {PLANT.period(float(f'{interval:.4g}'))}, or resample the log."
@@ -147,26 +127,6 @@ class Timing:
             f"{self.log.table.place(row)}: by column '{column:.40}', the rows here are "
             f"{interval:.4g} apart, but {own}"
         )
-
-    def _steps(self, h: Array, rows: Array, count: int) -> Array:
-        """The periods in each interval, on a grid that follows the logger's clock."""
-        steps = np.maximum(np.rint(h), 1)
-        if len(h) and abs(h - steps).max() > 0.1:
-            late, intervals = self.late, [*h.tolist(), 1.0]
-            for k in range(min(count, len(h))):
-                if (due := intervals[k] + late) < 0.3:
-                    raise self._wrong_rate(rows[k + 1], h[k])
-                step = max(round(due), 1)
-                if step > 1 and due - step + intervals[k + 1] < 0.5:
-                    step, late = step - 1, due - step + 1  # The next row makes up for this one.
-                else:
-                    late = MEMORY * (due - 1) if step == 1 else 0.0
-                steps[k] = step
-            self.late = late
-        else:
-            self.late = 0.0
-        self.jitter = max(self.jitter, abs(h - 1)[:count][steps[:count] == 1].max(initial=0))
-        return steps
 
     def _held(self, h: Array, resolution: Array, count: int) -> tuple[Array, Array]:
         """For a continuous plant: the whole interval, but only a usual one before a gap."""

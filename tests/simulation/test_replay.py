@@ -251,3 +251,20 @@ def test_a_tally_does_not_depend_on_its_pieces(seed):
             1 - sum(np.diff(e) ** 2) / (2 * e.var() * len(e))
         )
     assert np.array_equal(tally.peak_row, np.nanargmax(abs(values), axis=0))
+
+
+@pytest.mark.parametrize(
+    ("intervals", "fits"),
+    [([1.4], False), ([1.1] * 30, False), ([2] * 9, False), ([1.2, 0.8, 1, 3, 1.1, 0.9], True)],
+)
+def test_the_stepper_warns_of_the_rates_that_estimate_refuses(intervals, fits, caplog):
+    design = every_link(0.1)
+    stepper, readings = cx.Stepper(design), {"y1": 21.5, "y2": -3, "y3": 1}
+    states = [stepper.step(readings, [5, 0], dt=0.1 * periods) for periods in intervals]
+    assert caplog.text.count("the design's period is 0.1") == (not fits)
+    log = pd.DataFrame({"time": 0.1 * np.cumsum([0, *intervals]), "heat": 5, "fan": 0, **readings})
+    if fits:
+        assert cx.estimate(design, log).states.to_numpy()[1:, 1:] == pytest.approx(np.array(states))
+    else:
+        with pytest.raises(cx.InputError, match=r"the design's period is 0\.1"):
+            cx.estimate(design, log)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,10 +12,14 @@ import scipy.sparse as sp
 from coopexp.analysis.design import Design
 from coopexp.errors import InputError, require_positive
 from coopexp.estimator.loop import Loop
+from coopexp.logs.clock import Clock
 from coopexp.names import Lookup
 from coopexp.numerics.arrays import Array, Sparse
+from coopexp.parameters import PLANT
 from coopexp.plants.plant import Plant
 from coopexp.simulation.replay.recursion import ContinuousRecursion, DiscreteRecursion
+
+log = logging.getLogger(__name__)
 
 
 class Filter:
@@ -83,6 +88,7 @@ class Stepper:
         self._sensors = Lookup(self._plant.sensors, "sensor", by_index=False)
         self._inputs = Lookup(self._plant.inputs, "input", by_index=False)
         self.innovation = np.full(len(self._plant.sensors), np.nan)
+        self._clock, self._warned = Clock(), False
 
     @property
     def state(self) -> Array:
@@ -94,7 +100,8 @@ class Stepper:
 
         `y` and `u` are in the plant's order, or mappings by name. A reading that is NaN, None or
         left out corrects nothing, and such an input keeps its last value. A continuous design
-        holds both for `dt`. For a discrete one, a `dt` of several periods predicts across a gap.
+        holds both for `dt`. For a discrete one, a `dt` of several periods predicts across a gap,
+        and a rate that `estimate` would refuse gets a warning.
         """
         y, u = _vector(y, self._sensors, "y"), _vector(u, self._inputs, "u")
         span, gap = self._timing(dt)
@@ -108,9 +115,16 @@ class Stepper:
         require_positive("dt", dt := period if dt is None else dt)
         if not period:
             return np.array([dt], dtype=float), np.zeros(1)
-        if not (steps := round((dt or 0) / period)):
+        if not round(periods := (dt or 0) / period):
             raise InputError(f"dt is {dt:g}, but the design's period is {period:g}.")
-        return np.ones(1), np.array([steps - 1.0])
+        steps, wrong = self._clock.steps(np.array([periods]), 1)
+        if wrong and not self._warned:
+            self._warned, interval = True, float(f"{wrong.rate * period:.4g}")
+            log.warning(
+                f"The samples are {interval:g} apart, but the design's period is {period:g}, so "
+                f"the certificate does not hold. Design with {PLANT.period(interval)}."
+            )
+        return np.ones(1), steps - 1
 
 
 def _vector(given: Any, lookup: Lookup, key: str) -> Array:
