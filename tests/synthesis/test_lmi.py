@@ -155,7 +155,7 @@ def test_a_careless_solver_fails_or_is_right(solver):
     ],
 )
 def test_a_refused_option_is_named(name, key, setting):
-    with pytest.raises(cx.InputError, match=f"solver.options.{key}: {name.upper()} refuses"):
+    with pytest.raises(cx.InputError, match=f"options..{key}..`: {name.upper()} refuses"):
         example_design(solver=cx.Solver(name, {"verbose": False, key: setting}))
 
 

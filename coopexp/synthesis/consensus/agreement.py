@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 
 import numpy as np
@@ -29,8 +28,8 @@ class Agreement:
     @classmethod
     def start(cls, typical: Array, copies: int, file: Path | None) -> Agreement:
         """The state in `file` if there is one, and else the first."""
-        with contextlib.suppress(TypeError):  # Nothing was kept.
-            return cls(**checkpoints.load(file))
+        if set(kept := checkpoints.load(file)) == {f.name for f in fields(cls)}:
+            return cls(**kept)
         return cls(typical, typical, np.zeros(copies), np.r_[np.inf, typical[1:]])
 
     def save(self, file: Path | None) -> None:

@@ -16,7 +16,7 @@ import scipy.sparse as sp
 
 from coopexp.numerics.arrays import Array, Groups
 from coopexp.synthesis.lmi.batched import Expr, pick, value
-from coopexp.synthesis.lmi.local import Local, Margin, paid
+from coopexp.synthesis.lmi.local import LEAST_T2, Local, Margin, limits, modesty, paid
 from coopexp.synthesis.lmi.scaling import Share, Sizes
 from coopexp.synthesis.lmi.solvers import Compiled, Status
 from coopexp.synthesis.problem import Gains, Problem, Stack
@@ -25,7 +25,6 @@ from coopexp.synthesis.spec import Spec
 ESTIMATORS = 250  # In a block. It does not depend on the workers, so neither does the result.
 LEAST_BLOCKS = 4
 ROOM = 1e-3
-LEAST = 1e-6  # Of a copy, relative to its typical size.
 
 
 @dataclass(eq=False)
@@ -99,13 +98,10 @@ class Block:
         t2 = agreed[: self.count] if modest else self.size[0] * own
         unknowns, constraints = self._lmis(t2, agreed[self.count :], margin)
         if modest:
-            costs, limits = zip(*(u.modesty(margin) for u in unknowns), strict=True)
-            cost = sum(costs)
+            cost, bounds = modesty(unknowns, margin)
         else:
-            cost, constraints = cp.sum(own), [*constraints, own >= LEAST]
-            limits = tuple(u.limits(self.spec.kappa, margin) for u in unknowns)
-        constraints += [limit for several in limits for limit in several]
-        if not Compiled(cost, constraints, self.spec.solver).solve().has_values:
+            cost, bounds = cp.sum(own), [own >= LEAST_T2, *limits(unknowns, self.spec, margin)]
+        if not Compiled(cost, constraints + bounds, self.spec.solver).solve().has_values:
             return None
         with np.errstate(all="ignore"):
             return [u.solution() for u in unknowns], float(value(t2).max())
@@ -130,8 +126,8 @@ class Block:
         index = np.arange(x.size)
         t2, mu = (pick(x, part, (room * self.size)[part]) for part in np.split(index, [self.count]))
         unknowns, lmis = self._lmis(t2, mu, self.margin)
-        limits = [limit for u in unknowns for limit in u.limits(self.spec.kappa, self.margin)]
-        return [*lmis, *limits, x >= LEAST * (self.shared == 0)]
+        floor = x >= LEAST_T2 * (self.shared == 0)
+        return [*lmis, *limits(unknowns, self.spec, self.margin), floor]
 
     def _lmis(self, t2: Expr, mu: Expr, margin: Margin) -> tuple[list[Local], list[Any]]:
         sums = paid(self.stacks, np.r_[np.full(mu.size - len(self.sources), -1), self.sources], mu)

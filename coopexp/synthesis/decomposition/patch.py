@@ -15,7 +15,7 @@ import numpy as np
 
 from coopexp.numerics.arrays import Array
 from coopexp.synthesis.lmi.batched import Expr, each, pick, unknown, value
-from coopexp.synthesis.lmi.local import Local, Margin, paid
+from coopexp.synthesis.lmi.local import Local, Margin, limits, modesty, objective, paid, relaxation
 from coopexp.synthesis.lmi.scaling import Share
 from coopexp.synthesis.lmi.solvers import Compiled, Status
 from coopexp.synthesis.problem import Gains, Stack
@@ -99,10 +99,10 @@ class Patch:
 
     def least(self, margin: Margin) -> Iterate:
         """Minimise the objective."""
-        t2, bounds = self._objective()
+        t2, bounds = objective(self.spec, self.shares[0].t2)
         unknowns = self._unknowns(t2, margin)
-        limits = bounds + self._limits(unknowns, margin)
-        return self._solve(t2 / self.shares[0].t2, unknowns, limits, t2, FAIR)
+        bounds += limits(unknowns, self.spec, margin)
+        return self._solve(t2 / self.shares[0].t2, unknowns, bounds, t2, FAIR)
 
     def fit(self, t2: float, margin: Margin, accuracy: Mapping[str, Any]) -> Iterate:
         """Any solution at this t², or one with modest gains if the specification asks.
@@ -111,40 +111,29 @@ class Patch:
         leaves room on both sides of each border.
         """
         unknowns = self._unknowns(t2, margin)
-        cost, limits = 0.0, self._limits(unknowns, margin)
-        if self.spec.gain_limit == "auto":
-            costs, several = zip(*(u.modesty(margin) for u in unknowns), strict=True)
-            cost, limits = MODESTY * sum(costs) / len(self), [c for some in several for c in some]
-        return self._solve(cost, unknowns, limits, t2, accuracy)
+        if self.spec.gain_limit != "auto":
+            return self._solve(0.0, unknowns, limits(unknowns, self.spec, margin), t2, accuracy)
+        cost, bounds = modesty(unknowns, margin)
+        return self._solve(MODESTY * cost / len(self), unknowns, bounds, t2, accuracy)
 
     def shortfall(self, margin: Margin) -> Array | None:
         """The share of its weight that each member must drop, as in `Program.shortfall`."""
-        (t2, bounds), drops = (
-            self._objective(),
-            [cp.Variable(len(s), nonneg=True) for s in self.stacks],
-        )
-        pairs = zip(self._unknowns(t2, margin), drops, strict=True)
-        unknowns, every = [u.relieved(drop, self.spec) for u, drop in pairs], cp.hstack(drops)
-        point = self._solve(
-            cp.sum(every), unknowns, bounds + self._limits(unknowns, margin), t2, {}
-        )
-        return value(every) if point.status.converged else None
+        t2, bounds = objective(self.spec, self.shares[0].t2)
+        drops, unknowns = relaxation(self._unknowns(t2, margin), self.spec)
+        bounds += limits(unknowns, self.spec, margin)
+        point = self._solve(cp.sum(drops), unknowns, bounds, t2, {})
+        return value(drops) if point.status.converged else None
 
-    def _objective(self) -> tuple[Expr, list[Any]]:
-        if self.spec.objective == "feasible":
-            return 1.0, []
-        scaled = cp.Variable()
-        return self.shares[0].t2 * scaled, [scaled >= 1e-6]
-
-    def _limits(self, unknowns: list[Local], margin: Margin) -> list[Any]:
-        return [c for u in unknowns for c in u.limits(self.spec.kappa, margin)]
+    @property
+    def _heard(self) -> Array:
+        return self.inner | np.isfinite(self.fixed)
 
     def _where(self, links: Array) -> Array:
         return np.searchsorted(self.links, links)
 
     def _unknowns(self, t2: Expr, margin: Margin) -> list[Local]:
         """A link that is left out keeps its place in the LMI, with a column of zeros."""
-        heard, unknowns = self.inner | np.isfinite(self.fixed), []
+        heard, unknowns = self._heard, []
         for s, share in zip(self.stacks, self.shares, strict=True):
             coupling, fusion = np.split(heard[self._where(s.links)][:, None], [s.a.shape[2]], 2)
             whole = Local.of(s, share, self.spec, margin, t2, lean=not self.spec.kappa)
@@ -152,24 +141,22 @@ class Patch:
         return unknowns
 
     def _lmis(self, unknowns: list[Local], mu: Expr) -> list[Any]:
-        sums = paid(
-            self.stacks, np.where(self.inner | np.isfinite(self.fixed), self.sources, -1), mu
-        )
+        sums = paid(self.stacks, np.where(self._heard, self.sources, -1), mu)
         return [
             u.lmi(pick(mu, self._where(u.stack.links)), Pi)
             for u, Pi in zip(unknowns, sums, strict=True)
         ]
 
     def _solve(
-        self, cost: Expr, unknowns: list[Local], limits: list[Any], t2: Expr, accuracy: Any
+        self, cost: Expr, unknowns: list[Local], bounds: list[Any], t2: Expr, accuracy: Any
     ) -> Iterate:
         given, solver = np.isfinite(self.fixed), self.spec.solver
-        mu = unknown(self.size * self.inner) + self.size * ~(self.inner | given)
+        mu = unknown(self.size * self.inner) + self.size * ~self._heard
         if given.any():
             mu = mu + each(unit(self.spec, t2), np.where(given, self.fixed, 0.0))
         if solver.name.upper() == "CLARABEL":
             solver = replace(solver, options={**solver.options, **accuracy})
-        status = Compiled(cost, self._lmis(unknowns, mu) + limits, solver).solve()
+        status = Compiled(cost, self._lmis(unknowns, mu) + bounds, solver).solve()
         if not (status.has_values and value(t2) > 0):
             return Iterate(status)
         with np.errstate(all="ignore"):

@@ -22,7 +22,7 @@ from coopexp.synthesis.decomposition.patch import (
     rows,
     unit,
 )
-from coopexp.synthesis.lmi.search import MARGINS, blocking
+from coopexp.synthesis.lmi.search import MARGINS, blocking, is_accurate
 from coopexp.synthesis.lmi.solvers import Status
 from coopexp.synthesis.parallel import checkpoints
 from coopexp.synthesis.problem import Gains
@@ -147,8 +147,7 @@ def _least(patch: Patch) -> Iterate:
     """The least t², solved again with a better scaling while the solver is in doubt."""
     for margin in MARGINS[:3]:
         point = patch.least(margin)
-        # Far below its guessed size, the objective is solved to too few digits.
-        if not point.gains or (point.status.converged and point.t2 > 1e-3 * patch.shares[0].t2):
+        if not point.gains or is_accurate(point.status, point.t2, patch.shares[0].t2):
             break
         patch = patch.resized(point)
     return point

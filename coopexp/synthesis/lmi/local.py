@@ -47,6 +47,7 @@ from coopexp.synthesis.problem import Gains, Stack
 from coopexp.synthesis.spec import Spec
 
 LEAST_P = 1e-7  # Relative to its typical size. Smaller values drown in the solver's tolerance.
+LEAST_T2 = 1e-6  # Likewise. γ = 0 would certify nothing.
 
 
 @dataclass(frozen=True)
@@ -188,12 +189,6 @@ class Local:
         I = np.broadcast_to(np.eye(self.P.shape[1]), self.P.shape)
         return semidefinite(self.P - each(p, I), None, None, self.P_size)
 
-    def relieved(self, drop: Expr, spec: Spec) -> Local:
-        """With this share of each member's weight dropped."""
-        # If γ and ω may both grow, any weight will do, so take the best scaled one.
-        best = self.row_size[:, :, None] * np.eye(self.row_size.shape[1])
-        return replace(self, W=each(1 - drop, best if spec.objective == "level" else self.W))
-
     def known(self, gains: Gains) -> Local:
         """These values in place of the unknowns, to put into `lmi`."""
         G, F = gains.P @ gains.L, gains.P @ gains.K
@@ -215,3 +210,33 @@ def paid(stacks: list[Stack], port: Array, mu: Expr) -> list[Expr]:
     total = assemble(np.searchsorted(own, port[sent]), sent, 1.0, (len(own), mu.size))
     Pi = total @ mu if sent.size else np.zeros(len(own))
     return [pick(Pi, np.searchsorted(own, s.ports)) for s in stacks]
+
+
+def objective(spec: Spec, size: float) -> tuple[Expr, list[Any]]:
+    """t², as an unknown of about this size unless γ and ω are given, and its constraints."""
+    if spec.objective == "feasible":
+        return 1.0, []
+    scaled = cp.Variable()
+    return size * scaled, [scaled >= LEAST_T2]
+
+
+def limits(unknowns: list[Local], spec: Spec, margin: Margin) -> list[Any]:
+    """Every stack's `limits`."""
+    return [c for u in unknowns for c in u.limits(spec.kappa, margin)]
+
+
+def modesty(unknowns: list[Local], margin: Margin, **form: bool) -> tuple[Expr, list[Any]]:
+    """The sum of every stack's `modesty`, with all their constraints."""
+    costs, constraints = zip(*(u.modesty(margin, **form) for u in unknowns), strict=True)
+    return sum(costs), [c for several in constraints for c in several]
+
+
+def relaxation(unknowns: list[Local], spec: Spec) -> tuple[Expr, list[Local]]:
+    """An unknown share of each member's weight, and the stacks with that share dropped."""
+    drops, relaxed = [], []
+    for u in unknowns:
+        drops.append(drop := cp.Variable(len(u.stack), nonneg=True))
+        # If γ and ω may both grow, any weight will do, so take the best scaled one.
+        best = u.row_size[:, :, None] * np.eye(u.row_size.shape[1])
+        relaxed.append(replace(u, W=each(1 - drop, best if spec.objective == "level" else u.W)))
+    return cp.hstack(drops), relaxed

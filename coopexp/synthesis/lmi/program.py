@@ -16,7 +16,7 @@ import numpy as np
 from coopexp.analysis.design import Design
 from coopexp.numerics.arrays import Array
 from coopexp.synthesis.lmi.batched import Expr, unknown, value
-from coopexp.synthesis.lmi.local import Local, Margin
+from coopexp.synthesis.lmi.local import Local, Margin, limits, modesty, objective, relaxation
 from coopexp.synthesis.lmi.scaling import Share, Sizes
 from coopexp.synthesis.lmi.solvers import Compiled, Status
 from coopexp.synthesis.problem import Problem, Stack
@@ -25,7 +25,6 @@ from coopexp.synthesis.spec import Solver
 Coupling: TypeAlias = Callable[[Problem, Sizes, list[Local]], list[Any]]
 
 LEAN_LOSS = 0.002  # The share of the objective that the lean form may give up under a gain limit.
-
 LEAN_ORDER = 8  # From this order on, the lean LMI saves more than a wasted attempt costs.
 
 
@@ -77,9 +76,10 @@ class Program:
             answer, loss = self._least_lean(spec.kappa)
             if answer.status is Status.SOLVED and loss <= LEAN_LOSS:
                 return answer
-        t2, bounds = self._objective()
+        t2, bounds = objective(spec, self.sizes.t2)
         unknowns = self._unknowns(t2, lean=spec.kappa is None)
-        return self._solve(t2 / self.sizes.t2, unknowns, bounds + self._limits(unknowns), t2)
+        bounds += limits(unknowns, spec, self.margin)
+        return self._solve(t2 / self.sizes.t2, unknowns, bounds, t2)
 
     def _least_lean(self, kappa: float) -> tuple[Answer, float]:
         """Keep the lean G and F, and meet the gain limit by P ⪰ ‖[G F]‖/κ alone.
@@ -87,7 +87,7 @@ class Program:
         That implies the usual constraint. Its dual variable bounds what it costs against no
         limit at all, and so against the usual one; the bound is returned, relative to t.
         """
-        t2, constraints = self._objective()
+        t2, constraints = objective(self.problem.spec, self.sizes.t2)
         unknowns, floors = self._unknowns(t2, lean=True), []
         for u in unknowns:
             if u.has_gains:
@@ -106,9 +106,8 @@ class Program:
     def modest(self, t2: float) -> Answer:
         """At a given objective, keep P away from singular, and so the gains P⁻¹[G F] small."""
         unknowns = self._unknowns(t2, lean=True)
-        parts = [u.modesty(self.margin, full_fusion=self.full_fusion) for u in unknowns]
-        cost = sum(cost for cost, _ in parts) / self.problem.network.partition.count
-        return self._solve(cost, unknowns, [c for _, several in parts for c in several], t2)
+        cost, constraints = modesty(unknowns, self.margin, full_fusion=self.full_fusion)
+        return self._solve(cost / self.problem.network.partition.count, unknowns, constraints, t2)
 
     def shortfall(self) -> tuple[Answer, Array | None]:
         """The least share of its weight that each estimator must drop for a solution to exist.
@@ -117,24 +116,13 @@ class Program:
         without the solver's word for it, and it shows which estimators block. It is solved at
         Clarabel's default accuracy, as a loose solve would call anything infeasible.
         """
-        t2, bounds = self._objective()
-        unknowns = self._unknowns(t2, lean=self.problem.spec.kappa is None)
-        drops = [cp.Variable(len(u.stack), nonneg=True) for u in unknowns]
-        unknowns = [u.relieved(d, self.problem.spec) for u, d in zip(unknowns, drops, strict=True)]
-        cost = sum(cp.sum(drop) for drop in drops)
-        answer = self._solve(cost, unknowns, bounds + self._limits(unknowns), t2, Solver())
-        if not answer.status.converged:
-            return answer, None
-        shortfall = np.zeros(self.problem.network.partition.count)
-        for u, drop in zip(unknowns, drops, strict=True):
-            shortfall[u.stack.members] = drop.value
-        return answer, shortfall
-
-    def _objective(self) -> tuple[Expr, list[Any]]:
-        if self.problem.spec.objective == "feasible":
-            return 1.0, []
-        scaled = cp.Variable()
-        return self.sizes.t2 * scaled, [scaled >= 1e-6]  # γ = 0 would certify nothing.
+        spec = self.problem.spec
+        t2, bounds = objective(spec, self.sizes.t2)
+        drops, unknowns = relaxation(self._unknowns(t2, lean=spec.kappa is None), spec)
+        bounds += limits(unknowns, spec, self.margin)
+        answer = self._solve(cp.sum(drops), unknowns, bounds, t2, Solver())
+        members = np.concatenate([stack.members for stack in self.stacks])
+        return answer, value(drops)[np.argsort(members)] if answer.status.converged else None
 
     def _unknowns(self, t2: Expr, *, lean: bool) -> list[Local]:
         problem = self.problem
@@ -150,10 +138,6 @@ class Program:
             )
             for s in self.stacks
         ]
-
-    def _limits(self, unknowns: list[Local]) -> list[Any]:
-        kappa = self.problem.spec.kappa
-        return [c for u in unknowns for c in u.limits(kappa, self.margin)]
 
     def _solve(
         self,

@@ -125,8 +125,7 @@ def _attempts(
     for effort, margin in list(enumerate(MARGINS))[first.effort : 2 if solvable else None]:
         program = replace(program, margin=margin, effort=effort)
         answer = task(program)
-        # Far below its guessed size, the objective is solved to too few digits.
-        sharp = answer.status.converged and answer.t2 > 1e-3 * program.sizes.t2
+        sharp = is_accurate(answer.status, answer.t2, program.sizes.t2)
         if sharp and not proof and (answer.status is Status.SOLVED or effort > first.effort):
             return answer, program
         reason = f"the solver gave no solution ({answer.message})"
@@ -163,6 +162,11 @@ def _require_feasible(program: Program, answer: Answer) -> Answer:
     if (not said_so) if worst is None else not worst.size:
         return relaxed
     raise infeasible(program.problem, worst)
+
+
+def is_accurate(status: Status, t2: float, size: float) -> bool:
+    """Whether an optimum can be trusted. Far below its guessed size, t² has too few digits."""
+    return status.converged and t2 > 1e-3 * size
 
 
 def blocking(shortfall: Array, claim: Status) -> Array:
