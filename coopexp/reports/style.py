@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,15 +10,20 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from coopexp.files import atomic
-from coopexp.reports.font import families
 
 BLACK, RED, BLUE, GREY, PALE = "#000000", "#d7191c", "#1f5fa8", "#666666", "#eef2f7"
 COLUMN, PAGE = 3.5, 7.16  # The widths of a two-column paper, in inches.
 
+# Embedding the whole of DejaVu Sans takes most of a PDF's time, so it serves only for the letters
+# that this cut of it lacks. tools/cut_font.py makes the file.
+fontManager.addfont(Path(__file__).with_name("fonts") / "sans.ttf")
+
 STYLE: Any = {
+    "font.family": ["coopexp Sans", "DejaVu Sans"],
     "font.size": 8,
     "axes.titlesize": 8,
     "axes.linewidth": 0.6,
@@ -40,10 +44,7 @@ STYLE: Any = {
 @contextmanager
 def styled() -> Iterator[None]:
     """Draw in the house style. A glyph that the font lacks is no reason for a warning."""
-    with (
-        matplotlib.rc_context(STYLE | {"font.family": families()}),
-        warnings.catch_warnings(action="ignore"),
-    ):
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings(action="ignore"):
         yield
 
 
@@ -75,12 +76,3 @@ def _power(value: float) -> str:
         return f"{value:g}"
     raised = str(int(exponent)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
     return f"10{raised}" if digits == "1" else f"{digits}·10{raised}"
-
-
-def warm_up() -> None:
-    """Load the fonts and back ends, which the first figure of a process would wait for."""
-    with styled():
-        figure = Figure(figsize=(1, 1))
-        figure.add_subplot()
-        for kind in ("png", "pdf"):
-            figure.savefig(io.BytesIO(), format=kind)

@@ -217,5 +217,4 @@ def _warm_up() -> None:
         "coopexp.reports.trajectories",
     ):
         import_module(module)
-    import_module("coopexp.reports.style").warm_up()
     cache.code_digest()

@@ -125,6 +125,7 @@ def test_public_models(coopexp, file):
     assert summary("out")["metrics"]["excess"] <= 1.1
 
 
+@pytest.mark.slow
 def test_past_the_dense_limit_a_method_that_scales_takes_over(monkeypatch, caplog):
     monkeypatch.setattr(import_module("coopexp.synthesis.auto"), "QUICK_STATES", 5)
     design = cx.design(cx.plants.heat(3))

@@ -257,6 +257,7 @@ def test_time_without_a_known_period():
         rows(FRAME.drop(columns="time"), plant(None))
 
 
+@pytest.mark.slow
 def test_a_damaged_log_is_read_or_refused_in_words(saved, tmp_path):
     rng = random.Random(0)
     FRAME.to_parquet(tmp_path / "a"), FRAME.to_excel(tmp_path / "b.xlsx")

@@ -6,6 +6,7 @@ import coopexp as cx
 from helpers import public_data, summary, wired
 
 
+@pytest.mark.slow
 def test_the_heat_benchmark_needs_no_setting(coopexp):
     path = f"plant.path={public_data('heat/heat.mat')}"
     assert coopexp("run", "plant=file", path, "pipeline=evaluate", "hydra.run.dir=a").status == 0

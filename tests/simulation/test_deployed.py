@@ -27,6 +27,7 @@ def rotation():
     return cx.Design(network, zero, zero, sp.eye_array(2).tocsr(), 0.01, (1, 1), None)
 
 
+@pytest.mark.slow
 def test_short_periods_converge_to_the_continuous_error_at_first_order(example):
     scenario = dataclasses.replace(QUIET, disturbance=cx.signals.white, noise=cx.signals.white)
     ideal = cx.simulate(example, scenario)

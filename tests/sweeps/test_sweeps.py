@@ -17,6 +17,7 @@ import pytest
 from coopexp.tracking import tracker as tracking
 from helpers import COMMAND, summary
 
+pytestmark = pytest.mark.slow
 SWEEP = ["run", "-m", "hydra.sweep.dir=s"]
 
 
