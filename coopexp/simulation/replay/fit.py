@@ -14,7 +14,7 @@ from coopexp.analysis.design import Design
 from coopexp.errors import listing
 from coopexp.logs.hints import Hints
 from coopexp.numerics.arrays import Array
-from coopexp.parameters import LOG
+from coopexp.parameters import LOG, PLANT
 from coopexp.simulation.replay.advice import advice, expected
 from coopexp.simulation.replay.walk import Replay
 
@@ -129,7 +129,7 @@ def _outside(replay: Replay, missing: Array) -> Iterator[str]:
     if not plant.period:
         yield (
             f"The design is continuous, so each reading is held until the next, and the "
-            f"certificate counts that lag as noise. plant.period={replay.timing.usual:.3g} designs "
+            f"certificate counts that lag as noise. {PLANT.period(replay.timing.usual)} designs "
             f"for this log's rate."
         )
 

@@ -35,6 +35,7 @@ Method: TypeAlias = Callable[[Problem], Design]
 Change: TypeAlias = tuple[Remedy, Network, Spec]
 
 PATIENCE = 30.0  # Seconds, the refused attempt included, after which nothing more is tried.
+SMALL = 0.01  # Gigabytes, below which the time of a solve does not grow with its size.
 WITHOUT_LMI = Remedy(METHOD("auto"), effect="needs no LMI, and comes close to the central filter")
 _ADVISE = ContextVar("advise", default=True)
 
@@ -67,7 +68,7 @@ def unadvised() -> Iterator[None]:
 def _advise(error: NoDesign, problem: Problem, method: Method, spent: float) -> None:
     """Add what helps to a refusal that took `spent` seconds."""
     deadline = time.monotonic() + PATIENCE - spent
-    size = local_gigabytes(problem.network, problem.spec)
+    size = max(local_gigabytes(problem.network, problem.spec), SMALL)
     tried, untried, found = [], [], None
     for change, network, spec in _changes(problem.network, problem.spec):
         if time.monotonic() + spent * max(1, local_gigabytes(network, spec) / size) > deadline:
