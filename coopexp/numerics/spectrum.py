@@ -17,9 +17,12 @@ CONVERGED = 1e-12  # A Ritz value with this relative residual is as good as a de
 APPROACH = ((0.3, 0.02), (0.03, 0.02), (0.03, 1e-4), (0.01, 1e-8), (1e-4, CONVERGED))
 
 
-def components(A: Sparse) -> list[Array]:
-    """The irreducible diagonal blocks of A, as tables of indices with a row for each block."""
-    count, labels = connected_components(A, directed=True, connection="strong")
+def components(A: Sparse, connection: str = "strong") -> list[Array]:
+    """The diagonal blocks of A, as tables of indices with a row for each block, the largest last.
+
+    They are the irreducible ones or, if the connection is `weak`, those that are not coupled.
+    """
+    count, labels = connected_components(A, directed=True, connection=connection)
     groups = Groups(labels, count)
     return [groups.table(members) for members in alike(groups.sizes)]
 

@@ -114,7 +114,7 @@ def _storage_bound(start: float, supply: Array, lengths: Array, design: Design) 
 
 def _inverse_norm(P: Sparse) -> float:
     """‖P⁻¹‖₂, which keeps its digits where the least eigenvalue of a graded P would not."""
-    if max((tables := components(P)), key=lambda table: table.shape[1]).shape[1] <= MAX_INVERTED:
+    if (tables := components(P))[-1].shape[1] <= MAX_INVERTED:
         inverses = (np.linalg.inv(blocks(P, table, table)) for table in tables)
         return max(float(abs(np.linalg.eigvalsh(inverse)).max()) for inverse in inverses)
     # Lanczos steps come from below, so their estimate is raised until a factorisation proves it.

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import splu
 
 from coopexp.errors import InputError, listing, require_positive
 from coopexp.names import Lookup, named
@@ -40,7 +41,7 @@ def added(plant: Any, wishes: Any, period: float | None) -> dict[str, Any]:
         if drift is not None:
             require_positive(PLANT.biases.at(names[k]), drift, or_zero=True)
             drifts[k] = drift
-    steady = plant.A - sp.eye_array(n) if step else plant.A
+    steady = plant.time.drift(plant.A)
     _require_seen(sp.block_array([[steady, on_states], [plant.C, on_sensors]]), states, names)
 
     if (parts := plant.subsystems) is not None:
@@ -83,15 +84,10 @@ def _require_seen(M: Sparse, states: tuple[str, ...], names: list[str]) -> None:
 
 def _null_vector(M: Sparse, last: int) -> Array | None:
     """A z with M z = 0 in equilibrated units, by inverse iteration from its `last` entries."""
-    from scipy.sparse.linalg import splu
-
     for _ in range(20):
-        rows, columns = (abs(M).max(axis=axis).toarray().ravel() for axis in (1, 0))
-        M = (
-            diagonal((rows + (rows == 0)) ** -0.5)
-            @ M
-            @ diagonal((columns + (columns == 0)) ** -0.5)
-        )
+        sizes = (abs(M).max(axis=axis).toarray().ravel() for axis in (1, 0))
+        left, right = (diagonal((size + (size == 0)) ** -0.5) for size in sizes)
+        M = left @ M @ right
     (p, n), shift = M.shape, 1e-11
     bordered = sp.block_array([[-shift * sp.eye_array(p), M], [M.T, shift * sp.eye_array(n)]])
     solve = splu(bordered.tocsc()).solve

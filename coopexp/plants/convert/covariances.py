@@ -9,17 +9,8 @@ from typing import Any
 import numpy as np
 
 from coopexp.errors import InputError
-from coopexp.numerics.arrays import (
-    Array,
-    Groups,
-    Sparse,
-    alike,
-    blocks,
-    diagonal,
-    entries,
-    from_blocks,
-    tidy,
-)
+from coopexp.numerics.arrays import Array, Sparse, blocks, diagonal, entries, from_blocks, tidy
+from coopexp.numerics.spectrum import components
 from coopexp.parameters import PLANT
 from coopexp.plants.matrices import fitted
 
@@ -116,21 +107,18 @@ def root(Q: Sparse, name: str) -> Sparse:
     >>> root(diagonal([4.0, 9.0]), "Q").toarray().round(9).tolist()
     [[2.0, 0.0], [0.0, 3.0]]
     """
-    from scipy.sparse.csgraph import connected_components
-
     sizes = np.sqrt(abs(Q.diagonal()))
     sizes[sizes == 0] = 1e-8 * sizes.max(initial=0) or 1.0
     K = tidy(diagonal(1 / sizes) @ Q @ diagonal(1 / sizes))
     if abs(K - K.T).max() > ROUNDING:
         raise _no_covariance(name, "is not symmetric")
-    count, label = connected_components(K, directed=False)
-    tied, parts = Groups(label, count), []
-    if tied.sizes.max() > MAX_CORRELATED:
+    tied, parts = components(K, "weak"), []
+    if (largest := tied[-1].shape[1]) > MAX_CORRELATED:
         raise InputError(
-            f"{name} correlates {tied.sizes.max():,} disturbances, and its root is dense; the "
+            f"{name} correlates {largest:,} disturbances, and its root is dense; the "
             f"limit is {MAX_CORRELATED:,}. Give a sparse factor of it as G, without {name}."
         )
-    for table in map(tied.table, alike(tied.sizes)):
+    for table in tied:
         values, V = np.linalg.eigh(blocks(K, table, table))
         if (values[:, 0] < -ROUNDING * np.maximum(values[:, -1], 1)).any():
             raise _no_covariance(name, "has a negative eigenvalue")

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components, structural_rank
+from scipy.sparse.linalg import splu
 
 from coopexp.errors import InputError, Remedy
 from coopexp.numerics.arrays import (
@@ -66,9 +68,6 @@ def fold(E: Sparse, A: Sparse, B: Sparse | None, method: Any) -> tuple[Sparse, S
 
 
 def _require_regular(E: Sparse) -> None:
-    from scipy.sparse.csgraph import structural_rank
-    from scipy.sparse.linalg import splu
-
     empty = np.flatnonzero(np.diff(E.indptr) == 0)
     narrow = sp.csr_array((E.data, E.indices.astype("i4"), E.indptr.astype("i4")), shape=E.shape)
     if structural_rank(narrow) == E.shape[0]:
@@ -104,8 +103,6 @@ def _lumped(E: Sparse) -> Sparse:
 
 def _inverse(E: Sparse, A: Sparse) -> Sparse | None:
     """E⁻¹, from the independent blocks of E. None if it, or E⁻¹A, would be too large."""
-    from scipy.sparse.csgraph import connected_components
-
     n = E.shape[0]
     # Rows and columns are separate nodes, so that a permuted diagonal falls apart as well.
     count, block = connected_components(sp.block_array([[None, E], [E.T, None]]), directed=False)

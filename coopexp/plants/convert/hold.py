@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components, shortest_path
+from scipy.sparse.csgraph import shortest_path
 
 from coopexp.errors import InputError, require_positive
-from coopexp.numerics.arrays import Array, Groups, Sparse, alike, balancing, blocks, from_blocks
+from coopexp.numerics.arrays import Array, Sparse, balancing, blocks, from_blocks
 from coopexp.numerics.exponential import flow_and_hold
+from coopexp.numerics.spectrum import components
 from coopexp.parameters import PLANT
 
 MAX_COUPLED = 2000  # The exponential is dense among states that are coupled at all.
@@ -16,16 +17,15 @@ MAX_COUPLED = 2000  # The exponential is dense among states that are coupled at 
 def held(A: Sparse, period: float) -> tuple[Sparse, Sparse]:
     """e^{AT} and ∫₀ᵀ e^{At} dt. An input matrix B becomes the second times B."""
     require_positive(PLANT.period, period)
-    count, label = connected_components(A, directed=False)
-    coupled = Groups(label, count)
-    if (largest := coupled.sizes.max()) > MAX_COUPLED:
+    coupled = components(A, "weak")
+    if (largest := coupled[-1].shape[1]) > MAX_COUPLED:
         raise InputError(
             f"{PLANT.period}: exact sampling makes A dense among coupled states, and is limited to "
             f"{MAX_COUPLED:,} of them; this plant has {largest:,}. Design in continuous time, or "
             f"give a sparse discrete model with {PLANT.period('model')}."
         )
     flows, integrals = [], []
-    for table in map(coupled.table, alike(coupled.sizes)):
+    for table in coupled:
         both = np.array([_exponential(block, period) for block in blocks(A, table, table)])
         if not np.isfinite(both).all():
             raise InputError(f"The plant overflows within {PLANT.period(period)}. Shorten it.")
