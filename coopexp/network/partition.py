@@ -11,7 +11,7 @@ from coopexp.errors import InputError, listing
 from coopexp.numerics.arrays import Array, Groups, Sparse, assemble, entries
 from coopexp.parameters import PARTITION
 from coopexp.plants.plant import Plant
-from coopexp.plants.subsystems import Subsystems
+from coopexp.plants.subsystems import best_holder
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -143,9 +143,9 @@ class Partition:
             return self
         kept, home = np.unique(self.home, return_inverse=True)
         names = tuple(self.names[k] for k in kept)
-        nearest = Subsystems.from_states(names, home, self.plant.C).of_sensor
-        reader = np.where(np.isin(self.reader, kept), np.searchsorted(kept, self.reader), nearest)
         holds = assemble(home, np.arange(len(home)), 1.0, (len(kept), len(home)))
+        nearest = best_holder(self.plant.C, holds)
+        reader = np.where(np.isin(self.reader, kept), np.searchsorted(kept, self.reader), nearest)
         return Partition.from_holdings(self.plant, names, holds, reader, home, partial=True)
 
     def read_outside(self) -> tuple[Array, Array]:

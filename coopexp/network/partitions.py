@@ -11,10 +11,10 @@ from coopexp.errors import InputError, listing, require_count
 from coopexp.names import Lookup, named
 from coopexp.network.partition import Partition
 from coopexp.network.split import split
-from coopexp.numerics.arrays import Array, Sparse, assemble, entries
+from coopexp.numerics.arrays import assemble, entries
 from coopexp.parameters import PARTITION
 from coopexp.plants.plant import Plant
-from coopexp.plants.subsystems import Subsystems
+from coopexp.plants.subsystems import Subsystems, best_holder
 
 MAX_SLOTS = 20_000_000
 
@@ -114,7 +114,7 @@ def explicit(
     if parts := plant.subsystems:
         namesake = np.array([estimators.position.get(name, -1) for name in parts.names])
         home, reader = namesake[parts.of_state], namesake[parts.of_sensor]
-    reader = np.where(reader < 0, _best_holder(plant, matrix), reader)
+    reader = np.where(reader < 0, best_holder(plant.C, matrix), reader)
     find_sensor, listed = Lookup(plant.sensors, "sensor"), np.zeros(len(reader), dtype=bool)
     for name, items in _by_name(sensors or {}).items():
         given = find_sensor.all(items, PARTITION.sensors.at(name))
@@ -140,13 +140,6 @@ def _around(plant: Plant, parts: Subsystems) -> Partition:
     k, x = np.r_[parts.of_state, parts.of_sensor[sensor]], np.r_[np.arange(plant.n), state]
     holds = assemble(k, x, 1.0, (len(parts.names), plant.n))
     return Partition.from_holdings(plant, parts.names, holds, parts.of_sensor, parts.of_state)
-
-
-def _best_holder(plant: Plant, holds: Sparse) -> Array:
-    """For each sensor, the first estimator that holds most of what it reads."""
-    if not plant.sensors:
-        return np.zeros(0, dtype=int)
-    return np.ravel((abs(plant.C).sign() @ holds.T).sorted_indices().argmax(axis=1))
 
 
 def _by_name(lists: Mapping[Any, Any] | Sequence[Any]) -> dict[str, Any]:

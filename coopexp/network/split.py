@@ -35,7 +35,7 @@ def split(plant: Plant, estimators: int | None = None, size: int | None = None) 
     clump = _clumps(plant, count if estimators else 1, largest=2 * -(-plant.n // count))
     merge = assemble(clump, np.arange(plant.n), 1.0, (clump.max() + 1, plant.n))
     count = min(count, merge.shape[0])
-    part = _metis(merge @ _affinity(plant) @ merge.T, np.bincount(clump), count)[clump]
+    part = _parts(merge @ _affinity(plant) @ merge.T, np.bincount(clump), count)[clump]
     # Number the parts in the order of their first states.
     first = np.unique(part, return_index=True)[1]
     part = np.argsort(np.argsort(first))[part]
@@ -81,25 +81,27 @@ def _affinity(plant: Plant) -> Sparse:
     return drives + drives.T + 20 * loop / (loop.max() or 1.0) + 50 * (ties + ties.T)
 
 
-def _metis(affinity: Sparse, sizes: Array, count: int) -> Array:
+def metis(graph: Sparse, count: int, **weights: list[int] | None) -> Array:
+    """The part of each vertex of a symmetric graph. Small parts may be left empty."""
     import pymetis
 
     if count == 1:
-        return np.zeros(len(sizes), dtype=int)
+        return np.zeros(graph.shape[0], dtype=int)
+    index = pymetis.zero_copy_dtype()
+    adjacency = pymetis.CSRAdjacency(graph.indptr.astype(index), graph.indices.astype(index))
+    options = pymetis.Options(seed=0)
+    parts = pymetis.part_graph(count, adjacency, recursive=True, options=options, **weights)
+    return np.array(parts.vertex_part, dtype=int)
+
+
+def _parts(affinity: Sparse, sizes: Array, count: int) -> Array:
     if count == len(sizes):
         return np.arange(count)
     i, j, v = entries(affinity)
     graph = assemble(i[i != j], j[i != j], v[i != j], affinity.shape)
     graph = sp.csr_array(graph.maximum(graph.T))
-    result = pymetis.part_graph(
-        count,
-        pymetis.CSRAdjacency(graph.indptr.tolist(), graph.indices.tolist()),
-        vweights=sizes.tolist(),
-        eweights=np.ceil(graph.data).astype(int).tolist() or None,
-        recursive=True,
-        options=pymetis.Options(seed=0),
-    )
-    part = np.array(result.vertex_part, dtype=int)
+    costs = np.ceil(graph.data).astype(int).tolist() or None
+    part = metis(graph, count, vweights=sizes.tolist(), eweights=costs)
     # METIS may leave parts empty when they are small; fill each from the most populous one.
     members = np.bincount(part, minlength=count)
     for empty in np.flatnonzero(members == 0):

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import logging
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from coopexp.errors import InputError, listing, require_positive
-from coopexp.names import Lookup
+from coopexp.names import Lookup, named
 from coopexp.numerics.arrays import Array, Sparse, assemble, diagonal
 from coopexp.parameters import PLANT
 from coopexp.plants.files import matpower
@@ -71,16 +70,13 @@ def _in_service(table: Array, branches: Array) -> tuple[list[str], Array]:
     return names[~isolated].tolist(), branches
 
 
-def _bus_names(numbers: Array) -> list[str]:
+def _bus_names(numbers: Array) -> tuple[str, ...]:
     if not len(numbers):
         raise InputError("Its bus table is empty. Name a whole MATPOWER case.")
     for row, number in enumerate(numbers, 1):
         if not number.is_integer():
             raise InputError(f"Row {row} of the bus table has the number {number}. Use whole ones.")
-    names = [str(int(number)) for number in numbers]
-    if twice := [name for name, times in Counter(names).items() if times > 1]:
-        raise InputError(f"These bus numbers occur twice: {listing(twice)}. Make them distinct.")
-    return names
+    return named(map(int, numbers), len(numbers), "", "bus")
 
 
 def _laplacian(branches: Array, buses: list[str]) -> Sparse:

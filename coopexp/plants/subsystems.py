@@ -7,11 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from coopexp.errors import InputError, listing
 from coopexp.names import Lookup, named
-from coopexp.numerics.arrays import Array, Sparse, entries
+from coopexp.numerics.arrays import Array, Sparse, assemble
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +24,15 @@ class Subsystems:
     @classmethod
     def from_states(cls, names: tuple[str, ...], of_state: Array, C: Sparse) -> Subsystems:
         """Give each sensor to the subsystem with most of the states that it reads."""
-        sensor, state, _ = entries(C)
-        votes = sp.csr_array(
-            (np.ones(len(state)), (sensor, of_state[state])), shape=(C.shape[0], len(names))
-        )
-        of_sensor = np.ravel(votes.argmax(axis=1)) if C.shape[0] else np.zeros(0)
-        return cls(names, of_state, of_sensor.astype(int))
+        holds = assemble(of_state, np.arange(len(of_state)), 1.0, (len(names), len(of_state)))
+        return cls(names, of_state, best_holder(C, holds))
+
+
+def best_holder(C: Sparse, holds: Sparse) -> Array:
+    """For each sensor, the first row of `holds` with most of the states that it reads."""
+    if not C.shape[0]:
+        return np.zeros(0, dtype=int)
+    return np.ravel((abs(C).sign() @ holds.T).sorted_indices().argmax(axis=1)).astype(int)
 
 
 def listed_subsystems(

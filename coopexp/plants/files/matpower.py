@@ -35,11 +35,10 @@ NOT_CODE = re.compile(r"[%#].*|(?<![\w\])}.'])'[^'\n]*'|\"[^\"\n]*\"")
 STATEMENT = re.compile(r"(?:\[[^\]]*+\]?|\{[^}]*+\}?|[^;\n])++")
 
 
-def read(path: Path) -> tuple[Array, Array]:
+def read(path: Path) -> list[Array]:
     """Each bus's number and type; each branch's two buses, reactance in per unit and status."""
     path = _located(path)
-    bus, branch = _from_program(path) if path.suffix.lower() == ".m" else _from_variables(path)
-    return bus, branch
+    return _from_program(path) if path.suffix.lower() == ".m" else _from_variables(path)
 
 
 def is_matpower_case(path: str | Path) -> bool:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import pymetis
 import scipy.sparse as sp
 
+from coopexp.network.split import metis
 from coopexp.numerics.arrays import Array, Sparse, assemble, diagonal
 from coopexp.synthesis.problem import Problem
 
@@ -31,7 +31,7 @@ class Layout:
         n, links = problem.network.partition.count, problem.multipliers
         graph = assemble(links.source, links.target, 1.0, (n, n))
         graph = sp.csr_array(graph + graph.T)
-        patch = np.unique(_cut(graph, -(-n // size)), return_inverse=True)[1]
+        patch = np.unique(metis(graph, -(-n // size)), return_inverse=True)[1]
         regions = assemble(patch, np.arange(n), 1.0, (patch.max() + 1, n))
         for depth in range(halo):
             wider = regions + regions @ graph
@@ -64,15 +64,6 @@ class Layout:
                 batches.append(range(start, min(end, start + max(start, 2))))
                 start = batches[-1].stop
         return batches
-
-
-def _cut(graph: Sparse, count: int) -> Array:
-    if count == 1:
-        return np.zeros(graph.shape[0], dtype=int)
-    index = pymetis.zero_copy_dtype()
-    adjacency = pymetis.CSRAdjacency(graph.indptr.astype(index), graph.indices.astype(index))
-    parts = pymetis.part_graph(count, adjacency, recursive=True, options=pymetis.Options(seed=0))
-    return np.asarray(parts.vertex_part)
 
 
 def _colours(overlaps: Sparse) -> Array:
