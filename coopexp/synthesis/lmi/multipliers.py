@@ -14,12 +14,15 @@ from coopexp.synthesis.problem import Problem
 
 def solve(problem: Problem) -> Design:
     """The best design that the local LMIs allow."""
-    return search(problem, coupling)
+    return search(problem, Free())
 
 
-def coupling(problem: Problem, sizes: Sizes, unknowns: list[Local]) -> list[Any]:
-    """The local LMIs, joined by free multipliers."""
-    return local_lmis(problem, unknowns, unknown(sizes.mu))
+class Free:
+    """The local LMIs, joined by free multipliers. `mu` has those of the latest program."""
+
+    def __call__(self, problem: Problem, sizes: Sizes, unknowns: list[Local]) -> list[Any]:
+        self.mu = unknown(sizes.mu)
+        return local_lmis(problem, unknowns, self.mu)
 
 
 def local_lmis(problem: Problem, unknowns: list[Local], mu: Expr) -> list[Any]:

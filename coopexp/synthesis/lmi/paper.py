@@ -16,7 +16,7 @@ from coopexp.parameters import METHOD
 from coopexp.plants.matrices import channel_sizes
 from coopexp.synthesis.lmi.batched import Expr, beside, flat, pick, unknown, value
 from coopexp.synthesis.lmi.local import Local
-from coopexp.synthesis.lmi.multipliers import local_lmis
+from coopexp.synthesis.lmi.multipliers import Free, local_lmis
 from coopexp.synthesis.lmi.program import Coupling, Program
 from coopexp.synthesis.lmi.scaling import Sizes
 from coopexp.synthesis.lmi.search import optimum, search
@@ -61,17 +61,6 @@ def _tied(problem: Problem, unknowns: list[Local], pi: Array) -> Expr:
 
 
 @dataclass
-class _Free:
-    """The coupling of `multipliers`, which keeps its μ."""
-
-    mu: Expr = None
-
-    def __call__(self, problem: Problem, sizes: Sizes, unknowns: list[Local]) -> list[Any]:
-        self.mu = unknown(sizes.mu)
-        return local_lmis(problem, unknowns, self.mu)
-
-
-@dataclass
 class _Linearised:
     """μ = π (1 + step) P, to first order about the diagonal `P`, with |step| ≤ `radius`."""
 
@@ -94,13 +83,12 @@ def _tuned(problem: Problem) -> Array:
         return np.ones(count)
     objective = "level" if spec.objective == "feasible" else spec.objective
     spec = replace(spec, gain_limit=spec.kappa, objective=objective)
-    free = _Free()
+    free = Free()
     start, program = optimum(replace(problem, spec=spec), free)
     P = start.diagonal
-    sent = np.bincount(
-        network.links.source, np.maximum(value(free.mu)[: len(network.links)], 0), count
-    )
-    held = np.bincount(network.links.source, P[network.source_slot], count)
+    source = network.links.source
+    sent = np.bincount(source, np.maximum(value(free.mu)[: len(source)], 0), count)
+    held = np.bincount(source, P[network.source_slot], count)
     pi = np.divide(sent, held, out=np.ones(count), where=(sent > 0) & (held > 0))
 
     best, P = _exact(program, pi, P)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from coopexp.network.links import COUPLING
 from coopexp.numerics.arrays import Array, blocks, entries
 from coopexp.numerics.time import Time
 from coopexp.synthesis.problem import Problem, Stack
@@ -39,9 +40,7 @@ class Sizes:
         i, j, a = entries(problem.wiring.A)
         outside = part.estimator[i] != part.estimator[j]
         i, j, a = i[outside], j[outside], a[outside]
-        coupling = np.flatnonzero(~links.fusion)
-        keys = links.target[coupling] * network.plant.n + links.state[coupling]
-        link = coupling[np.searchsorted(keys, part.estimator[i] * network.plant.n + part.state[j])]
+        link = links.find(COUPLING, part.estimator[i], part.state[j])
         pull = np.bincount(link, (P[i] * a) ** 2 / row[i], minlength=len(links))
         fusion = np.minimum(row[source], row[network.target_slot])
         mu = np.where(links.fusion, fusion, np.minimum(np.sqrt(pull * row[source]), row[source]))

@@ -7,6 +7,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable
+from concurrent.futures import Future, wait
 from enum import Enum
 from types import SimpleNamespace
 from typing import Any
@@ -175,20 +176,17 @@ def _require_options(solver: Solver) -> None:
 
 def _interruptibly(work: Callable[[], Any]) -> Any:
     """Run native code on another thread, so that this one still hears Ctrl-C."""
-    outcome: dict[str, Any] = {}
+    outcome: Future[Any] = Future()
 
     def run() -> None:
         try:
-            outcome["value"] = work()
+            outcome.set_result(work())
         except Exception as error:
-            outcome["error"] = error
+            outcome.set_exception(error)
         except BaseException as panic:  # A Rust panic is no Exception.
-            outcome["error"] = cp.SolverError(str(panic))
+            outcome.set_exception(cp.SolverError(str(panic)))
 
-    thread = threading.Thread(target=run, daemon=True)
-    thread.start()
-    while thread.is_alive():
-        thread.join(0.2)
-    if "error" in outcome:
-        raise outcome["error"]
-    return outcome["value"]
+    threading.Thread(target=run, daemon=True).start()
+    while not outcome.done():
+        wait([outcome], 0.2)
+    return outcome.result()
