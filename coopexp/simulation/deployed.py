@@ -89,31 +89,25 @@ class Deployment:
     def lifetimes(self, network: Network, final: bool = True) -> tuple[Array, Array]:
         """The time at which each link and each sensor fails."""
         links, plant = network.links, network.plant
-        ends = {"link": np.full(len(links), np.inf), "sensor": np.full(len(plant.sensors), np.inf)}
+        link_ends, sensor_ends = np.full(len(links), np.inf), np.full(len(plant.sensors), np.inf)
         key = DEPLOYMENT.failures
         for failure in self.failures:
             kinds = set(failure) - {"at"} if isinstance(failure, Mapping) else None
             if kinds not in ({"link"}, {"sensor"}) or not is_number(failure.get("at")):
                 raise InputError(f"{key}: {failure!r} must be {FAILURE}.")
             if "sensor" in failure:
-                kind, hit = "sensor", Lookup(plant.sensors, "sensor").all(failure["sensor"], key)
+                ends, hit = sensor_ends, Lookup(plant.sensors, "sensor").all(failure["sensor"], key)
             else:
-                pair = Lookup(network.partition.names, "estimator", by_index=False).all(
-                    failure["link"], key
-                )
-                kind, hit = (
-                    "link",
-                    np.flatnonzero(
-                        (links.source == pair[:1].sum()) & (links.target == pair[1:].sum())
-                    ),
-                )
-                if len(pair) != 2 or (final and not hit.size):
+                estimators = Lookup(network.partition.names, "estimator", by_index=False)
+                ends, pair = link_ends, estimators.all(failure["link"], key)
+                hit = (links.source == pair[:1].sum()) & (links.target == pair[1:].sum())
+                if len(pair) != 2 or (final and not hit.any()):
                     raise InputError(
                         f"{key}: no link runs along {failure['link']}. Give [source, target] of "
                         f"one of the network's edges."
                     )
-            ends[kind][hit] = np.minimum(ends[kind][hit], failure["at"])
-        return ends["link"], ends["sensor"]
+            ends[hit] = np.minimum(ends[hit], failure["at"])
+        return link_ends, sensor_ends
 
 
 def deploy(design: Design, deployment: Deployment, scenario: Scenario | None = None) -> Simulation:

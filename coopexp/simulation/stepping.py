@@ -7,7 +7,6 @@ is a whole number of samples, and the integral is a sum.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Protocol
 
 import numpy as np
 import scipy.linalg as la
@@ -24,19 +23,9 @@ MAX_DENSE_WORK = 5e8  # Distinct step lengths times the cube of states and input
 TOLERANCE = 1e-9
 
 
-class Stepper(Protocol):
-    """Advances one linear system."""
-
-    def advance(self, z: Array, u: Array, h: float) -> Array:
-        """The state after a time h."""
-
-    def energy(self) -> Array:
-        """∫ z_i (W z)_i over all steps so far, for each i."""
-
-
 def stepper(
     A: Sparse, B: Sparse, W: Sparse | None, lengths: int = 1, period: float | None = None
-) -> Stepper:
+) -> DenseStepper | SampleStepper | KrylovStepper:
     """The quicker stepper for this many distinct step lengths. Without W, no energy is kept."""
     size = sum(B.shape)
     dense = size <= MAX_DENSE and lengths * size**3 <= MAX_DENSE_WORK
@@ -58,6 +47,7 @@ class DenseStepper:
         self.starts: dict[float, Array] = {}
 
     def advance(self, z: Array, u: Array, h: float) -> Array:
+        """The state after a time h."""
         if h not in self.flows:
             self.flows[h], self.starts[h] = self._flow(h)[: self.n], np.zeros_like(self.F)
         start = np.concatenate([z, u]) / self.scale
@@ -66,6 +56,7 @@ class DenseStepper:
         return self.scale[: self.n] * (self.flows[h] @ start)
 
     def energy(self) -> Array:
+        """∫ z_i (W z)_i over all steps so far, for each i."""
         assert self.W is not None
         # The integral is linear in z zᵀ, so all steps of one length are integrated at once.
         Y = sum((self._moment(X, h) for h, X in self.starts.items()), np.zeros_like(self.F))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
 from dataclasses import replace
 
@@ -11,7 +12,7 @@ import scipy.sparse as sp
 from coopexp.analysis.bounds import Central
 from coopexp.analysis.design import Design
 from coopexp.analysis.unseen import locally_undetectable
-from coopexp.errors import Failed, Infeasible, listing
+from coopexp.errors import NoDesign, listing
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array, from_blocks
 from coopexp.synthesis.problem import Problem
@@ -48,20 +49,15 @@ def _local_gain(own: Central, spec: Spec) -> Array:
     """The local filter's gain. Where it does not exist, a Kalman gain for what can be seen."""
     if not own.C.size:
         return own.C.T
-    try:
-        L = filter_gain(own, spec, least_objective(own, spec))
-    except (Infeasible, Failed):
-        L = None
-    if L is not None:
-        return L
+    with contextlib.suppress(NoDesign):
+        if (L := filter_gain(own, spec, least_objective(own, spec))) is not None:
+            return L
     C = own.C / own.r[:, None]
     seen = np.linalg.svd(C)[2][: np.linalg.matrix_rank(C)]
     drift = own.time.drift(own.A)
-    for _ in own.A:
+    for _ in range(len(drift) if seen.size else 0):
         grown = np.vstack([seen, seen @ drift / (np.linalg.norm(drift) or 1.0)])
-        seen = (
-            np.linalg.svd(grown)[2][: np.linalg.matrix_rank(grown, tol=1e-9)] if seen.size else seen
-        )
+        seen = np.linalg.svd(grown)[2][: np.linalg.matrix_rank(grown, tol=1e-9)]
     n, C = len(seen), own.C @ seen.T
     B = np.hstack([seen @ own.B, np.eye(n)])
     visible = Central(seen @ own.A @ seen.T, B, C, own.r, np.eye(n), own.period)

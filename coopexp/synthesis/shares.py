@@ -15,9 +15,7 @@ from coopexp.network.partition import Partition
 from coopexp.numerics.arrays import Array, Sparse, assemble, entries
 
 SLIGHT = 1e-4  # A smaller share stays fixed: a variable would save less than the margin costs.
-MAX_SHARERS = (
-    100  # Of one disturbance. With more, its variables would tie distant patches together.
-)
+MAX_SHARERS = 100  # Of one disturbance. With more, its variables tie distant patches together.
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,10 +37,8 @@ class Replay:
     def __init__(self, design: Design, source: Any, hints: Hints) -> None:
         self.design, self.plant = design, design.network.plant
         self.log = Log(source, self.plant, hints)
-        self.timing, self.known = (
-            Timing(self.log, self.plant),
-            np.array([*self.log.columns.states], int),
-        )
+        self.timing = Timing(self.log, self.plant)
+        self.known = np.array([*self.log.columns.states], int)
         self.estimators, self.model = Filter.of(design), Filter.uncorrected(self.plant)
         p, known = len(self.plant.sensors), len(self.known)
         self.innovations, self.misses, self.readings = Tally(p), Tally(p), Tally(p)
@@ -87,11 +85,9 @@ class Replay:
             self.start = s.time[0]
         if (after := np.flatnonzero(gaps)).size:
             self.first_gap = self.first_gap or s.rows[after[0]]
-        self.end, self.gaps, self.skipped = (
-            s.time[-1],
-            self.gaps + len(after),
-            self.skipped + gaps.sum(),
-        )
+        self.end = s.time[-1]
+        self.gaps += len(after)
+        self.skipped += gaps.sum()
         self.missing_inputs += int(np.isnan(s.u).sum())
         self.trace.add(
             len(s),
