@@ -64,7 +64,8 @@ def _of_folder(folder: RunFolder) -> Entry:
     settings = tracking.parameters(folder.config(), summary.choices)
     metrics = {key: value for key, value in summary.metrics.items() if is_number(value)}
     name, source = summary.name, str(folder.path)
-    return Entry(name, source, summary.status, settings, metrics, summary.digests, summary.reason)
+    found = metrics, summary.digests, summary.reason, summary.inexact
+    return Entry(name, source, summary.status, settings, *found)
 
 
 def _from_mlflow(
@@ -107,13 +108,16 @@ def _parents(name: str, parents: list[Any]) -> list[str]:
 
 def _of_run(run: Any, experiment: str) -> Entry:
     tags = run.data.tags
-    digests = {k.removeprefix("digest."): v for k, v in tags.items() if k.startswith("digest.")}
+    digests, inexact = (
+        {k.removeprefix(prefix): v for k, v in tags.items() if k.startswith(prefix)}
+        for prefix in ("digest.", "inexact.")
+    )
     series = tags.get(tracking.SERIES_TAG, "").split(",")
     metrics = {k: v for k, v in run.data.metrics.items() if k not in series and "." not in k}
     settings = dict(sorted(run.data.params.items(), key=lambda pair: ("." in pair[0], pair[0])))
     settings["tracking.experiment"] = experiment
     name, source, status = run.info.run_name, run.info.run_id, tags.get("status", "")
-    return Entry(name, source, status, settings, metrics, digests, tags.get("reason"))
+    return Entry(name, source, status, settings, metrics, digests, tags.get("reason"), inexact)
 
 
 def _paged(search: Any, *arguments: Any) -> Iterator[Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -31,6 +32,7 @@ class Entry:
     metrics: Mapping[str, float]
     digests: Mapping[str, str]
     reason: str | None = None
+    inexact: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,12 +68,14 @@ class Comparison:
         table = table.join(metrics.drop(columns=[c for c in metrics if c in table]))
         for key in settings:
             table[key] = numbers_if_all(table[key])
+        kinds = [entry.inexact for entry in entries]
+        table["inexact"] = [labels(kind) or None for kind in kinds]
         table["group"] = groups([(entry.digests, entry.settings) for entry in entries])
         by = measure(table, [entry.digests for entry in entries])
         table["pareto"], sort = pareto(table, by=by), sort or by
         table["source"] = [entry.source for entry in entries]
         table["reason"] = [entry.reason for entry in entries]
-        warnings = list(_warnings(entries, table, by))
+        warnings = [*_warnings(entries, table, by), *caveats(kinds, [sort, *LEADING, *DETAILS])]
         if sort not in table and sort != "level":
             raise InputError(
                 f"--sort: there is no column '{sort}'. {suggestion(sort, list(table))}"
@@ -149,6 +153,18 @@ def marked(table: pd.DataFrame, cost: str = "links", by: str = "level") -> pd.Se
     """The front, without the runs that are on it for want of a comparable rival."""
     rivals = (table.status == "certified").groupby(table.group).transform("sum")
     return pareto(table, cost, by) & (rivals > 1)
+
+
+def labels(inexact: Mapping[str, str]) -> str:
+    """A run's figures that are not exact, with their kinds, for one cell."""
+    return ", ".join(f"{key}: {kind}" for key, kind in inexact.items())
+
+
+def caveats(runs: Sequence[Mapping[str, str]], shown: Sequence[str]) -> list[str]:
+    """A sentence on the `shown` metrics that are not exact in some runs, if there are any."""
+    counts = Counter((key, run[key]) for run in runs for key in dict.fromkeys(shown) if key in run)
+    words = [f"{key} ({kind} in {n} of {len(runs)})" for (key, kind), n in counts.items()]
+    return [f"Not exact: {', '.join(words)}."] * bool(words)
 
 
 def numbers_if_all(column: pd.Series) -> pd.Series:

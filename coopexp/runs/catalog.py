@@ -17,6 +17,7 @@ from coopexp.analysis.evaluation import Evaluation
 from coopexp.errors import Failed, is_number, listing
 from coopexp.network.network import Network
 from coopexp.network.partition import Partition
+from coopexp.numerics.limits import MAX_DENSE_ONCE
 from coopexp.plants.plant import Plant
 from coopexp.runs.cache import digest
 from coopexp.simulation import Simulation
@@ -123,17 +124,21 @@ class Catalog:
     @_store.register
     def _(self, diagnosis: Diagnosis) -> str:
         part, links, blind = self.network.partition, self.network.links, diagnosis.undetectable
+        k = np.arange(part.count)
+        unknown = (part.orders > MAX_DENSE_ONCE) & ~np.isin(k, blind)
         parquet.write(
             self.folder.path,
             "diagnosis",
-            estimator=(k := np.arange(part.count)),
+            estimator=k,
             order=part.orders,
             sensors=part.sensors.sizes,
             links_in=np.bincount(links.target, minlength=part.count),
             links_out=np.bincount(links.source, minlength=part.count),
-            detectable=~np.isin(k, blind),
+            detectable=np.ma.array(~np.isin(k, blind), mask=unknown),
         )
         names = listing((part.names[k] for k in blind), len(blind)) or "none"
+        if unknown.any():
+            names += f"; too large to tell: {listing(part.names[j] for j in k[unknown])}"
         return f"locally undetectable estimators: {names}"
 
     @_store.register

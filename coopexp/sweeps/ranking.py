@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import shutil
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,16 @@ import pandas as pd
 from coopexp.config.pipeline import stages
 from coopexp.errors import InputError, suggestion
 from coopexp.files import write_bytes
-from coopexp.reports.comparison import BY_NORM, DETAILS, LEADING, groups, measure, numbers_if_all
+from coopexp.reports.comparison import (
+    BY_NORM,
+    DETAILS,
+    LEADING,
+    caveats,
+    groups,
+    labels,
+    measure,
+    numbers_if_all,
+)
 from coopexp.reports.text import brief, folded_table, text_table
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.metrics import REPORTED
@@ -40,6 +49,7 @@ class Ranking:
     varied: list[str]
     by: str = "level"
     countings_differ: bool = False
+    inexact: Sequence[Mapping[str, str]] = ()  # Of each point.
 
     @classmethod
     def of(cls, folders: list[RunFolder], settings: list[dict[str, str]], by: str) -> Ranking:
@@ -49,7 +59,7 @@ class Ranking:
             | {
                 "name": f.summary.name,
                 "reason": f.summary.reason,
-                "inexact": ", ".join(f"{key}: {how}" for key, how in f.summary.inexact.items()),
+                "inexact": labels(f.summary.inexact),
                 "mlflow_run_id": f.summary.mlflow_run_id,
             }
             for f, values in zip(folders, settings, strict=True)
@@ -63,7 +73,8 @@ class Ranking:
         if counted := by == "level" and measure(table, [f.summary.digests for f in folders]) != by:
             by = "hinf_norm"
         order = [key for key in dict.fromkeys([by, "error_energy"]) if key in table]
-        return cls(table.sort_values(order, kind="stable", ignore_index=True), varied, by, counted)
+        table = table.sort_values(order, kind="stable", ignore_index=True)
+        return cls(table, varied, by, counted, [f.summary.inexact for f in folders])
 
     def monte_carlo(self) -> pd.DataFrame | None:
         """Over seeds and initial states: the error energy, and its worst share of the bound."""
@@ -122,7 +133,7 @@ class Ranking:
             shown[key] = shown[key].astype(object).mask(unlimited, "no limit found")
         details = [key for key in DETAILS if key != self.by]
         parts = ["", folded_table(shown.rename(columns=headings), details, MAX_ROWS)]
-        parts += [BY_NORM] * self.countings_differ
+        parts += [BY_NORM] * self.countings_differ + caveats(self.inexact, columns)
         if len(self.table) > MAX_ROWS:
             parts.append(f"… and {len(self.table) - MAX_ROWS} more in sweep.parquet")
         if (spread := self.monte_carlo()) is not None:

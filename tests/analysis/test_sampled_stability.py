@@ -1,6 +1,7 @@
-"""A verdict on stability comes from an exact figure or a bound, and never from an estimate."""
+"""A verdict comes from an exact figure or a bound, and never from an estimate."""
 
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
 
 import coopexp as cx
@@ -60,3 +61,10 @@ def test_an_estimate_is_not_called_stable(chain, monkeypatch, caplog):
     header = sources(chain, "a", 0.0012).files["coop_network.h"]
     assert "NOT KNOWN to be stable. Its growth rate is about -" in header
     assert "too large to tell" in caplog.text
+
+
+def test_an_estimator_too_large_to_search_is_not_called_detectable(coopexp, monkeypatch):
+    monkeypatch.setattr("coopexp.runs.catalog.MAX_DENSE_ONCE", 2)
+    assert "2; too large to tell: 4" in coopexp("run", "pipeline=graph", "hydra.run.dir=a").out
+    found = pq.read_table("a/diagnosis.parquet")["detectable"].to_pylist()
+    assert found == [True, False, True, None]

@@ -1,5 +1,6 @@
 import re
 import shutil
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -133,3 +134,11 @@ def test_the_page_in_a_browser(sweep, tmp_path):
         assert HOSTILE[:40] in page.locator("#tip").inner_text()
         assert page.evaluate("document.documentElement.scrollWidth") == 400
         assert page.title().startswith("6 runs") and not faults
+
+
+def test_a_bound_is_not_shown_as_if_it_were_exact():
+    exact = run(2, 5, metrics={"true_level": 1.9})
+    large = replace(exact, inexact={"true_level": "lower bound", "decay_rate": "estimate"})
+    comparison = Comparison.of([exact, large])
+    assert "Not exact: true_level (lower bound in 1 of 2)." in comparison.text(5)
+    assert comparison.table.inexact[1] == "true_level: lower bound, decay_rate: estimate"

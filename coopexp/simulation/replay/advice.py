@@ -16,13 +16,13 @@ from coopexp.analysis.design import Design
 from coopexp.errors import listing
 from coopexp.numerics.arrays import Array, balancing
 from coopexp.numerics.exponential import flow_and_hold
+from coopexp.numerics.limits import MAX_DENSE_ONCE
 from coopexp.numerics.riccati import lyapunov
 from coopexp.numerics.time import Discrete
 from coopexp.plants.plant import Plant
 from coopexp.simulation.replay.tally import Tally
 from coopexp.tables.table import Place
 
-MAX_DENSE = 600
 SETTLED = 0.25  # The share of the log that is left out, as the start may be far off.
 LEAST = 40  # Readings, below which nothing is said.
 BATCHES, FALSE_ALARMS = 8, 0.002
@@ -37,7 +37,7 @@ def expected(design: Design, interval: float) -> tuple[Array, Array]:
     plant, system = design.network.plant, design.error_system
     n, p = system.B_eta.shape
     unknown = np.full(p, np.nan), np.full(p, np.nan)
-    if n > MAX_DENSE or p > MAX_DENSE or system.B_x.count_nonzero():
+    if max(n, p) > MAX_DENSE_ONCE or system.B_x.count_nonzero():
         return unknown
     d = balancing(F := system.A.toarray())
     F, C = F * d / d[:, None], system.C.toarray() * d
