@@ -44,6 +44,8 @@ def estimate(
     figure = f"{path.stem}_figure"
     written = [path, *map(path.with_name, side_files(path, figure))]
     refuse_overwriting(written, [folder.path], log=log)
+    twins = {path.with_suffix(suffix) for suffix in SUFFIXES} - {path, Path(log)}
+    older = [file for file in twins if file.exists() and written[-1].exists()]
     if (design := usable_design(folder, "estimated")) is None:
         return NO_DESIGN
     console = Console([])
@@ -54,6 +56,8 @@ def estimate(
         fit, files = replayed(replay, path, figure)
     print(f"{'rows':<12}{_rows(replay)}", fit_text(fit), "", sep="\n")
     print(f"{'estimates':<12}{path}\n{'figure':<12}{files[0]}", flush=True)
+    for file in older:  # It is kept: nothing proves that it is ours.
+        print(f"note: {file} does not belong to these statistics and figure.", file=sys.stderr)
     if folder.summary.mlflow_run_id and not untracked:
         params = {key: value for key, value in asdict(hints).items() if value}
         tags = {"notices": "\n".join(console.notices), "digest.log": log_digest(log) or ""}

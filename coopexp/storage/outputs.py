@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from coopexp.errors import InputError
+from coopexp.plants.files.formats import files_of, set_of
 from coopexp.storage.folder import RunFolder
 
 MARKS = ("summary.json", "sweep.json")  # Of a run's folder, and of a sweep's.
@@ -32,7 +33,7 @@ def refuse_overwriting(outputs: Iterable[Path], runs: Iterable[Path], **inputs: 
         kept += [(run / name, "the run's record") for name in RECORDS if (run / name).exists()]
         with contextlib.suppress(InputError):  # A sweep has no config.
             for key, name in _texts(RunFolder.open(run).config()):
-                files = _named(name, run, targets, folder=key.endswith(".path"))
+                files = _named(key, name, run, targets)
                 kept += [(file, f"the run's {key}") for file in files]
     roles = {_identity(file): (file, role) for file, role in reversed(kept)}
     for target, output in targets.items():
@@ -69,16 +70,27 @@ def _texts(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
         yield key, value
 
 
-def _named(name: str, run: Path, targets: Iterable[Path], folder: bool) -> list[Path]:
-    """The files that a config's text may name, or with `folder` those in the folder that it names.
+def _named(key: str, name: str, run: Path, targets: Iterable[Path]) -> list[Path]:
+    """The files that a text of the run's config may name.
 
     A relative path starts from where the run was made, which is not stored. That is usually here
     or above the run; failing those, it may be above an output.
     """
-    name = os.path.expanduser(name)
-    for bases in ([Path(), *run.resolve().parents, run], [p for t in targets for p in t.parents]):
-        found = [base / name for base in dict.fromkeys(bases) if os.path.exists(base / name)]
-        if found or not folder:
-            inside = [file for path in found if folder for file in path.glob("*")]
-            return [file for file in found + inside if file.is_file()]
+    near, far = [Path(), *run.resolve().parents, run], [p for t in targets for p in t.parents]
+    for bases in [near, far] if key.endswith(".path") else [near]:
+        paths = [base / os.path.expanduser(name) for base in dict.fromkeys(bases)]
+        found = list(filter(os.path.isfile, paths))
+        if key == "plant.path":
+            found += [file for path in paths for file in _matrix_files(path, run)]
+        if found:
+            return found
     return []
+
+
+def _matrix_files(path: Path, run: Path) -> Iterator[Path]:
+    """A plant's set of files, without those of no set that came later, such as earlier outputs."""
+    with contextlib.suppress(OSError):
+        files, ended = files_of(path), (run / "summary.json").stat().st_mtime
+        for file in files:
+            if len(files) == 1 or set_of(file) is not None or file.stat().st_mtime < ended:
+                yield file

@@ -26,7 +26,7 @@ def made(tmp_path_factory):
         patch.chdir(folder)
         for arguments in (
             "model.json pipeline=estimate log.path=first.csv hydra.run.dir=run",
-            "matrices pipeline=design hydra.run.dir=other",
+            "matrices/C.csv pipeline=design hydra.run.dir=other",
         ):
             assert not cli.dispatch(["design", *arguments.split(), *QUIET])
     return folder
@@ -78,6 +78,7 @@ def test_the_plant_is_found_from_another_folder(coopexp, project, tmp_path_facto
 def test_an_earlier_output_is_replaced(coopexp, project):
     for output in ("run/mine.json", "out/model.json") * 2:
         assert coopexp("export", "run", "-o", output).status == 0
+        assert coopexp("compare", "other", "-o", "matrices/runs.csv").status == 0
 
 
 def test_a_new_estimate_leaves_no_statistics_of_an_older_one(coopexp, project):
@@ -85,3 +86,5 @@ def test_a_new_estimate_leaves_no_statistics_of_an_older_one(coopexp, project):
         assert coopexp("estimate", "run", log, "-o", "out/e.csv").status == 0
         always = {"e.csv", "e_sensors.csv", "e_figure.png", "e_figure.pdf"}
         assert set(os.listdir("out")) == always | errors
+    result = coopexp("estimate", "run", "log.csv", "-o", "out/e.parquet")
+    assert "out/e.csv does not belong" in result.err

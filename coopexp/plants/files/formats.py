@@ -56,20 +56,30 @@ def load(path: Path, mark: str | None = None) -> Variables:
     if path.is_dir():
         return _folder(path, mark)
     if not path.exists():
-        files = _files(path.parent) if path.parent.is_dir() else []
-        prefixes = {f"{path.name}.", f"{path.name}_"}
-        if members := [f for f in files if {_set_of(f), _set_of(f, ANY_MEMBER)} & prefixes]:
+        if members := files_of(path):
             return _members(members, mark)
+        files = _files(path.parent) if path.parent.is_dir() else []
         hint = suggestion(path.name, [f.name for f in files]) if files else "Check the path."
         raise InputError(f"There is no such file or folder. {hint}")
     reader = _reader(path, mark)
-    if reader and (len(found := reader(path)) != 1 or _set_of(path) is None):
+    if reader and (len(found := reader(path)) != 1 or set_of(path) is None):
         return found
-    if (prefix := _set_of(path)) is not None:
-        return _members([f for f in _files(path.parent) if _set_of(f) in (prefix, None)], mark)
-    if _suffix(path) not in SUFFIXES:
+    if set_of(path) is None and _suffix(path) not in SUFFIXES:
         raise InputError(f"Its format is not known. Save it as one of {', '.join(SUFFIXES)}.")
-    return _members([path], mark)
+    return _members(files_of(path), mark)
+
+
+def files_of(path: Path) -> list[Path]:
+    """The files that `load` may read: a folder's, a set's by its name or a member, or one file."""
+    if path.is_dir():
+        return _files(path)
+    if not path.exists():
+        files = _files(path.parent) if path.parent.is_dir() else []
+        prefixes = {f"{path.name}.", f"{path.name}_"}
+        return [f for f in files if {set_of(f), set_of(f, ANY_MEMBER)} & prefixes]
+    if (prefix := set_of(path)) is None:
+        return [path]
+    return [f for f in _files(path.parent) if set_of(f) in (prefix, None)]
 
 
 def _folder(folder: Path, mark: str | None) -> Variables:
@@ -79,7 +89,7 @@ def _folder(folder: Path, mark: str | None) -> Variables:
     whole = [file for file in files if file.suffix.lower() in BY_SUFFIX]
     if not files:
         raise InputError("It holds no matrix files. Save one for each matrix: A.csv, B.csv, C.csv.")
-    if not whole or any(_set_of(file) is not None for file in files):
+    if not whole or any(set_of(file) is not None for file in files):
         return _members(files, mark)
     if len(whole) > 1:
         raise InputError(f"It holds {listing(f.name for f in whole)}. Name one in {PLANT.path}.")
@@ -125,7 +135,7 @@ def bare(name: str) -> str:
     return name
 
 
-def _set_of(file: Path, member: re.Pattern[str] = MEMBER) -> str | None:
+def set_of(file: Path, member: re.Pattern[str] = MEMBER) -> str | None:
     """What the names of a set share: 'rail.' for rail.A, '' for A.csv, None for notes.txt."""
     match = member.fullmatch(bare(file.name))
     return match["set"] if match else None
@@ -133,7 +143,7 @@ def _set_of(file: Path, member: re.Pattern[str] = MEMBER) -> str | None:
 
 def _members(files: list[Path], mark: str | None) -> Variables:
     """One variable for each file, which keeps its suffix only to tell A.csv from A.mtx."""
-    texts = [f for f in files if _suffix(f) in tabular.SUFFIXES and _set_of(f) is not None]
+    texts = [f for f in files if _suffix(f) in tabular.SUFFIXES and set_of(f) is not None]
 
     def matrix(file: Path) -> Any:
         if reader := _reader(file, mark):
