@@ -37,9 +37,11 @@ def together(folder: Path, stale: Iterable[str] = ()) -> Iterator[Path]:
         (new := draft / "new").mkdir()
         yield new
         names = sorted(file.relative_to(new) for file in new.rglob("*") if not file.is_dir())
-        old = list(filter(os.path.lexists, {folder / name for name in [*names, *stale]}))
-        for path in filter(Path.is_dir, old):
-            raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(path))
+        replaced = {folder / name for name in (*names, *map(Path, stale))}
+        old = [path for path in replaced if os.path.lexists(path)]
+        for path in old:
+            if path.is_dir():
+                raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(path))
         for parent in {name.parent for name in names}:
             (folder / parent).mkdir(parents=True, exist_ok=True)
         moves = [(new / name, folder / name) for name in names]
