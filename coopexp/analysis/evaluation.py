@@ -69,7 +69,7 @@ def evaluate(
         worst = plain = worst_case(design, design.reference, max_dense, pole)
         if (system.c > 1).any():
             plain = worst_case(replace(design, counting="plain"), design.reference, max_dense, pole)
-        true_level, hinf_norm = float(worst.gain), float(plain.gain)
+        true_level, hinf_norm = float(worst.gain), float(max(plain.gain, worst.gain))
         kinds = {"true_level": worst.kind, "hinf_norm": plain.kind}
         inexact |= {key: kind.value for key, kind in kinds.items() if kind != Kind.EXACT}
         if true_level > design.level * (1 + 1e-5):

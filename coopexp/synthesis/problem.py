@@ -13,15 +13,7 @@ from coopexp.analysis.error_system import Wiring
 from coopexp.analysis.weight import weight_matrix
 from coopexp.network import graphs, partitions
 from coopexp.network.network import Network
-from coopexp.numerics.arrays import (
-    Array,
-    Groups,
-    Sparse,
-    alike,
-    blocks,
-    from_blocks,
-    tidy,
-)
+from coopexp.numerics.arrays import Array, Groups, Sparse, alike, blocks, from_blocks, tidy
 from coopexp.synthesis.balance import typical
 from coopexp.synthesis.shares import Shares
 from coopexp.synthesis.spec import Spec
@@ -189,7 +181,7 @@ class Problem:
                 own,
                 ports=np.hstack([slots, part.size + shares.disturbance[pairs[0]]]),
                 A=blocks(self.wiring.A, slots, slots),
-                B=np.dstack([paid, _narrow(private)]),
+                B=np.dstack([paid, narrow(private)]),
                 C=blocks(self.wiring.C, sensors, slots),
                 r=self.wiring.r[sensors],
                 a=np.dstack([blocks(self.wiring.A, slots, network.source_slot[coupling]), lent]),
@@ -208,6 +200,6 @@ class Problem:
         return [stack(members) for members in alike(*shape, *([] if block is None else [block]))]
 
 
-def _narrow(B: Array) -> Array:
-    """A factor with no more columns than rows and the same B Bᵀ, which is all the LMI sees."""
+def narrow(B: Array) -> Array:
+    """A factor with no more columns than rows and the same B Bᵀ, which is all that an LMI sees."""
     return B if B.shape[2] <= B.shape[1] else np.linalg.qr(B.mT).R.mT

@@ -21,7 +21,7 @@ from coopexp.numerics.arrays import (
     from_blocks,
     tidy,
 )
-from coopexp.synthesis.problem import Problem
+from coopexp.synthesis.problem import Problem, narrow
 
 
 def springs(A: Sparse, home: Array) -> Sparse:
@@ -60,14 +60,11 @@ class Model:
     @classmethod
     def of(cls, problem: Problem) -> Model:
         """The model of a whole network of owners' copies."""
-        part, wiring = problem.network.partition, problem.wiring
-        entered, disturbance, _ = entries(part.holds @ abs(part.plant.B))
-        entering, parts, of_input = Groups(entered, part.count), [], np.zeros(0, dtype=int)
+        part, wiring, shares = problem.network.partition, problem.wiring, problem.shares
+        entering, parts, of_input = Groups(shares.estimator, part.count), [], np.zeros(0, dtype=int)
         for members in alike(part.orders, entering.sizes):
             states = part.slots.table(members)
-            B = blocks(problem.shares.B, states, disturbance[entering.table(members)])
-            if B.shape[2] > B.shape[1]:  # Only B Bᵀ matters.
-                B = np.linalg.qr(B.mT).R.mT
+            B = narrow(blocks(shares.B, states, shares.disturbance[entering.table(members)]))
             columns = len(of_input) + np.arange(B[:, 0].size).reshape(B[:, 0].shape)
             parts.append((states, columns, B))
             of_input = np.r_[of_input, np.repeat(members, B.shape[2])]
