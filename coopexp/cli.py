@@ -20,37 +20,33 @@ EPILOG = "Exit status: 0 done, 2 bad input, 3 no certified design (or it does no
 
 
 def parser() -> argparse.ArgumentParser:
-    """All subcommands. Each names the function that does its job."""
+    """All subcommands. Each has a module and a function of its name, which does its job."""
     root = argparse.ArgumentParser(
         "coopexp",
         description="Design, certify, simulate and track cooperative H∞ estimators.",
         epilog=EPILOG,
     )
     root.add_argument("--version", action="version", version=f"coopexp {__version__}")
-    commands = root.add_subparsers(required=True, metavar="COMMAND")
+    commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, job: str) -> argparse.ArgumentParser:
+    def command(name: str, job: str, *, run: bool = False) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=job, description=job)
-        sub.set_defaults(function=name)
+        if run:
+            sub.add_argument("run", metavar="RUN", help="a run folder")
         return sub
 
-    def uri(sub: argparse.ArgumentParser) -> None:
-        sub.add_argument(
-            "--uri", help="the MLflow store (default: MLFLOW_TRACKING_URI, else ./mlflow.db)"
-        )
-
+    uri = "the MLflow store (default: MLFLOW_TRACKING_URI, else ./mlflow.db)"
     commands.add_parser("design", help="estimators for the model in a file, with no other setting")
     commands.add_parser("run", help="run a pipeline, or with -m a sweep; see 'coopexp run --help'")
 
-    sub = command("verify", "repeat the certificate check from a run folder alone")
-    sub.add_argument("run", metavar="RUN", help="a run folder")
+    command("verify", "repeat the certificate check from a run folder alone", run=True)
 
     sub = command("reproduce", "run again from what a run stored, and compare")
     sub.add_argument("run", metavar="RUN", help="a run folder, or an MLflow run id")
     sub.add_argument("-o", "--output", help="keep the new run in this folder")
     sub.add_argument("--tolerance", type=float, default=1e-3, help="relative; default: 0.001")
     sub.add_argument("--trust", action="store_true", help="call the functions that it names")
-    uri(sub)
+    sub.add_argument("--uri", help=uri)
 
     sub = command("compare", "a table, plots and a page from tracked runs")
     sub.add_argument("runs", metavar="RUN", nargs="*", help="folders (default: all of MLflow's)")
@@ -63,10 +59,9 @@ def parser() -> argparse.ArgumentParser:
         "--sort", help="a metric or setting; default: level, or hinf_norm if countings differ"
     )
     sub.add_argument("--rows", type=int, default=40, help="rows to print; default: 40")
-    uri(sub)
+    sub.add_argument("--uri", help=uri)
 
-    sub = command("estimate", "run the estimators on recorded data")
-    sub.add_argument("run", metavar="RUN", help="a run folder")
+    sub = command("estimate", "run the estimators on recorded data", run=True)
     sub.add_argument("log", metavar="LOG", help="a CSV, xlsx, Parquet or .mat file")
     sub.add_argument("-o", "--output", help="a .csv or .parquet file (default: in RUN/estimates)")
     header = "the column of time, or of a sensor, input or state; a position, or nothing for none"
@@ -76,10 +71,9 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument("--decimal", choices=["point", "comma"], help="how to read 1,234")
     sub.add_argument("--sheet", help="the sheet of a workbook")
     sub.add_argument("--untracked", action="store_true", help="do not log to MLflow")
-    uri(sub)
+    sub.add_argument("--uri", help=uri)
 
-    sub = command("export", "the estimators as state-space models, or as C for a device")
-    sub.add_argument("run", metavar="RUN", help="a run folder")
+    sub = command("export", "the estimators as state-space models, or as C for a device", run=True)
     sub.add_argument("--period", type=float, help="sample a continuous design at this period")
     formats = "a .mat, .npz or .json file, or a folder (default: RUN/export; for C, RUN/export/c)"
     sub.add_argument("-o", "--output", **many, help=formats)
@@ -88,8 +82,7 @@ def parser() -> argparse.ArgumentParser:
     single: dict[str, Any] = {"action": "store_const", "const": "float", "default": "double"}
     sub.add_argument("--float", dest="real", **single, help="C in float, not in double")
 
-    sub = command("figures", "draw a run's figures again from its Parquet files")
-    sub.add_argument("run", metavar="RUN", help="a run folder")
+    sub = command("figures", "draw a run's figures again from its Parquet files", run=True)
     sub.add_argument("-o", "--output", help="the folder to draw into (default: RUN/figures)")
 
     sub = command("track", "log finished run folders or sweeps to MLflow")
@@ -99,7 +92,7 @@ def parser() -> argparse.ArgumentParser:
 
     sub = command("ui", "the MLflow UI, on loopback")
     sub.add_argument("--port", type=int, default=5000, help="default: 5000")
-    uri(sub)
+    sub.add_argument("--uri", help=uri)
     return root
 
 
@@ -114,7 +107,7 @@ def _attempt(arguments: list[str]) -> int:
         if arguments[:1] in (["design"], ["run"]):  # Hydra reads their arguments.
             return int(import_module(f"coopexp.commands.{arguments[0]}").main(arguments[1:]))
         options = vars(parser().parse_args(arguments))
-        name = options.pop("function")
+        name = options.pop("command")
         return int(getattr(import_module(f"coopexp.commands.{name}"), name)(**options))
     except (InputError, NoDesign) as error:
         print(f"error: {error}", file=sys.stderr)

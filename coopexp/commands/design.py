@@ -47,11 +47,6 @@ def settings(file: str, given: list[str]) -> list[str]:
     if kind != "file":
         del own["plant.covariances"]
     for group in ("synthesis", "partition"):
-        if _set_by_experiment(chosen.get("experiment"), group):
+        if f"override /{group}:" in schema.experiment_text(chosen.get("experiment")):
             chosen[group] = ""
     return [f"{key}={value}" for key, value in own.items() if key not in chosen]
-
-
-def _set_by_experiment(name: str | None, group: str) -> bool:
-    file = schema.shipped("conf") / "experiment" / f"{name}.yaml"
-    return file.is_file() and f"override /{group}:" in file.read_text(encoding="utf-8")

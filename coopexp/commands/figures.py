@@ -5,6 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 
 from coopexp.files import together
+from coopexp.reports.graphs import draw_network
+from coopexp.reports.trajectories import draw_deployed, draw_simulation
 from coopexp.runs.outcome import DONE
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.network import read_network
@@ -14,9 +16,6 @@ from coopexp.storage.simulation import read_error_norm, read_simulation
 
 def figures(run: str, output: str | None) -> int:
     """Draw a run's figures again from its Parquet files."""
-    from coopexp.reports.graphs import draw_network
-    from coopexp.reports.trajectories import draw_deployed, draw_simulation
-
     folder = RunFolder.open(run)
     network, target = read_network(folder), Path(output or folder.path / "figures")
     with together(target) as draft:

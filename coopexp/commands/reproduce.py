@@ -25,6 +25,7 @@ from coopexp.storage.design import read_design
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.proof import stored_verdict
 from coopexp.tracking import tracker as tracking
+from coopexp.tracking.artifacts import repository
 
 TABLES = {"gains": "value", "certificate": "value", "trajectories": "error"}
 
@@ -60,7 +61,7 @@ def _fetched(run: str, uri: str | None, target: Path) -> RunFolder:
     with (tracker := tracking.existing(uri)).session() as client:
         if not tracking.find(client, run):
             raise InputError(f"The store has no run {run}. Check the id, or give --uri.")
-        tracker.artifacts(client, run).download_artifacts("", str(target))
+        repository(client, run, tracker.place).download_artifacts("", str(target))
     if not (target / "summary.json").is_file():
         raise InputError(f"MLflow run {run} has no stored results. Give a run's id, or its folder.")
     return RunFolder.open(target)
@@ -68,11 +69,8 @@ def _fetched(run: str, uri: str | None, target: Path) -> RunFolder:
 
 def _runnable(stored: Config, old: RunFolder, *, trust: bool, figures: bool) -> Config:
     """The stored config, computing everything anew and reaching nothing outside the folder."""
-    config: Config = (
-        {"input": NO_INPUT}
-        | copy.deepcopy(stored)
-        | {"cache": {"enabled": False}, "from_run": None}
-    )
+    config: Config = {"input": NO_INPUT} | copy.deepcopy(stored)
+    config |= {"cache": {"enabled": False}, "from_run": None}
     config |= {"plant": {}, "partition": {}, "graph": {}}  # The stored tables take their place.
     if not figures:
         config["pipeline"]["stages"].pop("figures", None)
@@ -110,9 +108,8 @@ def _report(old: RunFolder, new: RunFolder, tolerance: float) -> int:
     for name, column in TABLES.items():
         if old.has(name) and new.has(name):
             a, b = (Table(folder.path, name).column(column, float) for folder in (old, new))
-            print(
-                f"{name}.parquet: {'identical' if np.array_equal(a, b, True) else 'not identical'}"
-            )
+            same = np.array_equal(a, b, equal_nan=True)
+            print(f"{name}.parquet: {'identical' if same else 'not identical'}")
     moved = {k: v for k, v in after.versions.items() if before.versions.get(k) != v}
     changes = ", ".join(f"{k} {before.versions.get(k)} → {v}" for k, v in moved.items())
     print(f"versions: {changes or 'the same'}")

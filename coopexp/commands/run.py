@@ -29,20 +29,10 @@ from coopexp.sweeps.callback import Finished, SweepCallback, withdraw_password
 if TYPE_CHECKING:
     from coopexp.runs.runner import Job
 
-GROUPS = (
-    "plant",
-    "partition",
-    "graph",
-    "synthesis",
-    "solver",
-    "disturbance",
-    "noise",
-    "input",
-    "pipeline",
-    "experiment",
-)
+STEPS = ("plant", "partition", "graph", "synthesis")
+GROUPS = (*STEPS, "solver", "disturbance", "noise", "input", "pipeline", "experiment")
 # Their keys are checked against a function's arguments, so Hydra need not know them all.
-SELF_CHECKED = ("plant", "partition", "graph", "synthesis", "disturbance", "noise")
+SELF_CHECKED = (*STEPS, "disturbance", "noise")
 
 
 def main(arguments: list[str]) -> int:
@@ -141,8 +131,7 @@ def _sweeps(override: str) -> bool:
     key, value = overrides.key_of(override), override.partition("=")[2]
     if key != "experiment":
         return (key, value) == ("hydra.mode", "MULTIRUN")
-    file = schema.shipped("conf") / "experiment" / f"{value}.yaml"
-    return os.path.isfile(file) and "mode: MULTIRUN" in file.read_text(encoding="utf-8")
+    return "mode: MULTIRUN" in schema.experiment_text(value)
 
 
 def _defaults(choices: list[str]) -> dict[str, Any]:

@@ -18,6 +18,7 @@ class Stage:
     function: Callable[..., Any]
     takes: list[str]
     gives: str | None
+    draws: bool
 
     @property
     def foreign(self) -> bool:
@@ -63,7 +64,7 @@ def _stage(name: str, entry: Mapping[str, Any], kinds: dict[str, Any]) -> Stage:
                 f"{pair[0].__name__}. Change one of them."
             )
     kinds[gives or ""] = types.get("return")
-    return Stage(name, function, takes, gives)
+    return Stage(name, function, takes, gives, getattr(function, "draws", False))
 
 
 def _ours(thing: Any) -> bool:

@@ -6,6 +6,7 @@ see `coopexp.config.settings`.
 
 from __future__ import annotations
 
+import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -112,6 +113,12 @@ def shipped(name: str) -> Path:
     """`conf` or `pipelines`: inside the package when installed, beside it in a checkout."""
     package = Path(__file__).resolve().parents[1]
     return package / name if (package / name).is_dir() else package.parent / name
+
+
+def experiment_text(name: str | None) -> str:
+    """The YAML of a shipped experiment, or nothing for any other name."""
+    file = shipped("conf") / "experiment" / f"{name}.yaml"
+    return file.read_text(encoding="utf-8") if os.path.isfile(file) else ""
 
 
 def register() -> None:

@@ -77,9 +77,8 @@ def foreign_digest(targets: Iterable[str]) -> str:
             spec: Any = find_spec(top)
             if top in homes or not (spec.origin or "").startswith(libraries):
                 spec = find_spec(name)
-                sources[name] = hashlib.sha256(
-                    text := Path(spec.origin or "").read_bytes()
-                ).hexdigest()
+                text = Path(spec.origin or "").read_bytes()
+                sources[name] = hashlib.sha256(text).hexdigest()
                 queue += _imports(text, spec.parent)
     return digest(sorted(pair for pair in sources.items() if pair[1]))
 

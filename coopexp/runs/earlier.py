@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+from coopexp.config.overrides import key_of
 from coopexp.config.pipeline import stages
 from coopexp.config.schema import NO_INPUT, shipped_targets
 from coopexp.config.settings import SIGNALS
@@ -13,13 +14,11 @@ from coopexp.runs.runner import Job
 from coopexp.storage.design import read_design
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.network import read_network
-from coopexp.storage.simulation import (
-    read_simulation,
-)
+from coopexp.storage.simulation import read_simulation
 
 DESIGN_SECTIONS = ("plant", "partition", "graph", "growth", "synthesis", "solver")
 OF_DESIGN = ("synthesis_seconds", "least_level", "excess")
-SCENARIO_SECTIONS = ("simulation", "disturbance", "noise", "input", "seed")
+INHERITED = [*DESIGN_SECTIONS, "simulation", *SIGNALS, "seed"]
 
 
 def network_records(folder: RunFolder) -> dict[str, Any]:
@@ -37,15 +36,13 @@ def continued(job: Job, defaults: dict[str, Any]) -> Job:
     if not earlier.has("gains"):
         raise InputError(f"from_run: {earlier.path} holds no design. Name a run that does.")
     stored, config = {"input": NO_INPUT} | earlier.config(), dict(job.config)
-    keys = [override.lstrip("+~").partition("=")[0] for override in job.overrides]
-    changed = set()
-    for section in (*DESIGN_SECTIONS, *SCENARIO_SECTIONS):
+    keys = [key_of(override) for override in job.overrides]
+    for section in INHERITED:
         config[section] = _merged(
             section, stored[section], config[section], defaults[section], keys
         )
-        if config[section] != stored[section]:
-            changed.add(section)
-    if fixed := [section for section in DESIGN_SECTIONS if section in changed]:
+    kept = [section for section in INHERITED if config[section] == stored[section]]
+    if fixed := [section for section in DESIGN_SECTIONS if section not in kept]:
         raise InputError(
             f"from_run keeps the design of {earlier.path}, so {listing(fixed)} cannot change. "
             f"Drop those settings, or drop from_run to design anew."
@@ -54,11 +51,10 @@ def continued(job: Job, defaults: dict[str, Any]) -> Job:
     records = network_records(earlier)
     records["design"] = read_design(earlier, records["network"])
     last = stages(config["pipeline"])[-1].gives
-    if "error_energy" in earlier.summary.metrics and not changed and last != "simulation":
+    if "error_energy" in earlier.summary.metrics and kept == INHERITED and last != "simulation":
         records["simulation"] = read_simulation(earlier, records["partition"])
     else:
-        require_shipped(config, [s for s in SIGNALS if s not in changed], earlier)
-    kept = [s for s in (*DESIGN_SECTIONS, *SCENARIO_SECTIONS) if s not in changed]
+        require_shipped(config, [s for s in SIGNALS if s in kept], earlier)
     choices = job.choices | {k: v for k, v in earlier.summary.choices.items() if k in kept}
     metrics = {k: v for k, v in earlier.summary.metrics.items() if k in OF_DESIGN}
     name = config["tracking"]["name"] or f"{job.name} ← {earlier.summary.name}"

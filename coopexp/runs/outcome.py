@@ -8,6 +8,8 @@ from typing import Any
 from coopexp.storage.folder import RunFolder
 
 DONE, BAD_INPUT, NO_DESIGN, INTERRUPTED = 0, 2, 3, 130
+LABEL, WIDTH = 14, 84  # The widths of the two columns.
+NEW_LINE = "\n" + " " * LABEL
 
 
 def exit_status(folder: RunFolder) -> int:
@@ -53,23 +55,13 @@ def table(folder: RunFolder, published: Any = None) -> str:
         if key in m:
             notes = [meanings[key]] if meanings.get(key) else []
             notes += [f"{word} {shown(other)}" for other, word in beside.items() if other in m]
-            notes += (
-                [f"guaranteed {summary.alpha:g}"] if key == "decay_rate" and "level" in m else []
-            )
+            if key == "decay_rate" and "level" in m:
+                notes.append(f"guaranteed {summary.alpha:g}")
             notes += [f"published {published[key]}"] if key in published else []
             rows.append((label, f"{shown(key):<9} {', '.join(notes)}".rstrip()))
     if "level" in m and m.get("estimators", 1) > 1:
         rows.append(("links", f"{m['links']:<9,.0f} between {m['estimators']:,.0f} estimators"))
-    rows += [
-        ("note", published.get("note", "") if "level" in m else ""),
-        ("files", str(folder.path)),
-    ]
-    lines = []
-    for label, text in rows:
-        wrapped = (
-            [text]
-            if label == "files"
-            else textwrap.wrap(text, 84, break_long_words=False, break_on_hyphens=False)
-        )
-        lines += [f"{'' if i else label:<14}{line}" for i, line in enumerate(wrapped)]
-    return "\n" + "\n".join(lines)
+    rows.append(("note", published.get("note", "") if "level" in m else ""))
+    wrapper = textwrap.TextWrapper(WIDTH, break_long_words=False, break_on_hyphens=False)
+    lines = [label.ljust(LABEL) + NEW_LINE.join(wrapper.wrap(text)) for label, text in rows if text]
+    return "\n".join(["", *lines, "files".ljust(LABEL) + str(folder.path)])

@@ -66,11 +66,7 @@ def execute(
         # The dense work is on small matrices, where more BLAS threads only wait for each other.
         with console.listening(), threadpool_limits(1, "blas"):
             for stage in settings.stages:
-                if (
-                    settled
-                    and stage is settings.stages[-1]
-                    and getattr(stage.function, "draws", False)
-                ):
+                if settled and stage is settings.stages[-1] and stage.draws:
                     summary.status, summary.reason = catalog.status()
                     settled()
                     summary.status, summary.reason = "interrupted", UNFINISHED

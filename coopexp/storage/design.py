@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -88,12 +89,9 @@ def read_design(folder: RunFolder, network: Network | None = None) -> Design:
 
     table = Table(folder.path, "certificate")
     is_W = table.choice("matrix", ["P", "W"]) == 1
-    columns = (
-        table.index("row", part.size),
-        table.index("col", part.size),
-        table.column("value", float),
-    )
-    P, W = (assemble(columns[0][x], columns[1][x], columns[2][x], square) for x in (~is_W, is_W))
+    row, col = table.index("row", part.size), table.index("col", part.size)
+    value = table.column("value", float)
+    P, W = (assemble(row[x], col[x], value[x], square) for x in (~is_W, is_W))
     claim: list[Any] = [summary.metrics.get(key) for key in ("gamma", "omega")]
     claimed = claim != [None, None]
     numbers: list[Any] = [summary.alpha, *summary.reference, *(claim if claimed else [])]
@@ -132,10 +130,9 @@ def withdraw_findings(folder: RunFolder) -> bool:
     """Remove what was found out about the stored design, and say if there was anything."""
     found = [key for key in metrics.FINDINGS if folder.summary.metrics.pop(key, None) is not None]
     folder.summary.inexact.clear()
-    for file in [
-        f for name in FOUND for at in ("", "figures/") for f in folder.path.glob(at + name)
-    ]:
-        file.unlink()
+    for place, pattern in product([folder.path, folder.path / "figures"], FOUND):
+        for file in list(place.glob(pattern)):
+            file.unlink()
     return bool(found)
 
 

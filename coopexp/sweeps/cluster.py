@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 import itertools
-from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from typing import Any
 
 from hydra.core.utils import JobReturn, JobStatus
@@ -13,13 +12,14 @@ from coopexp.sweeps.point import ADVICE, WORST
 from coopexp.sweeps.sweep import Sweep
 
 
-@contextlib.contextmanager
-def losses_survived(sweep: Sweep) -> Iterator[None]:
+def losses_survived(sweep: Sweep) -> AbstractContextManager[Any]:
     """Let Hydra's submitit launchers wait for every job.
 
     They ask for the results in the order of the points, stop at the first that is missing, and
     offer no hook. So the question itself is wrapped.
     """
+    from unittest.mock import patch
+
     from submitit import Job
 
     original, numbers = Job.results, itertools.count()
@@ -35,8 +35,4 @@ def losses_survived(sweep: Sweep) -> Iterator[None]:
             sweep.lost[number] = f"Its job ended as {job.state}: {cause.rstrip('.')}. {ADVICE}"
             return [JobReturn(status=JobStatus.COMPLETED, _return_value=WORST)]
 
-    Job.results = results  # type: ignore[assignment]
-    try:
-        yield
-    finally:
-        Job.results = original  # type: ignore[method-assign]
+    return patch.object(Job, "results", results)

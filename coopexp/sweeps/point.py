@@ -211,10 +211,7 @@ def _claim(job: Job, sweep: Sweep, number: int, content: list[object]) -> RunFol
 @functools.cache
 def _warm_up() -> None:
     """Import once here what every forked point would import again."""
-    for module in (
-        "coopexp.synthesis.lmi.paper",
-        "coopexp.reports.graphs",
-        "coopexp.reports.trajectories",
-    ):
-        import_module(module)
+    import_module("coopexp.synthesis.lmi.paper")
+    import_module("coopexp.reports.graphs")
+    import_module("coopexp.reports.trajectories")
     cache.code_digest()

@@ -120,8 +120,8 @@ class Sweep:
         """What `assign` has noted."""
         if not (file := self.attempt / f"{number}.json").is_file():
             return None
-        path, reused, *rest = json.loads(file.read_bytes())
-        return self.path / path, reused, Place(*rest[0]) if any(rest) else None
+        path, reused, place = json.loads(file.read_bytes())
+        return self.path / path, reused, Place(*place) if place else None
 
     def report(self, folder: RunFolder, number: int) -> None:
         """Print a point's line of progress."""
@@ -136,9 +136,10 @@ class Sweep:
 
     def finish(self) -> int:
         """Rank the points, complete the parent runs, and return the exit status."""
-        notes = self._notes()
-        self.points = [os.path.relpath(path, self.path) for path, _ in notes.values()]
-        folders, places = self.folders(), [place for _, place in notes.values()]
+        numbers = sorted(int(file.stem) for file in self.attempt.glob("*.json"))
+        notes = {k: note for k in numbers if (note := self.assigned(k))}
+        self.points = [os.path.relpath(path, self.path) for path, _, _ in notes.values()]
+        folders, places = self.folders(), [place for _, _, place in notes.values()]
         experiments = {place.experiment for place in places if place}
         self.experiment = experiments.pop() if len(experiments) == 1 else ""
         self.save()
@@ -208,10 +209,6 @@ class Sweep:
         """Undo `claim`."""
         if self.lock:
             self.lock.release()
-
-    def _notes(self) -> dict[int, tuple[Path, Place | None]]:
-        numbers = sorted(int(file.stem) for file in self.attempt.glob("*.json"))
-        return {k: (note[0], note[2]) for k in numbers if (note := self.assigned(k))}
 
     def _ranked(self, folders: list[RunFolder]) -> ranking.Ranking:
         settings = [self.settings(folder.summary.overrides) for folder in folders]

@@ -18,7 +18,7 @@ def repository(client: Any, run: str, place: Path | str) -> Any:
     """MLflow's artifact repository for a run of the store at `place`.
 
     A run's address is a path if its experiment was made on the file, and is served if it was made
-    through a server. Either is translated for a client that comes the other way.
+    through a server. The client's own repository is wrong if it comes the other way.
     """
     info = client.get_run(run).info
     uri = info.artifact_uri

@@ -94,16 +94,12 @@ class Tracker:
         run = client.create_run(experiment, int(1000 * started), {KEY_TAG: key}, name[:250])
         return str(run.info.run_id)
 
-    def artifacts(self, client: Any, run: str) -> Any:
-        """The repository of a run's files. The client's own may be on the wrong machine."""
-        return artifacts.repository(client, run, self.place)
-
     @contextlib.contextmanager
     def logging(self, client: Any, run: str, paths: Iterable[Path]) -> Iterator[None]:
         """After the block, log these files and folders. If either fails, mark the run as killed."""
         try:
             yield
-            files = self.artifacts(client, run)
+            files = artifacts.repository(client, run, self.place)
             for path in paths:
                 if path.is_dir():
                     files.log_artifacts(str(path), path.name)
