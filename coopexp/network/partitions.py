@@ -25,9 +25,7 @@ def measured(plant: Plant, estimators: int | None = None, size: int | None = Non
     A plant without subsystems, or any plant if `estimators` or `size` is given, is split
     as by `auto`.
     """
-    if plant.subsystems is None or estimators is not None or size is not None:
-        return auto(plant, estimators, size)
-    return _around(plant, plant.subsystems)
+    return _around(plant, _parts(plant, estimators, size))
 
 
 def own(plant: Plant, estimators: int | None = None, size: int | None = None) -> Partition:
@@ -35,9 +33,7 @@ def own(plant: Plant, estimators: int | None = None, size: int | None = None) ->
 
     The estimators are the plant's subsystems, or else those of `auto`.
     """
-    parts = plant.subsystems
-    if parts is None or estimators is not None or size is not None:
-        parts = split(plant, estimators, size)
+    parts = _parts(plant, estimators, size)
     holds = assemble(parts.of_state, np.arange(plant.n), 1.0, (len(parts.names), plant.n))
     return Partition.from_holdings(plant, parts.names, holds, parts.of_sensor, parts.of_state, True)
 
@@ -56,9 +52,8 @@ def overlap(
     automatically, it is that state alone.
     """
     require_count(PARTITION.depth, depth, least=0)
-    partition = measured(plant, estimators, size)
-    whole = plant.subsystems is not None and estimators is None and size is None
-    return widened(partition, depth, whole)
+    parts = _parts(plant, estimators, size)
+    return widened(_around(plant, parts), depth, whole=parts is plant.subsystems)
 
 
 def widened(partition: Partition, depth: int, whole: bool) -> Partition:
@@ -133,6 +128,11 @@ def explicit(
             )
         home[x] = k
     return Partition.from_holdings(plant, names, matrix, reader, home)
+
+
+def _parts(plant: Plant, estimators: int | None, size: int | None) -> Subsystems:
+    natural = plant.subsystems if estimators is None and size is None else None
+    return natural or split(plant, estimators, size)
 
 
 def _around(plant: Plant, parts: Subsystems) -> Partition:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -81,7 +82,7 @@ def _affinity(plant: Plant) -> Sparse:
     return drives + drives.T + 20 * loop / (loop.max() or 1.0) + 50 * (ties + ties.T)
 
 
-def metis(graph: Sparse, count: int, **weights: list[int] | None) -> Array:
+def metis(graph: Sparse, count: int, **weights: Any) -> Array:
     """The part of each vertex of a symmetric graph. Small parts may be left empty."""
     import pymetis
 

@@ -148,15 +148,15 @@ class Local:
         """Whether these estimators have a sensor or a fusion link."""
         return bool(self.G.size or self.F.size)
 
-    def floor(self, p: Expr) -> Any:
-        """P ⪰ p times its typical diagonal."""
-        typical = self.P_size[:, :, None] * np.eye(self.P_size.shape[1])
-        return semidefinite(self.P - each(p, typical), None, None, self.P_size)
+    def above(self, p: Expr, size: Array | float = 1.0) -> Any:
+        """P ⪰ p diag(size)."""
+        floor = diag(np.broadcast_to(size, self.P_size.shape))
+        return semidefinite(self.P - each(p, floor), None, None, self.P_size)
 
     def limits(self, kappa: float | None, margin: Margin) -> list[Any]:
         """P ≻ 0, with the gain limit if there is one."""
         if kappa is None or not self.has_gains:
-            return [self.floor(max(LEAST_P, margin.absolute))]
+            return [self.above(max(LEAST_P, margin.absolute), self.P_size)]
         return self.gain_limit(kappa / (1 + margin.relative))
 
     def modesty(self, margin: Margin, *, full_fusion: bool = False) -> tuple[Expr, list[Any]]:
@@ -168,7 +168,7 @@ class Local:
         if self.F.size:
             F = cp.multiply(self.F, 1 / self.row_size[:, :, None])
             cost += cp.norm1(flat(cp.sum(F, axis=1) if self.lean and not full_fusion else F))
-        return cost, [self.floor(p), p <= 1]
+        return cost, [self.above(p, self.P_size), p <= 1]
 
     def gain_limit(self, kappa: float) -> list[Any]:
         """P ⪰ p I and [[P, [G F]/κ], [·, p I]] ⪰ 0, which imply ‖[L K]‖₂ ≤ κ."""
@@ -183,11 +183,6 @@ class Local:
         s = self.stack
         bound = each(self.gamma2, np.linalg.norm(s.C / s.r[:, :, None] ** 2, 2, axis=(1, 2)))
         return bound + cp.max(cp.abs(cp.sum(self.F, axis=1)), axis=1) if self.F.size else bound
-
-    def above(self, p: Expr) -> Any:
-        """P ⪰ p I."""
-        I = np.broadcast_to(np.eye(self.P.shape[1]), self.P.shape)
-        return semidefinite(self.P - each(p, I), None, None, self.P_size)
 
     def known(self, gains: Gains) -> Local:
         """These values in place of the unknowns, to put into `lmi`."""
