@@ -109,7 +109,10 @@ def test_ctrl_c_leaves_the_run_marked(tmp_path):
     process = subprocess.Popen(
         [*COMMAND, *arguments], cwd=tmp_path, stdout=subprocess.PIPE, text=True
     )
-    next(line for line in process.stdout if "likely to take" in line)
+    next(line for line in process.stdout if line.startswith("graph"))
+    while "graph" not in summary(tmp_path / "a")["stages"]:  # The design starts once that is saved.
+        time.sleep(0.05)
+    time.sleep(0.5)
     process.send_signal(signal.SIGINT)
     process.communicate()
     result = summary(tmp_path / "a")

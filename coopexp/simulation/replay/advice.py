@@ -19,6 +19,7 @@ from coopexp.numerics.exponential import flow_and_hold
 from coopexp.numerics.limits import MAX_DENSE_ONCE
 from coopexp.numerics.riccati import lyapunov
 from coopexp.numerics.time import Discrete
+from coopexp.parameters import PLANT
 from coopexp.plants.plant import Plant
 from coopexp.simulation.replay.tally import Tally
 from coopexp.tables.table import Place
@@ -89,15 +90,15 @@ def advice(
     if names := which(biased, lambda k: f"{late.mean[k]:+.3g}"):
         yield (
             f"The innovations keep a mean at {names}, which suggests a bias. Check "
-            f"plant.operating_point, or let the estimators find it: plant.biases takes the "
+            f"{PLANT.operating_point}, or let the estimators find it: {PLANT.biases} takes the "
             f"sensors and inputs that may be off."
         )
     for showing, word in ((ratio > wider, "larger"), (ratio < 1 / wider, "smaller")):
         if names := which(enough & showing & ~biased, lambda k: f"{ratio[k]:.2g} times"):
             yield (
                 f"The data do not fit the noise sizes: the innovations are {word} than expected at "
-                f"{names}. Scaling plant.noise and plant.disturbance alike mends that, and leaves "
-                f"the gains as they are; only their ratio changes the estimates."
+                f"{names}. Scaling {PLANT.noise} and {PLANT.disturbance} alike mends that, and "
+                f"leaves the gains as they are; only their ratio changes the estimates."
             )
 
     def memory(k: int) -> str:
@@ -106,16 +107,16 @@ def advice(
     if names := which(enough & (excess > margin), memory):
         yield (
             f"Each innovation resembles the last at {names}: the estimators trust the model too "
-            f"much. Raise plant.disturbance or lower plant.noise, or improve the model."
+            f"much. Raise {PLANT.disturbance} or lower {PLANT.noise}, or improve the model."
             + " Holding the readings has this effect too." * (not plant.period)
-            + " The design has no known inputs; if one drives the plant, give plant.Bu."
+            + f" The design has no known inputs; if one drives the plant, give {PLANT.Bu}."
             * (not plant.inputs)
         )
     if names := which(enough & (excess < -margin), memory):
         yield (
             f"The innovations alternate at {names}: the estimators follow the noise. "
-            f"Raise plant.noise, or lower plant.disturbance."
+            f"Raise {PLANT.noise}, or lower {PLANT.disturbance}."
         )
     worse = enough & ~biased & ~(excess > margin) & (late.rms > 1.1 * bare.rms)
     if names := which(worse, lambda k: f"{late.rms[k]:.3g} against {bare.rms[k]:.3g}"):
-        yield f"The uncorrected model predicts better at {names}. Try a larger plant.noise."
+        yield f"The uncorrected model predicts better at {names}. Try a larger {PLANT.noise}."
