@@ -13,6 +13,7 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 import coopexp as cx
+from coopexp.config.overrides import FRONT_DOOR
 from helpers import ROOT, definite, summary
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
@@ -45,6 +46,15 @@ def test_the_page_on_real_networks_runs(coopexp):
 
 
 @pytest.mark.slow
+def test_the_first_sweep_of_its_page_runs(coopexp, tracked):
+    for line in blocks("sweeps.md", "sh").splitlines()[:2]:
+        # One α of the three is enough, and saves seconds.
+        arguments = shlex.split(line.replace("0.1,0.3,1", "0.1"))[1:]
+        assert coopexp(*arguments, track=True).status == 0
+    assert len(tracked("tags.status = 'certified'")) == 3 and Path("runs.html").exists()
+
+
+@pytest.mark.slow
 def test_the_python_examples_run():
     exec(blocks("api.md", "python"), names := {})
     assert names["design"].level == pytest.approx(2.49, abs=0.01)
@@ -67,6 +77,10 @@ def test_every_option_of_a_group_is_listed():
         group = file.parent.name.replace("pipelines", "pipeline")
         if group != "hydra":
             assert any(f"`{group}`" in a and f"`{file.stem}`" in b for a, b in rows.items()), file
+
+
+def test_the_defaults_of_design_are_listed():
+    assert all(f"{key}={value}" in text_of("config.md") for key, value in FRONT_DOOR.items())
 
 
 def own_check(folder, shrink=1.0):
