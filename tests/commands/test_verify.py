@@ -43,5 +43,5 @@ def test_verify_refuses_a_better_claim(coopexp, run, metric):
 
 
 def test_a_newer_format_is_not_misread(coopexp, run):
-    (run / "summary.json").write_text(json.dumps(summary(run) | {"format_version": 3}))
+    (run / "summary.json").write_text(json.dumps(summary(run) | {"format_version": 99}))
     assert "Upgrade" in coopexp("verify", run).err
