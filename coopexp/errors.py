@@ -14,6 +14,8 @@ from typing import Any
 
 from coopexp.parameters import Name, Setting
 
+DONE, BAD_INPUT, NO_DESIGN, INTERRUPTED = 0, 2, 3, 130  # Exit statuses.
+
 
 class Remedy:
     """Settings that get past an obstacle together, and their `effect`: a clause after "which"."""

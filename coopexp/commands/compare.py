@@ -6,10 +6,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from coopexp.errors import InputError, is_number, require_count, suggestion
+from coopexp.errors import DONE, InputError, is_number, require_count, suggestion
 from coopexp.reports.comparison import Comparison, Entry
 from coopexp.reports.formats import writer
-from coopexp.runs.outcome import DONE
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.outputs import refuse_overwriting
 from coopexp.storage.secrets import redacted

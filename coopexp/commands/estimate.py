@@ -10,14 +10,13 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from coopexp.commands.stored import usable_design
-from coopexp.errors import InputError, listing
+from coopexp.errors import DONE, NO_DESIGN, InputError, listing
 from coopexp.logs.hints import Hints
 from coopexp.plants.files.formats import bare
 from coopexp.reports.estimates import fit_text
 from coopexp.runs.catalog import counted
 from coopexp.runs.console import Console
 from coopexp.runs.estimation import log_digest, replayed, side_files
-from coopexp.runs.outcome import DONE, NO_DESIGN
 from coopexp.simulation.replay.walk import Replay
 from coopexp.storage.estimates import SUFFIXES
 from coopexp.storage.folder import RunFolder

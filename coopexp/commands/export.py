@@ -7,7 +7,7 @@ from pathlib import Path
 
 from coopexp.analysis.design import Design
 from coopexp.commands.stored import usable_design
-from coopexp.errors import InputError, listing, require_positive
+from coopexp.errors import DONE, NO_DESIGN, InputError, listing, require_positive
 from coopexp.estimator.hold import running_period
 from coopexp.export.c.accuracy import HARMLESS
 from coopexp.export.c.folder import write_sources
@@ -15,7 +15,6 @@ from coopexp.export.c.sources import sources
 from coopexp.export.statespace import content, write_json, write_mat, write_npz
 from coopexp.files import together
 from coopexp.runs.console import Console
-from coopexp.runs.outcome import DONE, NO_DESIGN
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.outputs import refuse_overwriting
 

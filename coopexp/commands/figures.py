@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from coopexp.errors import DONE
 from coopexp.files import together
 from coopexp.reports.graphs import draw_network
 from coopexp.reports.trajectories import draw_deployed, draw_simulation
-from coopexp.runs.outcome import DONE
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.network import read_network
 from coopexp.storage.outputs import refuse_overwriting

@@ -15,11 +15,10 @@ import pandas as pd
 
 from coopexp.config.schema import NO_INPUT
 from coopexp.config.settings import LINK_METHODS, SIGNALS, Config, Settings
-from coopexp.errors import InputError, is_number, require_positive
+from coopexp.errors import DONE, NO_DESIGN, InputError, is_number, require_positive
 from coopexp.parquet import Table
 from coopexp.reports.text import text_table
 from coopexp.runs.earlier import network_records, require_shipped
-from coopexp.runs.outcome import DONE, NO_DESIGN
 from coopexp.runs.runner import Job, execute
 from coopexp.storage.design import read_design
 from coopexp.storage.folder import RunFolder

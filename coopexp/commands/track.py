@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from coopexp.errors import InputError
-from coopexp.runs.outcome import DONE
+from coopexp.errors import DONE, InputError
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.secrets import redacted
 from coopexp.sweeps.parents import Place

@@ -7,8 +7,7 @@ import socket
 import subprocess
 import sys
 
-from coopexp.errors import InputError
-from coopexp.runs.outcome import DONE
+from coopexp.errors import DONE, InputError
 from coopexp.storage.secrets import redacted
 from coopexp.tracking import address, library, store
 from coopexp.tracking.tracker import existing

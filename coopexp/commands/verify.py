@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from coopexp.runs.outcome import DONE, NO_DESIGN
+from coopexp.errors import DONE, NO_DESIGN
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.proof import claims, stored_verdict
 

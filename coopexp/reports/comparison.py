@@ -90,10 +90,10 @@ class Comparison:
         """Whether each run has a star."""
         return marked(self.table, by=self.measure)
 
-    def columns(self, *, names: bool = False) -> list[str]:
+    def columns(self) -> list[str]:
         """The columns that people read, in order. Names are among them where they are needed."""
         table, settings = self.table, self.settings
-        named = names or not settings or bool(table.duplicated(settings).any())
+        named = not settings or bool(table.duplicated(settings).any())
         columns = ["no.", "pareto", "status", *LEADING, *["group"] * (table.group.nunique() > 1)]
         columns += [*settings, *["name"] * named, self.sort, *DETAILS]
         return [key for key in dict.fromkeys(columns) if key in table]

@@ -5,9 +5,9 @@ from __future__ import annotations
 import textwrap
 from typing import Any
 
+from coopexp.errors import DONE, NO_DESIGN
 from coopexp.storage.folder import RunFolder
 
-DONE, BAD_INPUT, NO_DESIGN, INTERRUPTED = 0, 2, 3, 130
 LABEL, WIDTH = 14, 84  # The widths of the two columns.
 NEW_LINE = "\n" + " " * LABEL
 

@@ -14,7 +14,7 @@ from multiprocessing.connection import Connection, Pipe
 from multiprocessing.util import Finalize
 from typing import Any
 
-from coopexp.runs.outcome import INTERRUPTED
+from coopexp.errors import INTERRUPTED
 
 CAN_FORK = sys.platform == "linux"  # On macOS it is unsafe, and Windows lacks it.
 _ANNOUNCEMENT = b""  # No pickle is empty.

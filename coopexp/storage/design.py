@@ -21,16 +21,8 @@ from coopexp.storage.network import read_network
 
 EVIDENCE = ["plant", "states", "disturbances", "sensors", "estimators", "partition", "edges"]
 EVIDENCE += ["inputs", "links", "gains", "certificate"]
-FOUND = (
-    "trajectories.*",
-    "error_norm.*",
-    "energy.*",
-    "deployed.*",
-    "fig3_*",
-    "error_map.*",
-    "estimates.*",
-    "estimates_*",
-)
+SIMULATED = ("trajectories", "error_norm", "energy", "deployed")
+FOUND = [f"{name}.*" for name in (*SIMULATED, "error_map", "estimates")] + ["fig3_*", "estimates_*"]
 
 
 def write_design(design: Design, folder: RunFolder) -> None:

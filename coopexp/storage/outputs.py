@@ -10,13 +10,13 @@ from typing import Any
 
 from coopexp.errors import InputError
 from coopexp.plants.files.formats import files_of, set_of
+from coopexp.storage.design import SIMULATED
 from coopexp.storage.folder import RunFolder
 
 MARKS = ("summary.json", "sweep.json")  # Of a run's folder, and of a sweep's.
 RECORDS = (*MARKS, "config.yaml")
 # A run may lack these tables, and would take a new file of such a name for its own.
 OPTIONAL = ("inputs", "certificate", "gains", "history")
-SIMULATED = ("trajectories", "error_norm", "energy", "deployed")
 
 
 def refuse_overwriting(outputs: Iterable[Path], runs: Iterable[Path], **inputs: str | Path) -> None:

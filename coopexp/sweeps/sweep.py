@@ -15,10 +15,9 @@ from filelock import FileLock, Timeout
 
 from coopexp.config import names
 from coopexp.config.overrides import key_of
-from coopexp.errors import Failed, InputError
+from coopexp.errors import BAD_INPUT, DONE, NO_DESIGN, Failed, InputError
 from coopexp.files import write_json
 from coopexp.reports.text import brief
-from coopexp.runs import outcome
 from coopexp.runs.single import untracked
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.secrets import redacted
@@ -169,8 +168,8 @@ class Sweep:
                 )
         faults = {folder.summary.fault for folder in folders}
         if "input" in faults:
-            return outcome.BAD_INPUT
-        return outcome.NO_DESIGN if absent or "crash" in faults else outcome.DONE
+            return BAD_INPUT
+        return NO_DESIGN if absent or "crash" in faults else DONE
 
     def folders(self) -> list[RunFolder]:
         """The points of the last finished attempt."""
