@@ -13,6 +13,7 @@ from coopexp.analysis.design import Design
 from coopexp.errors import InputError, NoDesign, Remedy, require_count
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import entries
+from coopexp.numerics.limits import MAX_BOUND
 from coopexp.parameters import METHOD
 from coopexp.plants.plant import Plant
 from coopexp.synthesis.diagnosis.obstacles import require_detectable
@@ -21,7 +22,7 @@ from coopexp.synthesis.diagnosis.size import oversized
 from coopexp.synthesis.energy import energy, suits
 from coopexp.synthesis.multipliers import multipliers
 from coopexp.synthesis.patches import patches
-from coopexp.synthesis.riccati.aim import MAX_STATES, Wishes
+from coopexp.synthesis.riccati.aim import Settings
 from coopexp.synthesis.sparse import sparse
 from coopexp.synthesis.spec import Spec
 
@@ -53,24 +54,24 @@ def auto(
     """
     spec = spec.counted()  # Also if it comes to the LMIs.
     budget: dict[str, Any] = {} if seconds == "auto" else {"seconds": seconds}
-    Wishes(within, reach, norm, seconds, None, None)  # Whichever method is taken.
+    Settings(within, reach, norm, seconds, None, None)  # Whichever method is taken.
     require_count(METHOD.workers, workers, least=0)
     require_detectable(network.plant, spec.alpha)
     n, dense = network.plant.n, partial(sparse, within=within, reach=reach, norm=norm, **budget)
 
     choices: list[Choice]
-    if is_small(network) or (n <= MAX_STATES and norm == "h2"):
+    if is_small(network) or (n <= MAX_BOUND and norm == "h2"):
         choices = [("sparse", "the plant is small enough for dense equations", dense)]
     elif norm == "h2":
         raise InputError(
-            f"{METHOD.norm('h2')} is dense, and limited to {MAX_STATES:,} states; this plant has "
+            f"{METHOD.norm('h2')} is dense, and limited to {MAX_BOUND:,} states; this plant has "
             f"{n:,}.",
             remedies=[Remedy(METHOD.norm("hinf"))],
         )
     else:
         choices = list(_scaling(network, spec, partial(energy, reach=reach, **budget), workers))
         reason = "no method that scales suits this plant; it may take many minutes"
-        choices += [("sparse", reason, dense)] * (n <= MAX_STATES)
+        choices += [("sparse", reason, dense)] * (n <= MAX_BOUND)
 
     *others, (name, reason, last) = choices
     for other, why, method in others:
@@ -96,7 +97,7 @@ def _scaling(network: Network, spec: Spec, with_energy: Method, workers: int) ->
     worthwhile = count <= SOFT or (count <= STIFF and _is_stiff(network.plant, spec))
     if worthwhile and suits(network) and not oversized(network.owned(), spec):
         yield "energy", f"{large}, and the links store energy", with_energy
-    if n <= MAX_STATES and oversized(network.local(), spec):
+    if n <= MAX_BOUND and oversized(network.local(), spec):
         return
     if count > ONE_SOLVE or workers:
         reason = f"{large}, and {count:,} estimators are solved sooner in parts"

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import logging
-import time
 from dataclasses import replace
 from typing import TYPE_CHECKING, Literal
 
 from coopexp.analysis.design import Design
-from coopexp.errors import Failed, InputError, require_count, require_positive
+from coopexp.errors import Failed, InputError, Remedy, require_count, require_positive
 from coopexp.network.network import Network
+from coopexp.numerics.gains.budget import Budget
 from coopexp.parameters import METHOD
 from coopexp.synthesis.diagnosis.obstacles import posed, require_continuous
 from coopexp.synthesis.diagnosis.size import require_order
 from coopexp.synthesis.link_energy.model import springs
 from coopexp.synthesis.spec import Spec
+from coopexp.synthesis.stopping import marked, stopped
 
 if TYPE_CHECKING:
     from coopexp.synthesis.link_energy.search import Search
@@ -42,34 +43,34 @@ def energy(
     """
     from coopexp.synthesis.link_energy.search import Search
 
-    began = time.monotonic()
-    require_count("synthesis.rounds", rounds, least=0)
-    require_positive("synthesis.seconds", seconds)
+    budget = Budget(seconds)
+    require_count(METHOD.rounds, rounds, least=0)
+    require_positive(METHOD.seconds, seconds)
     if not isinstance(reach, str) or reach not in HOPS:
-        raise InputError(f"synthesis.reach must be any or graph, not {reach!r}.")
+        raise InputError(f"{METHOD.reach} must be any or graph, not {reach!r}.")
     require_continuous(network.plant, METHOD("energy"))
     if not suits(network):
         raise InputError(
-            "synthesis=energy finds no link that stores energy. That takes two states in "
-            "different estimators, neither driven by a link, of which one drives the other "
-            "through a third, as positions do through a spring. Use synthesis=auto or multipliers."
+            f"{METHOD('energy')} finds no link that stores energy. That takes two states in "
+            f"different estimators, neither driven by a link, of which one drives the other "
+            f"through a third, as positions do through a spring.",
+            remedies=[Remedy(METHOD("auto"))],
         )
     problem = posed(network, spec, partial=True).owned()
     if copies := network.partition.size - network.plant.n:
         log.warning(
-            f"synthesis=energy keeps only the owner's copy of each state, and leaves out "
+            f"{METHOD('energy')} keeps only the owner's copy of each state, and leaves out "
             f"{copies:,} others."
         )
     require_order(problem.network, spec)
     given = spec.objective == "feasible"
     aim = replace(problem, spec=replace(spec, objective="level")) if given else problem
-    search = Search(aim, rounds, began + seconds, GOALS[spec.objective], HOPS[reach])
-    stopped = _run(search, seconds)
+    search = Search(aim, rounds, budget, GOALS[spec.objective], HOPS[reach])
+    with budget.running():
+        search.run()
     if not search.best or (given and search.best.t > 1):
-        raise Failed(_failure(search, stopped))
-    if stopped:
-        log.warning(f"The search for gains {stopped}. This is its best design so far.")
-    return replace(search.best.design(problem), tuning={"stopped_early": [1.0]} if stopped else {})
+        raise _failure(search)
+    return marked(search.best.design(problem), budget, "gains")
 
 
 def suits(network: Network) -> bool:
@@ -78,29 +79,20 @@ def suits(network: Network) -> bool:
     return plant.period is None and springs(plant.A, network.partition.home).nnz > 0
 
 
-def _run(search: Search, seconds: float) -> str:
-    """Run the search, and say what cut it short, if anything did."""
-    try:
-        search.run()
-    except KeyboardInterrupt:
-        if not search.best:
-            raise
-        return "was interrupted"
-    return f"ran out of time (synthesis.seconds is {seconds:g})" if search.late else ""
-
-
-def _failure(search: Search, stopped: str) -> str:
+def _failure(search: Search) -> Failed:
     spec = search.spec
     if search.best:
-        return (
-            f"The search for gains {stopped or 'ended'} at level {search.best.t:.4g}, so it does "
-            f"not reach γ = {spec.gamma:g} and ω = {spec.omega:g}. Raise both by that factor, or "
-            f"set synthesis.objective=level."
+        return Failed(
+            f"The search for gains {stopped(search.budget) or 'ended'} at level "
+            f"{search.best.t:.4g}, so γ = {spec.gamma:g} and ω = {spec.omega:g} would have to be "
+            f"larger by that factor.",
+            remedies=[Remedy(METHOD.objective("level"))],
         )
-    changes = ["a lower synthesis.alpha"]
-    changes += ["a higher synthesis.gain_limit"] * bool(spec.kappa)
-    changes += ["synthesis.objective=level"] * (spec.objective != "level")
-    return (
-        f"No design passed the certificate check, from any of the first gains. "
-        f"Try {', '.join(changes)}, or synthesis=auto, which may send innovations."
+    changes = [f"a lower {METHOD.alpha}"]
+    changes += [f"a higher {METHOD.gain_limit}"] * bool(spec.kappa)
+    changes += [str(METHOD.objective("level"))] * (spec.objective != "level")
+    return Failed(
+        f"No design passed the certificate check, from any of the first gains. It may take "
+        f"{' or '.join(changes)}.",
+        remedies=[Remedy(METHOD("auto"), effect="may send innovations")],
     )

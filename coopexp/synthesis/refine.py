@@ -4,25 +4,26 @@ from __future__ import annotations
 
 import contextlib
 import logging
-import time
 from dataclasses import replace
+from itertools import islice
 from typing import Literal
 
 import numpy as np
 
 from coopexp.analysis.certificate import check
 from coopexp.analysis.design import Design
-from coopexp.errors import Failed, InputError, NoDesign, require_positive
+from coopexp.errors import Failed, InputError, NoDesign, Remedy, require_positive
 from coopexp.network.network import Network
 from coopexp.notices import silenced
 from coopexp.numerics.arrays import Array, entries
-from coopexp.parameters import METHOD
+from coopexp.numerics.gains.budget import Budget
+from coopexp.parameters import METHOD, PARTITION
 from coopexp.synthesis.diagnosis.obstacles import require_continuous, require_detectable
-from coopexp.synthesis.nonsmooth.descent import Descent
-from coopexp.synthesis.nonsmooth.landscape import Landscape
 from coopexp.synthesis.problem import Problem
 from coopexp.synthesis.riccati import filters
 from coopexp.synthesis.riccati.certification import certified
+from coopexp.synthesis.riccati.costs import evaluation_seconds
+from coopexp.synthesis.riccati.refinement import Refinement
 from coopexp.synthesis.spec import Spec
 
 log = logging.getLogger(__name__)
@@ -45,9 +46,9 @@ def refine(
     spec = spec.counted(start.counting if isinstance(start, Design) else "plain")
     problem, slots = Problem.of(network, spec), network.partition.size
     if not problem.wiring.complete:
-        raise InputError("Without links there is nothing to certify. Set synthesis.refine=false.")
+        raise InputError(f"Without links there is nothing to certify. Set {METHOD.refine(False)}.")
     seconds = float(np.clip(2 * slots, 20, 240)) if seconds == "auto" else seconds
-    deadline = time.monotonic() + seconds
+    budget = Budget(seconds)
 
     given = start if isinstance(start, Design) else None
     best = given if given and _answers(given, problem) else None
@@ -59,25 +60,24 @@ def refine(
     rounds, t = (4, spec.objective_of(best) if best else 1.0) if _one_sided(spec) else (1, 1.0)
     history: list[float] = []
     for _ in range(rounds):
-        landscape = Landscape(problem, *spec.attenuation(t), kappa)
-        cost = 9e-4 + 3.5e-6 * slots**2 + 1e-8 * slots**3 + 1e-8 * len(landscape.rows) ** 2
-        descent = Descent(landscape, max(int(0.6 * seconds / rounds / cost), 12), deadline)
-        tracks = descent.run([landscape.point(L, K) for L, K in gains])
-        designs = (certified(problem, *landscape.gains(track.x)) for track in tracks[:3])
+        refinement = Refinement(problem, t, kappa, budget)
+        each = evaluation_seconds(slots, len(refinement.noisy))
+        budget.evaluations = budget.used + 0.8 * seconds / rounds / each
+        designs = (certified(problem, L, K) for L, K in islice(refinement.run(gains), 3))
         found = next(filter(None, designs), None)
         if found and (best is None or spec.objective_of(found) <= spec.objective_of(best)):
             best = found
         if best:
             gains = [(best.L.toarray(), best.K.toarray())]
         t = spec.objective_of(best) if best else 10 * t
-        history += [t] * bool(best) if _one_sided(spec) else descent.history
-    if descent.late:
+        history += [t] * bool(best) if _one_sided(spec) else refinement.history
+    if budget.late:
         log.warning("Refinement ran out of time, so another run may end at other gains.")
     if best is None:
         reached = f"The best level was {min(history):.4g}" if history else "None was stable enough"
         raise Failed(
-            f"Refinement found no gains that pass the certificate check. {reached}. Try a "
-            f"smaller synthesis.alpha, more synthesis.refine_seconds, or partition=overlap."
+            f"Refinement found no gains that pass the certificate check. {reached}. Lower "
+            f"{METHOD.alpha}, raise {METHOD.refine_seconds}, or use {PARTITION('overlap')}."
         )
     earlier = given.history if given else {}
     tuning = given.tuning if given else {}
@@ -87,15 +87,16 @@ def refine(
 def require_refinable(network: Network, seconds: float | Literal["auto"]) -> None:
     """Refuse a wrong budget, discrete time, and a network too large for dense steps."""
     if seconds != "auto":
-        require_positive("synthesis.refine_seconds", seconds)
+        require_positive(METHOD.refine_seconds, seconds)
     require_continuous(network.plant, METHOD.refine)
     part = network.partition
     fused = part.estimator[np.unique(network.target_slot[network.links.fusion])]
     gains = int(part.orders[np.r_[entries(network.heard)[0], fused]].sum())
     if part.size > MAX_SLOTS or gains > MAX_GAINS:
         raise InputError(
-            f"synthesis.refine is dense, and limited to {MAX_SLOTS} held states and {MAX_GAINS:,} "
-            f"gain entries; this network has {part.size:,} and {gains:,}. Use synthesis=joint."
+            f"{METHOD.refine} is dense, and limited to {MAX_SLOTS} held states and {MAX_GAINS:,} "
+            f"gain entries; this network has {part.size:,} and {gains:,}.",
+            remedies=[Remedy(METHOD.refine(False))],
         )
 
 

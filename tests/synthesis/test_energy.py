@@ -9,7 +9,7 @@ from coopexp.plants.generators import bodies
 from coopexp.synthesis.energy import suits
 from coopexp.synthesis.link_energy.equation import Equation
 from coopexp.synthesis.link_energy.model import Model
-from coopexp.synthesis.link_energy.spots import spots
+from coopexp.synthesis.link_energy.regions import unstable_regions
 from coopexp.synthesis.link_energy.start import Start
 from coopexp.synthesis.problem import Problem
 from helpers import random_network, star_holds, wired
@@ -199,13 +199,13 @@ def test_bad_settings_are_named(setting):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_spots_are_where_the_negative_springs_are(seed):
+def test_regions_are_where_the_negative_springs_are(seed):
     rng = np.random.default_rng(seed)
     stiffness = 10 ** rng.uniform(1, 4, 40)
 
     def found():
         model = Model.of(Problem.of(wired(line(stiffness)), cx.Spec()))
-        return spots(model, Start.of(model, cx.Spec()), 0.01)
+        return unstable_regions(model, Start.of(model, cx.Spec()), 0.01)
 
     assert not found()
     stiffness[[8, 30]] = -rng.uniform(20, 100, 2)
@@ -213,7 +213,7 @@ def test_spots_are_where_the_negative_springs_are(seed):
     assert first[8:10].any() and second[30:32].any() and first.sum() + second.sum() < 18
 
 
-def test_a_severe_spot_sends_innovations_along_its_edges():
+def test_a_severe_region_sends_innovations_along_its_edges():
     network = wired(line([50.0] * 5 + [30.0, -44.0, -44.0, 30.0] + [50.0] * 5))
     found = cx.synthesis.energy(network, cx.Spec(), rounds=0, reach="graph")
     assert star_holds(found) and found.network.links.counts()["innovation"] > 0
@@ -223,13 +223,13 @@ def test_a_severe_spot_sends_innovations_along_its_edges():
     assert star_holds(further) and further.level < found.level
 
 
-def test_two_spots_in_one_window():
+def test_two_regions_in_one_window():
     network = wired(line([50.0] * 5 + [1.6, -2.7] + [50.0] * 7 + [-20.0] + [50.0] * 6))
     found = cx.synthesis.energy(network, cx.Spec(), rounds=0)
     assert star_holds(found) and found.level < 0.8 * 16.1  # That of the local LMIs.
 
 
-def test_a_spot_keeps_to_the_gain_limit():
+def test_a_region_keeps_to_the_gain_limit():
     network = wired(line([50.0] * 6 + [1.6, -2.7] + [50.0] * 6))
     found = cx.synthesis.energy(network, cx.Spec(gain_limit=4), rounds=0)
     assert star_holds(found) and 3 < found.max_gain <= 4

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 import coopexp as cx
 from coopexp.synthesis.diagnosis.remedies import unadvised
-from coopexp.synthesis.nonsmooth.landscape import Landscape
 from coopexp.synthesis.problem import Problem
 from helpers import EXAMPLE, X0, random_network, star_holds, summary, wired
 
@@ -89,15 +88,6 @@ def test_without_links_estimator_2_diverges(coopexp):
     assert (result.status, summary("a")["status"]) == (0, "uncertified")
     assert "no certificate" in result.out
     assert coopexp("verify", "a").status == 3
-
-
-@pytest.mark.parametrize("name", ["norm", "entropy"])
-def test_gradients_match_finite_differences(example, name):
-    landscape = Landscape(Problem.of(NETWORK, LIMITED), 11.1, 8.4, kappa=100)
-    x = landscape.point(example.L.toarray(), example.K.toarray())
-    f = landscape.norm if name == "norm" else lambda x: landscape.entropy(x, 1.0)
-    step = 1e-4 * x * np.random.default_rng(0).standard_normal(len(x))
-    assert f(x)[1] @ step == pytest.approx((f(x + step)[0] - f(x - step)[0]) / 2, rel=0.02)
 
 
 def test_refinement_of_the_example(example):

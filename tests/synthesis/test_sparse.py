@@ -9,8 +9,8 @@ from coopexp.analysis.bounds import least_level
 from coopexp.analysis.filtering import Filtering
 from coopexp.numerics.time import time_of
 from coopexp.synthesis.diagnosis.decay import automatic_alpha
-from coopexp.synthesis.riccati import ledger
-from coopexp.synthesis.riccati.equation import Equation
+from coopexp.numerics.gains import budget
+from coopexp.synthesis.riccati.costs import Entropy
 from helpers import ROOT, wired
 
 random_plant = runpy.run_path(str(ROOT / "benchmarks" / "draws.py"))["random_plant"]
@@ -75,15 +75,16 @@ def test_random_detectable_plants(seed, discrete):
 
 @pytest.mark.parametrize("period", [None, 0.3])
 @pytest.mark.parametrize("t", [np.inf, 8.0])
-def test_the_gradient_is_that_of_the_cost(period, t):
+@pytest.mark.parametrize("noisy", [None, np.array([True, False, True])])
+def test_the_gradient_is_that_of_the_cost(period, t, noisy):
     rng = np.random.default_rng(1)
     A, B, C, L, V = (0.3 * rng.standard_normal(s) for s in ((4, 4), (4, 2), (3, 4), (4, 3), (4, 3)))
     problem = Filtering(
         time_of(period), A - np.eye(4) * (not period), B, C, np.diag([1.0, 2, 3, 4])
     )
-    cost = Equation.around(problem, L, t)
-    rise = cost.value(L + 1e-6 * V, t).cost - cost.value(L - 1e-6 * V, t).cost
-    assert np.vdot(cost.value(L, t).gradient, V) == pytest.approx(rise / 2e-6, rel=1e-5)
+    cost = Entropy.around(problem, L, t, noisy=noisy)
+    rise = cost(L + 1e-6 * V, t).cost - cost(L - 1e-6 * V, t).cost
+    assert np.vdot(cost(L, t).gradient, V) == pytest.approx(rise / 2e-6, rel=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -156,23 +157,23 @@ def test_other_objectives(objective):
 
 
 def test_a_count_of_steps_ends_a_long_search_at_the_same_design(monkeypatch):
-    monkeypatch.setattr(ledger.time, "monotonic", lambda: 0.0)
+    monkeypatch.setattr(budget.time, "monotonic", lambda: 0.0)
     first, second = sparse(seconds=0.2), sparse(seconds=0.2)
     assert (first.L != second.L).nnz == 0 and not first.tuning and innovations(first) < 12
 
 
 @pytest.mark.parametrize("reason", ["interrupted", "out of time"])
 def test_a_search_that_is_cut_short_keeps_its_best_design(reason, monkeypatch, caplog):
-    spend = ledger.Ledger.spend
+    spend = budget.Budget.spend
 
     def cut(self):
         if self.used == 40:
             if reason == "interrupted":
                 raise KeyboardInterrupt
-            self.deadline = -np.inf
+            self.began = -np.inf
         spend(self)
 
-    monkeypatch.setattr(ledger.Ledger, "spend", cut)
+    monkeypatch.setattr(budget.Budget, "spend", cut)
     design = sparse()
     assert cx.check(design) and excess(design) <= 1.1 and innovations(design) < 12
     assert "stopped_early" in design.tuning and reason in caplog.text

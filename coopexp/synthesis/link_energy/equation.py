@@ -15,7 +15,7 @@ from coopexp.numerics.riccati import stabilising
 class Barrier:
     """A value, its gradient in L, and its change on the way to a nearby equation.
 
-    `curvature` times a sensor's `noise` is what that noise adds to the Hessian in its column of L.
+    `curvature` times a sensor's `noise` is what that noise adds to the metric in its column of L.
     """
 
     value: float
@@ -79,4 +79,4 @@ class Equation:
             + np.vdot(by_Q, nearby.Q - self.Q)
         )
         gradient = 2 * by_S @ L * self.noise - by_A @ self.C.T
-        return Barrier(value, gradient, float(change), 2 * by_S)
+        return Barrier(value, gradient, float(change), by_S)

@@ -8,9 +8,9 @@ import cvxpy as cp
 import numpy as np
 
 from coopexp.numerics.arrays import Array, Sparse, assemble, entries
+from coopexp.synthesis.link_energy.candidate import Candidate, Scales
 from coopexp.synthesis.link_energy.cones import ONE, Cones, Form
 from coopexp.synthesis.link_energy.model import Model
-from coopexp.synthesis.link_energy.point import Point, Scales
 from coopexp.synthesis.lmi.solvers import Compiled
 from coopexp.synthesis.spec import Solver, Spec
 
@@ -31,18 +31,18 @@ class Program:
     scales: Scales
     margin: float = MARGIN
 
-    def proof(self, L: Sparse) -> Point | None:
+    def proof(self, L: Sparse) -> Candidate | None:
         """The best P for these gains, if the solver finds one."""
         return self._solve(L, None, 0.0)
 
-    def step(self, point: Point, radius: float) -> Point | None:
+    def step(self, point: Candidate, radius: float) -> Candidate | None:
         """Better gains within `radius` times their scale, and a forecast of P and t.
 
         The product P L is replaced by its tangent at the point, so the forecast proves nothing.
         """
         return self._solve(point.L, point.P, radius)
 
-    def _solve(self, L: Sparse, around: Sparse | None, radius: float) -> Point | None:
+    def _solve(self, L: Sparse, around: Sparse | None, radius: float) -> Candidate | None:
         model, scales, form = self.model, self.scales, Form()
         t2 = form.new(1)
         self._supply(form, t2)
@@ -64,7 +64,7 @@ class Program:
             return None
         if around is not None:
             L = model.limited(L + assemble(state, sensor, x[moves], L.shape), self.spec.kappa)
-        return Point(L, assemble(i, j, x[p], model.A.shape), float(x[t2[0]] ** 0.5))
+        return Candidate(L, assemble(i, j, x[p], model.A.shape), float(x[t2[0]] ** 0.5))
 
     def _solver(self, rough: bool) -> Solver:
         solver = self.spec.solver

@@ -17,11 +17,12 @@ from coopexp.notices import silenced
 from coopexp.numerics.arrays import Array, Sparse, diagonal
 from coopexp.numerics.definiteness import first_bad_pivot
 from coopexp.synthesis.diagnosis.size import local_gigabytes
-from coopexp.synthesis.link_energy.mending import Mending
+from coopexp.numerics.gains.budget import Budget
+from coopexp.synthesis.link_energy.candidate import Candidate, Scales
+from coopexp.synthesis.link_energy.extension import Extension
 from coopexp.synthesis.link_energy.model import Model
-from coopexp.synthesis.link_energy.point import Point, Scales
 from coopexp.synthesis.link_energy.program import MARGIN, Program
-from coopexp.synthesis.link_energy.spots import condensed, spots
+from coopexp.synthesis.link_energy.regions import condensed, unstable_regions
 from coopexp.synthesis.link_energy.start import Start
 from coopexp.synthesis.link_energy.window import KEPT
 from coopexp.synthesis.lmi import multipliers
@@ -30,35 +31,28 @@ from coopexp.synthesis.problem import Problem
 log = logging.getLogger(__name__)
 
 ENOUGH = 0.01  # The share of the objective that a round must promise, to be worth its two solves.
-STRETCHES = (
-    1.0,
-    1.001,
-    1.003,
-    1.01,
-    1.03,
-    1.1,
-    1.3,
-)  # Growth of the level that may make up for an inexact solve.
-FIRMEST = 8  # The largest factor on the anchor gains.
+# Growth of the level that may make up for an inexact solve.
+STRETCHES = (1.0, 1.001, 1.003, 1.01, 1.03, 1.1, 1.3)
+STRONGEST = 8  # The largest factor on the anchor gains.
 CHEAP = 0.012  # Gigabytes, up to which the local LMIs are solved too: some 500 small estimators.
 
 
 class Search:
-    """`best` has passed the check at every moment. `late` says that the deadline cut work short."""
+    """`best` has passed the check at every moment."""
 
     def __init__(
-        self, problem: Problem, rounds: int, deadline: float, goal: float, hops: int
+        self, problem: Problem, rounds: int, budget: Budget, goal: float, hops: int
     ) -> None:
-        """The search ends once the objective is down to `goal`. For `hops`, see `Mending`."""
+        """The search ends once the objective is down to `goal`. For `hops`, see `Extension`."""
         self.problem, self.spec, self.model = problem, problem.spec, Model.of(problem)
-        self.rounds, self.deadline, self.goal, self.hops = rounds, deadline, goal, hops
-        self.best: Point | None = None
-        self.late, self.solve_seconds = False, 0.0
+        self.rounds, self.budget, self.goal, self.hops = rounds, budget, goal, hops
+        self.best: Candidate | None = None
+        self.solve_seconds = 0.0
 
     def run(self) -> None:
         """Try each start that may help."""
         for start in self._starts():
-            if found := spots(self.model, start, self.spec.alpha):
+            if found := unstable_regions(self.model, start, self.spec.alpha):
                 self._around(found, start)
             if not self.best and (point := self._first(self.model, start)):
                 self._improve(self.model, point)
@@ -82,55 +76,55 @@ class Search:
         """Their large gains may succeed where mild ones cannot, and their P is one of ours."""
         if (self.problem.network.links.kind == PARTIAL).any():
             return
-        if self.best and (self.best.t <= self.goal or not self._has_time()):
+        if self.best and (self.best.t <= self.goal or not self.budget.has_time()):
             return
         log.info("solving the local LMIs, for another start")
         with contextlib.suppress(NoDesign):
             with silenced():
                 design = multipliers.solve(self.problem)
             assert design.certificate
-            point = Point(design.L, design.certificate.P, self.spec.objective_of(design))
+            point = Candidate(design.L, design.certificate.P, self.spec.objective_of(design))
             if (not self.best or point.t < self.best.t) and self._held(self.model, point):
                 self._improve(self.model, point)
 
     def _around(self, found: list[Array], start: Start) -> None:
-        """Solve for the network without its spots, and then add them one by one."""
+        """Solve for the network without its regions, and then add them one by one."""
         kept = ~np.any(found, axis=0)
         log.info("errors grow around %d estimators, which are set aside", (~kept).sum())
-        mendings, present, rest = [], kept, condensed(self.model, kept, self.spec.alpha)
+        extensions, present, rest = [], kept, condensed(self.model, kept, self.spec.alpha)
         mild = start.cut(self.model, kept)
         usual = 2 * mild.scales(rest, self.spec).t
-        for spot in found:
-            present = present | spot
+        for region in found:
+            present = present | region
             model, guess = self.model.cut(present), start.cut(self.model, present)
-            mending = Mending(model, self.spec, guess, spot[present], self.hops, self._has_time)
-            if not np.isfinite(mending.sketch(usual)):
+            extension = Extension(model, self.spec, guess, region[present], self.hops, self.budget)
+            if not np.isfinite(extension.design_alone(usual)):
                 return
-            mendings.append((present, mending))
-            # The next window may take in this spot, and must see it stable.
+            extensions.append((present, extension))
+            # The next window may take in this region, and must see it stable.
             x, y = self.model.pickers(present)
-            others = diagonal(~spot[self.model.of_state]) @ start.anchor
-            start = replace(start, anchor=others + x.T @ mending.gains() @ y)
+            others = diagonal(~region[self.model.of_state]) @ start.anchor
+            start = replace(start, anchor=others + x.T @ extension.gains() @ y)
 
-        # Where the spots set the objective, firmer gains let the rest absorb more from them.
-        factor = min(max(mending.likely for _, mending in mendings) / usual, FIRMEST)
-        first = self._first(rest, mild.firmer(rest, self.spec, factor)) if factor > 1.5 else None
+        # Where the regions set the objective, stronger gains let the rest absorb more from them.
+        factor = min(max(extension.likely for _, extension in extensions) / usual, STRONGEST)
+        first = self._first(rest, mild.stronger(rest, self.spec, factor)) if factor > 1.5 else None
         if not (first := first or self._first(rest, mild)):
             return
-        self._mend(first.pasted(self.model, kept), mendings)
+        self._extend(first.pasted(self.model, kept), extensions)
         if self.best and self.goal < self.best.t < 1.1 * first.t:
             better = self._improve(rest, first)
-            if better is not first and self._has_time():
-                self._mend(better.pasted(self.model, kept), mendings)
+            if better is not first and self.budget.has_time():
+                self._extend(better.pasted(self.model, kept), extensions)
 
-    def _mend(self, point: Point, mendings: list[tuple[Array, Mending]]) -> None:
-        for present, mending in mendings:
-            if not (mended := mending.mended(point.cut(self.model, present))):
+    def _extend(self, point: Candidate, extensions: list[tuple[Array, Extension]]) -> None:
+        for present, extension in extensions:
+            if not (extended := extension.extended(point.cut(self.model, present))):
                 return
-            point = mended.pasted(self.model, present)
+            point = extended.pasted(self.model, present)
         self._held(self.model, point)
 
-    def _first(self, model: Model, start: Start) -> Point | None:
+    def _first(self, model: Model, start: Start) -> Candidate | None:
         """A P for the first gains. A solution that does not hold still shows the sizes."""
         scales = start.scales(model, self.spec)
         for margin in (MARGIN, 10 * MARGIN):
@@ -142,11 +136,15 @@ class Search:
             scales = Scales.at(model, self.spec, point)
         return None
 
-    def _improve(self, model: Model, point: Point) -> Point:
+    def _improve(self, model: Model, point: Candidate) -> Candidate:
         """Rounds of a step in the gains and a new P, within a region of trust."""
         radius = 0.5
         for number in range(1, self.rounds + 1):
-            if point.t <= self.goal or radius < 0.01 or not self._has_time(2.5):
+            if (
+                point.t <= self.goal
+                or radius < 0.01
+                or not self.budget.has_time(2.5 * self.solve_seconds)
+            ):
                 break
             log.info("the objective is %.4g; round %d of moving the gains", point.t, number)
             program = Program(model, self.spec, Scales.at(model, self.spec, point))
@@ -161,17 +159,13 @@ class Search:
             radius *= 1.5 if kept_share > 0.7 else 1 if kept_share > 0.3 else 0.5
         return point
 
-    def _proof(self, program: Program, L: Sparse) -> Point | None:
+    def _proof(self, program: Program, L: Sparse) -> Candidate | None:
         began = time.monotonic()
         point = program.proof(L)
         self.solve_seconds = time.monotonic() - began
         return point
 
-    def _has_time(self, solves: float = 0) -> bool:
-        self.late |= time.monotonic() + solves * self.solve_seconds > self.deadline
-        return not self.late
-
-    def _held(self, model: Model, point: Point) -> Point | None:
+    def _held(self, model: Model, point: Candidate) -> Candidate | None:
         """The point, stretched until it holds. For the whole network the check decides."""
         for s in STRETCHES:
             wider = point.stretched(self.spec, s)
@@ -181,5 +175,6 @@ class Search:
                     return wider
             elif check(wider.design(self.problem)):
                 self.best = min(wider, self.best or wider, key=lambda p: p.t)
+                self.budget.useful = self.budget.used
                 return wider
         return None

@@ -9,7 +9,7 @@ import numpy as np
 from coopexp.numerics.arrays import Array, Sparse, blocks, entries, from_blocks, tidy
 from coopexp.synthesis.balance import balance
 from coopexp.synthesis.link_energy.model import Model
-from coopexp.synthesis.link_energy.point import Scales
+from coopexp.synthesis.link_energy.candidate import Scales
 from coopexp.synthesis.spec import Spec
 
 FAINT = 0.2  # A gain below this share of its scale is left out, which keeps the cones small.
@@ -57,7 +57,7 @@ class Start:
         x, y = model.pickers(chosen)
         return Start(x @ self.L @ y.T, x @ self.anchor @ y.T, x @ self.shape)
 
-    def firmer(self, model: Model, spec: Spec, factor: float) -> Start:
+    def stronger(self, model: Model, spec: Spec, factor: float) -> Start:
         """With the anchor gains larger by this factor, as far as the gain limit allows."""
         L = model.limited(tidy(self.L + (factor - 1) * self.anchor), spec.kappa)
         return Start(L, self.anchor, self.shape)

@@ -20,9 +20,9 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from coopexp.numerics.arrays import Array, Sparse, tidy
+from coopexp.synthesis.link_energy.candidate import Candidate, Scales
 from coopexp.synthesis.link_energy.equation import Equation
 from coopexp.synthesis.link_energy.model import Model
-from coopexp.synthesis.link_energy.point import Point, Scales
 from coopexp.synthesis.link_energy.program import MARGIN
 
 KEPT = MARGIN / 2  # The margin that is left in the whole network's inequality.
@@ -31,15 +31,15 @@ PADDING = 0.02  # Added to the window's weight, so that the next window finds so
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """A window in which the gains L of a spot are open. Its states are scaled by `d`.
+    """A window in which the gains L of a region are open. Its states are scaled by `d`.
 
     `base` has P₀, the other gains, and the objective at which the outside was removed. `x` and
-    `y` pick the window's states and the spot's sensors, and `fed` the inputs among B's columns.
+    `y` pick the window's states and the region's sensors, and `fed` the inputs among B's columns.
     """
 
     model: Model
     scales: Scales
-    base: Point
+    base: Candidate
     x: Sparse
     y: Sparse
     d: Array
@@ -52,14 +52,16 @@ class Window:
     R: Array
 
     @classmethod
-    def of(cls, model: Model, scales: Scales, point: Point, spot: Array, chosen: Array) -> Window:
-        """The point must hold without the spot, and have zeros for it."""
+    def of(
+        cls, model: Model, scales: Scales, point: Candidate, region: Array, chosen: Array
+    ) -> Window:
+        """The point must hold without the region, and have zeros for it."""
         spec, n = scales.spec, len(model.of_state)
-        x, y, inside = model.pickers(chosen)[0], model.pickers(spot)[1], chosen[model.of_state]
+        x, y, inside = model.pickers(chosen)[0], model.pickers(region)[1], chosen[model.of_state]
         least = x @ point.P @ x.T - _complement(point.P, np.flatnonzero(inside))
         P = tidy(point.P + x.T @ (sp.csr_array(least) - x @ point.P @ x.T) @ x)
 
-        base = Point(point.L, P, point.t)
+        base = Candidate(point.L, P, point.t)
         M, F = base.inequality(model, spec, KEPT), model.flow(point.L, (1 + KEPT) * spec.alpha / 2)
 
         own = np.flatnonzero(inside)
@@ -97,13 +99,13 @@ class Window:
         noise = (self.y @ self.model.r) ** 2 / ((1 - KEPT) * now[0])
         return Equation(self.A + B @ N.T, B @ B.T, self.Q + N @ N.T, self.C, noise)
 
-    def point(self, L: Array, t: float) -> Point | None:
-        """The whole network's gains and P, with the gains L for the spot."""
+    def point(self, L: Array, t: float) -> Candidate | None:
+        """The whole network's gains and P, with the gains L for the region."""
         if not (equation := self.equation(t)) or (delta := equation.solution(L)) is None:
             return None
         L = self.x.T @ sp.csr_array(L / self.d[:, None]) @ self.y
         P = self.x.T @ sp.csr_array(delta * np.outer(self.d, self.d)) @ self.x
-        return Point(tidy(self.base.L + L), tidy(self.base.P + P), max(t, self.base.t))
+        return Candidate(tidy(self.base.L + L), tidy(self.base.P + P), max(t, self.base.t))
 
 
 def _complement(M: Sparse, kept: Array) -> Array:

@@ -9,28 +9,24 @@ import numpy as np
 
 from coopexp.analysis.bounds import Central
 from coopexp.analysis.design import Design
-from coopexp.analysis.evaluation import MAX_BOUND
-from coopexp.errors import (
-    Faults,
-    InputError,
-    is_number,
-    require_count,
-    suggestion,
-)
+from coopexp.errors import Failed, Faults, InputError, Remedy, is_number, require_count, suggestion
 from coopexp.network.network import Network
-from coopexp.numerics.arrays import Array
+from coopexp.numerics.gains.budget import Budget
+from coopexp.numerics.gains.model import Layout
+from coopexp.numerics.limits import MAX_BOUND
+from coopexp.parameters import METHOD
 from coopexp.synthesis.problem import Problem
 from coopexp.synthesis.riccati.certification import LEAST
-from coopexp.synthesis.riccati.filters import least_objective
-from coopexp.synthesis.riccati.start import Start, unsolved
+from coopexp.synthesis.riccati.costs import evaluation_seconds
+from coopexp.synthesis.riccati.filters import least_objective, require_weight
+from coopexp.synthesis.riccati.start import Start
 from coopexp.synthesis.spec import AUTO_SLACK, Spec
 
-MAX_STATES = MAX_BOUND
 ROOM = 0.998  # Of the level asked for, so that the certificate has a margin.
 
 
 @dataclass(frozen=True)
-class Wishes:
+class Settings:
     """The settings of `sparse`."""
 
     within: float
@@ -44,24 +40,24 @@ class Wishes:
         faults = Faults()
         if not (is_number(self.within) and 1.001 <= self.within <= 1e6):
             faults.append(
-                f"synthesis.within must be a factor from 1.001 to 1e6, such as 1.1, "
+                f"{METHOD.within} must be a factor from 1.001 to 1e6, such as 1.1, "
                 f"not {self.within!r}."
             )
         for key, choices in (("reach", ("any", "graph")), ("norm", ("hinf", "h2"))):
             if (value := getattr(self, key)) not in choices:
                 hint = suggestion(str(value), choices)
-                faults.append(f"synthesis.{key} cannot be {value!r}. {hint}")
+                faults.append(f"{getattr(METHOD, key)} cannot be {value!r}. {hint}")
         if self.seconds != "auto" and not (is_number(self.seconds) and self.seconds > 0):
             faults.append(
-                f"synthesis.seconds must be auto or a positive number, not {self.seconds!r}."
+                f"{METHOD.seconds} must be auto or a positive number, not {self.seconds!r}."
             )
         if self.links is not None:
             with faults.gathered():
-                require_count("synthesis.links", self.links, least=0)
+                require_count(METHOD.links, self.links, least=0)
         if self.share is not None and not (is_number(self.share) and 0 <= self.share <= 1):
-            faults.append(f"synthesis.share must be from 0 to 1, or null, not {self.share!r}.")
+            faults.append(f"{METHOD.share} must be from 0 to 1, or null, not {self.share!r}.")
         if self.links is not None and self.share is not None:
-            faults.append("Give synthesis.links or synthesis.share, and set the other to null.")
+            faults.append(f"Give {METHOD.links} or {METHOD.share}, but not both.")
         faults.check()
 
     @property
@@ -71,15 +67,17 @@ class Wishes:
 
     def require_fit(self, network: Network, spec: Spec) -> None:
         """Refuse a plant that is too large, and an objective that has no meaning here."""
-        if (n := network.plant.n) > MAX_STATES:
+        if (n := network.plant.n) > MAX_BOUND:
             raise InputError(
-                f"synthesis=sparse is dense, and limited to {MAX_STATES:,} states; this plant has "
-                f"{n:,}. Use synthesis=auto, which picks a method that scales."
+                f"{METHOD('sparse')} is dense, and limited to {MAX_BOUND:,} states; this plant "
+                f"has {n:,}.",
+                remedies=[Remedy(METHOD("auto"), effect="picks a method that scales")],
             )
         if spec.objective != "level" and (self.counted or self.norm == "h2"):
             raise InputError(
-                f"synthesis.objective={spec.objective} does not go with synthesis.norm=h2, links "
-                f"or share. Set synthesis.objective=level."
+                f"{METHOD.objective(spec.objective)} does not go with {METHOD.norm('h2')}, "
+                f"{METHOD.links} or {METHOD.share}.",
+                remedies=[Remedy(METHOD.objective("level"))],
             )
 
 
@@ -91,8 +89,8 @@ class Aim:
     """
 
     problem: Problem
-    wishes: Wishes
-    possible: Array
+    settings: Settings
+    layout: Layout
     most: int
     attenuation: tuple[float, float]
     least: float
@@ -100,55 +98,56 @@ class Aim:
     floor: float
 
     @classmethod
-    def of(cls, problem: Problem, wishes: Wishes) -> Aim:
+    def of(cls, problem: Problem, settings: Settings) -> Aim:
         """Find the bound, and the links that may be used."""
         network, spec, part = problem.network, problem.spec, problem.network.partition
-        if not problem.W.nnz:
-            raise InputError("synthesis.weight is zero on every owner's copy. Give it by state.")
-        linked = np.eye(part.count, dtype=bool) | (wishes.reach == "any")
+        require_weight(problem)
+        own = np.eye(part.count, dtype=bool)
+        linked = own | (settings.reach == "any")
         linked[network.edges[:, 1], network.edges[:, 0]] = True
-        possible = linked[:, part.reader]
-        most = int(possible.sum()) - len(part.reader)
-        if wishes.counted:
-            most = min(most, wishes.links or round((wishes.share or 0) * most))
+        layout = Layout(part.home, own[:, part.reader], linked[:, part.reader])
+        most = int(np.sum(layout.possible & ~layout.local))
+        if settings.counted:
+            most = min(most, settings.links or round((settings.share or 0) * most))
 
         central, attenuation = Central.of(network, problem.W, problem.wiring.c), spec.attenuation(1)
-        within, slack = wishes.within, AUTO_SLACK if spec.gain_limit == "auto" else 1.002
+        within, slack = settings.within, AUTO_SLACK if spec.gain_limit == "auto" else 1.002
         if spec.objective != "level":  # The search then has γ and ω fixed, and the target 1.
             t = least_objective(central, replace(spec, gain_limit=None))
             attenuation = spec.attenuation(t * within / 1.002)
-            return cls(problem, wishes, possible, most, attenuation, 1.0, ROOM, ROOM)
-        if wishes.norm == "h2":
+            return cls(problem, settings, layout, most, attenuation, 1.0, ROOM, ROOM)
+        if settings.norm == "h2":
             least, slack = Central.of(network, problem.W).rms_error(), 1.0
         else:
             least = central.level(spec.alpha, attenuation)
         if least is None:
-            raise unsolved(problem)
+            raise _unsolved(problem)
         least = least or LEAST
-        if wishes.counted:
+        if settings.counted:
             target = floor = least * min(slack, 1.01)
         else:
             target = least * max(within * ROOM, (1 + within) / 2)
             floor = min(target, least * slack)
-        return cls(problem, wishes, possible, most, attenuation, least, target, floor)
+        return cls(problem, settings, layout, most, attenuation, least, target, floor)
 
     def start(self) -> Start:
         """The central filter at the target."""
-        if self.wishes.norm == "h2":
-            return Start.for_variance(self.problem)
-        return Start.for_level(self.problem, self.attenuation, self.target)
+        network, W, alpha = self.problem.network, self.problem.W, self.problem.spec.alpha
+        if self.settings.norm == "h2":
+            start = Start.for_variance(Central.of(network, W), alpha)
+        else:
+            central = Central.of(network, W, self.problem.wiring.c)
+            start = Start.for_level(central, alpha, self.attenuation, self.target)
+        if start is None:
+            raise _unsolved(self.problem)
+        return start
 
-    @property
-    def seconds(self) -> float:
-        """The time that the search may take."""
-        automatic = float(np.clip(round(60 * (self.problem.network.plant.n / 400) ** 3), 60, 600))
-        return automatic if self.wishes.seconds == "auto" else self.wishes.seconds
-
-    def evaluations(self) -> int:
-        """How many evaluations take about half of the time on a common processor."""
+    def budget(self) -> Budget:
+        """The search's time, and the evaluations that take half of it on a common processor."""
         p, n = self.problem.network.plant.C.shape
-        each = 2e-3 + 1e-4 * p + 2e-6 * n**2 + 6e-9 * n**3
-        return int(min(0.5 * self.seconds / each, 1e9))
+        automatic = float(np.clip(round(60 * (n / 400) ** 3), 60, 600))
+        seconds = automatic if self.settings.seconds == "auto" else self.settings.seconds
+        return Budget(seconds, 0.5 * seconds / evaluation_seconds(n, p))
 
     def objective(self, level: float) -> float:
         """A value of the objective near that of a design with this level."""
@@ -158,15 +157,15 @@ class Aim:
 
     def shortfall(self, design: Design, level: float, cut_short: bool) -> str | None:
         """A notice, if the target was missed."""
-        if self.wishes.counted or self.problem.spec.objective != "level" or self.least == LEAST:
+        if self.settings.counted or self.problem.spec.objective != "level" or self.least == LEAST:
             return None
-        h2 = self.wishes.norm == "h2"
-        if (excess := level / self.least) <= self.wishes.within:
+        h2 = self.settings.norm == "h2"
+        if (excess := level / self.least) <= self.settings.within:
             return None
         bound = "the Kalman filter's RMS error" if h2 else "least_level"
         return (
-            f"The best design found is at {excess:.4g} times {bound}, and synthesis.within is "
-            f"{self.wishes.within:g}. {self._obstacles(cut_short, design)}"
+            f"The best design found is at {excess:.4g} times {bound}, and {METHOD.within} is "
+            f"{self.settings.within:g}. {self._obstacles(cut_short, design)}"
         )
 
     def failure(self, found: bool, stopped: str) -> str:
@@ -178,17 +177,26 @@ class Aim:
 
     def _obstacles(self, cut_short: bool, design: Design | None) -> str:
         spec, causes = self.problem.spec, []
-        if self.most < self.possible.sum() - self.possible.shape[1]:
-            causes.append(f"Allow more than {self.most:,} links in synthesis.links or share.")
-        if not self.possible.all():
+        if self.most < np.sum(self.layout.possible & ~self.layout.local):
             causes.append(
-                "synthesis.reach=graph keeps innovations to the graph's edges: add edges, or set "
-                "synthesis.reach=any."
+                f"Raise {METHOD.links} or {METHOD.share}, which allow {self.most:,} links."
+            )
+        if not self.layout.possible.all():
+            causes.append(
+                f"{METHOD.reach('graph')} keeps innovations to the graph's edges: add edges, or "
+                f"set {METHOD.reach('any')}."
             )
         if spec.kappa and (design is None or design.max_gain > 0.9 * spec.kappa):
-            causes.append(f"The gain limit of {spec.kappa:g} binds: raise synthesis.gain_limit.")
+            causes.append(f"The gain limit of {spec.kappa:g} binds: raise {METHOD.gain_limit}.")
         if cut_short:
-            causes.append("The search was not finished: raise synthesis.seconds.")
-        if not causes and self.wishes.norm == "h2":
-            causes.append("The Kalman filter decays more slowly than α: lower synthesis.alpha.")
+            causes.append(f"The search was not finished: raise {METHOD.seconds}.")
+        if not causes and self.settings.norm == "h2":
+            causes.append(f"The Kalman filter decays more slowly than α: lower {METHOD.alpha}.")
         return " ".join(causes) or "The plant is ill-conditioned at this α: try another."
+
+
+def _unsolved(problem: Problem) -> Failed:
+    return Failed(
+        f"The central filter's Riccati equation could not be solved at α = {problem.spec.alpha:g}: "
+        f"a slow or unstable mode is all but unseen. Add a sensor, or lower {METHOD.alpha}."
+    )

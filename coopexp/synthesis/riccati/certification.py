@@ -16,7 +16,7 @@ from coopexp.numerics.norms import peak
 from coopexp.numerics.riccati import bounded_real, inverse, units
 from coopexp.numerics.time import Time
 from coopexp.synthesis.problem import Problem
-from coopexp.synthesis.riccati.equation import Equation
+from coopexp.synthesis.riccati.costs import Entropy
 from coopexp.synthesis.spec import Spec
 
 STRETCHES = (1.0004, 1.003, 1.02, 1.05, 1.2)  # Of the least objective, to leave room for rounding.
@@ -98,7 +98,7 @@ class _Loop:
         )
         L, paddings = np.zeros((n, 0)), (room / 4, room / 100, room / 1e4)
         if not (
-            (padded := Equation.around(problem, L, 1.0, paddings))
+            (padded := Entropy.around(problem, L, 1.0, paddings))
             and (found := padded.solve(L, 1.0))
         ):
             return

@@ -1,88 +1,115 @@
-"""Smooth costs of a gain L, which exist only where L is admissible."""
+"""Smooth costs of a filter's gain L, from its bounded-real equation."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from coopexp.analysis.filtering import Filtering
 from coopexp.numerics.arrays import Array
-from coopexp.synthesis.riccati.equation import Equation, Value
-from coopexp.synthesis.riccati.limit import GainLimit
-from coopexp.synthesis.riccati.model import Layout, Model
+from coopexp.numerics.gains.cost import Value
+from coopexp.numerics.riccati import bounded_real
+
+PADDINGS = (1e-4, 1e-6, 1e-8)  # Shares of the cost, of which the first that is admissible is used.
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
-    """An admissible gain, judged at the level t and with a `pressure` on the gain limit."""
+class Entropy:
+    """The error's entropy at the level t. At t = ∞ it is the variance.
 
-    L: Array
-    heard: Array
-    t: float
-    pressure: float
-    cost: float
-    model: Model
-    level: float
-    reach: float
-    allowed: bool
+    Its slope grows without bound as the H∞ level of L nears t. `noisy` is false for the rows of C
+    that have no noise, and `shift` is Cayley's, for the gains that are tried.
+    """
 
-    @property
-    def links(self) -> int:
-        """The number of innovation links."""
-        return int(np.sum(self.heard & ~self.model.layout.local))
+    problem: Filtering
+    Q: Array
+    W: Array
+    shift: float
+    noisy: Array
 
+    @classmethod
+    def around(
+        cls,
+        problem: Filtering,
+        L: Array,
+        t: float,
+        paddings: tuple[float, ...] = PADDINGS,
+        noisy: Array | None = None,
+    ) -> Entropy | None:
+        """The cost for gains near L; None unless L is admissible.
 
-@dataclass(frozen=True, eq=False)
-class Cost(ABC):
-    """What the descent lowers. `size` is its value at the central gain."""
-
-    layout: Layout
-    limit: GainLimit | None
-    shifted: Equation
-    size: float
-
-    @abstractmethod
-    def value(self, L: Array, t: float) -> Value | None:
-        """The cost without the gain limit."""
-
-    def at(self, L: Array, heard: Array, t: float, pressure: float) -> Point | None:
-        """The point, or None if the gain is not admissible."""
-        try:
-            found = self.value(L, t) if np.isfinite(L).all() else None
-        except np.linalg.LinAlgError:
+        Every state gets a trace of disturbance and of weight. Otherwise a mode that lacks either
+        could drift to the border of stability at no cost, where nothing can be certified.
+        """
+        shift = problem.time.cayley_shift(problem.A - L @ problem.C)
+        noisy = np.ones(len(problem.C), dtype=bool) if noisy is None else noisy
+        bare = cls(problem, problem.B @ problem.B.T, problem.W, shift, noisy)
+        if (found := bare.solve(L, t)) is None:
             return None
-        if found is None or not np.isfinite([found.cost, found.reach, found.gradient.sum()]).all():
+        share, Y = (float(np.vdot(bare.W, found[0])) or 1e-30) / len(L), _adjoint(*found, t**-2)
+        for padding in paddings:
+            padded = replace(bare, Q=bare.Q + _against(Y, padding * share))
+            if (found := padded.solve(L, t)) is not None:
+                padded = replace(padded, W=bare.W + _against(found[0], padding * share))
+                if padded.solve(L, t) is not None:
+                    return padded
+        return bare
+
+    def solve(self, L: Array, t: float) -> tuple[Array, Array] | None:
+        """X and its dual P, if the level of L is below t."""
+        F, noise = self.problem.A - L @ self.problem.C, L * self.noisy
+        Q = self.Q + noise @ noise.T
+        return bounded_real(F, Q, self.W, t**-2, self.problem.time, self.shift)
+
+    def __call__(self, L: Array, t: float) -> Value | None:
+        """Near a gain, the cost changes as tr Y (L R Lᵀ − 2 M Lᵀ)."""
+        if (found := self.solve(L, t)) is None:
             return None
-        cost, allowed = found.cost, True
-        model = Model(self.layout, found.gradient, found.slope.Y, found.slope.R)
-        if self.limit:
-            penalty, weight = self.limit.penalty(L), pressure * self.size
-            cost, allowed = cost + weight * penalty.value, penalty.largest <= 1
-            gradient = found.gradient + weight * penalty.gradient
-            model = replace(model, gradient=gradient, G=weight * penalty.G, w=penalty.w)
-        return Point(L, heard, t, pressure, cost, model, found.level, found.reach, allowed)
+        (X, P), time, C, s = found, self.problem.time, self.problem.C, t**-2
+        Y, (R, M) = _adjoint(X, P, s), time.normal(self.problem.A, C, X, s * self.W)
+        R = R - np.diag(1.0 * ~self.noisy)
+        gradient = 2 * Y @ (L @ R - M)
+        if not self.noisy.all():  # Without noise, a column bends the cost only as X follows it.
+            R = R + np.diag(~self.noisy * np.einsum("ij,ij->i", C @ X, C) / self.shift + 1e-100)
+        # For a first-order lag the largest eigenvalue of X P gives the norm exactly.
+        x, size = np.sqrt(abs(X.diagonal())) * np.linspace(1, 2, len(X)), 0.0
+        for _ in range(8):
+            x = X @ (y := Y @ (x / (np.linalg.norm(x) or 1.0)))
+            size = abs(x @ Y @ x) / (abs(y @ x) or 1.0)
+        hankel = size / (1 + s * size)
+        least = float(2 * np.sqrt(hankel) / (1 + s * hankel))
+        return Value(time.entropy(X, self.W, s), gradient, [(Y, R)], t, least)
 
 
 @dataclass(frozen=True, eq=False)
-class Entropy(Cost):
-    """For the H∞ level. Its slope grows without bound as the level of L nears t."""
-
-    def value(self, L: Array, t: float) -> Value | None:
-        return self.shifted.value(L, t)
-
-
-@dataclass(frozen=True, eq=False)
-class Variance(Cost):
+class Variance:
     """For the RMS error, whatever t. A little of the shifted variance keeps the decay above α."""
 
-    plain: Equation
-    barrier: float
+    plain: Entropy
+    shifted: Entropy
+    weight: float
 
-    def value(self, L: Array, t: float) -> Value | None:
-        if not ((edge := self.shifted.value(L, np.inf)) and (own := self.plain.value(L, np.inf))):
+    def __call__(self, L: Array, t: float) -> Value | None:
+        if not ((edge := self.shifted(L, np.inf)) and (own := self.plain(L, np.inf))):
             return None
-        rms, weight = float(np.sqrt(max(own.cost, 0))), self.barrier
-        slope = replace(own.slope, Y=own.slope.Y + weight * edge.slope.Y)
-        cost, gradient = own.cost + weight * edge.cost, own.gradient + weight * edge.gradient
-        return Value(cost, gradient, slope, rms, rms)
+        total = own.plus(edge, self.weight)
+        (Y, R), (more, _) = total.metric  # Their R are alike, and one term is quicker to invert.
+        return Value(total.cost, total.gradient, [(Y + more, R)], max(own.cost, 0) ** 0.5)
+
+
+def evaluation_seconds(states: int, columns: int) -> float:
+    """About what one step of the descent takes on a common processor."""
+    return 2e-3 + 1e-4 * columns + 2e-6 * states**2 + 6e-9 * states**3
+
+
+def _adjoint(X: Array, P: Array, s: float) -> Array:
+    """Y = (P⁻¹ − s X)⁻¹, which so needs no equation of its own."""
+    Y = np.linalg.solve(np.eye(len(X)) - s * (P @ X), P) if s else P
+    return (Y + Y.T) / 2
+
+
+def _against(M: Array, product: float) -> Array:
+    """The diagonal matrix whose entries, times those of M, give `product`."""
+    d = abs(M.diagonal())
+    return np.diag(product / np.where(d > 1e-20 * d.max(), d, d.max() or 1.0))

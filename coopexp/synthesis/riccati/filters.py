@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-import logging
-
 import numpy as np
 import scipy.sparse as sp
 
 from coopexp.analysis.bounds import Central
 from coopexp.analysis.design import Design
-from coopexp.errors import Failed, Infeasible, InputError
+from coopexp.errors import Failed, Infeasible, InputError, Remedy
 from coopexp.numerics.arrays import Array, tidy
 from coopexp.numerics.bisection import bisect
+from coopexp.parameters import METHOD
 from coopexp.synthesis.problem import Problem
 from coopexp.synthesis.riccati.certification import LEAST, certified
 from coopexp.synthesis.spec import AUTO_SLACK, Spec
-
-log = logging.getLogger(__name__)
 
 MAX_STATES = 2000
 
@@ -26,12 +23,11 @@ def central(problem: Problem) -> Design:
     plant, spec = problem.network.plant, problem.spec
     if plant.n > MAX_STATES:
         raise InputError(
-            f"synthesis=central is dense, and limited to {MAX_STATES:,} states; this plant has "
-            f"{plant.n:,}. Use synthesis=multipliers."
+            f"{METHOD('central')} is dense, and limited to {MAX_STATES:,} states; this plant has "
+            f"{plant.n:,}.",
+            remedies=[Remedy(METHOD("multipliers"))],
         )
-    alone = problem.centralised()
-    if not alone.W.nnz:
-        raise InputError("synthesis.weight is zero on every owner's copy. Give it by state.")
+    require_weight(alone := problem.centralised())
     filters = Central.of(alone.network, alone.W, alone.wiring.c)
     t = least_objective(filters, spec)
     for stretch in (1, 1.002, 1.01, 1.1):
@@ -42,8 +38,14 @@ def central(problem: Problem) -> Design:
                 return design
     raise Failed(
         "The central filter did not pass the certificate check: the plant is too ill-conditioned. "
-        "Try a smaller synthesis.alpha."
+        f"Lower {METHOD.alpha}."
     )
+
+
+def require_weight(problem: Problem) -> None:
+    """Refuse a weight of which the owners' copies have nothing."""
+    if not problem.W.nnz:
+        raise InputError(f"{METHOD.weight} is zero on every owner's copy. Give it by state.")
 
 
 def filter_gain(filters: Central, spec: Spec, t: float) -> Array | None:
@@ -75,11 +77,11 @@ def least_objective(filters: Central, spec: Spec) -> float:
     ):
         raise Infeasible(
             f"The central filter cannot meet the gain limit {spec.kappa:g}: backed off all the "
-            f"way, its gain is still {np.linalg.norm(L, 2):.4g}. Raise synthesis.gain_limit."
+            f"way, its gain is still {np.linalg.norm(L, 2):.4g}. Raise {METHOD.gain_limit}."
         )
     if spec.objective != "level":
         raise Infeasible(
-            f"No filter attains these values of γ and ω with α = {spec.alpha:g}. "
-            f"synthesis.objective=level finds the least that do."
+            f"No filter attains these values of γ and ω with α = {spec.alpha:g}.",
+            remedies=[Remedy(METHOD.objective("level"), effect="finds the least that one does")],
         )
-    raise Failed("The central filter's Riccati equation has no solution. Lower synthesis.alpha.")
+    raise Failed(f"The central filter's Riccati equation has no solution. Lower {METHOD.alpha}.")

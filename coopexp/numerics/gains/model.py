@@ -1,59 +1,58 @@
 """A quadratic model of the cost near a gain: its Newton step, and what each link is worth.
 
-`heard[k, j]` says whether estimator k has a gain for sensor j. Where it has none, that block of L
-is zero. The other blocks of a column make up for one that is dropped, as far as the metric allows.
+`pattern[k, j]` says whether owner k has a gain in column j, as an estimator has for a sensor.
+Where it has none, that block of L is zero. The other blocks of a column make up for one that is
+dropped, as far as the metric allows.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg as la
 
 from coopexp.numerics.arrays import Array, Groups, alike
+from coopexp.numerics.gains.cost import Metric
 
-RIDGE = 1e-11
-BATCHES = 6
+RIDGE = 1e-11  # Of the diagonal, so that a singular metric can be inverted.
+BATCHES = 6  # In which links are dropped, with the others' worth updated in between.
 REMEMBERED = 2e7  # Entries of inverses.
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The estimator that owns each state, and for each sensor the one that reads it."""
+    """Each row's `owner`, and the `possible` blocks. Those that are not `local` count as links."""
 
     owner: Array
     local: Array
-    stacks: list[tuple[Array, Array]]
+    possible: Array
 
-    @classmethod
-    def of(cls, owner: Array, reader: Array) -> Layout:
-        """`stacks` holds estimators of equal order, each with a table of their states."""
-        states = Groups(owner, 0)
-        local = np.arange(len(states.sizes))[:, None] == reader
-        return cls(owner, local, [(ks, states.table(ks)) for ks in alike(states.sizes)])
+    @cached_property
+    def stacks(self) -> list[tuple[Array, Array]]:
+        """Owners of equally many rows, each with a table of those."""
+        rows = Groups(self.owner, len(self.local))
+        return [(ks, rows.table(ks)) for ks in alike(rows.sizes)]
 
-    def crowded(self, heard: Array) -> bool:
+    def crowded(self, pattern: Array) -> bool:
         """Whether the columns are so many and so full that a step costs more than an equation."""
-        work = np.sum(heard[self.owner].mean(axis=0) ** 3)
+        work = np.sum(pattern[self.owner].mean(axis=0) ** 3)
         return bool(len(self.owner) > 150 and work > 40)
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A step V changes the cost by about ⟨gradient, V⟩ + ⟨V, Y V R + G V diag(w)⟩."""
+    """The gradient and the metric of a `Value`, on a layout."""
 
     layout: Layout
     gradient: Array
-    Y: Array
-    R: Array
-    G: Array | None = None
-    w: Array | None = None
+    metric: Metric
     _inverses: dict[tuple[bytes, int], Array] = field(default_factory=dict)
 
-    def solve(self, heard: Array, gradient: Array) -> Array:
-        """The inverse Hessian on the heard blocks, by conjugate gradients over the columns."""
-        free = heard[self.layout.owner]
+    def solve(self, pattern: Array, gradient: Array) -> Array:
+        """The inverse Hessian on the pattern, by conjugate gradients over the columns."""
+        free = pattern[self.layout.owner]
         residual = gradient * free / 2
         x, direction, size, first = np.zeros(free.shape), np.zeros(free.shape), 1.0, None
         for _ in range(30):
@@ -69,15 +68,15 @@ class Model:
                 break
             x += size / curvature * direction
             residual = residual - size / curvature * bent
-            if np.count_nonzero(self.R) == len(self.R):  # The columns are independent.
+            if all(np.count_nonzero(R) == len(R) for _, R in self.metric):  # Columns are apart.
                 break
         return x
 
-    def losses(self, heard: Array, L: Array, columns: Array | None = None) -> Array:
+    def losses(self, pattern: Array, L: Array, columns: Array | None = None) -> Array:
         """What dropping each link alone adds to the cost. Infinite where there is no link."""
-        links, losses = heard & ~self.layout.local, np.full(heard.shape, np.inf)
+        links, losses = pattern & ~self.layout.local, np.full(pattern.shape, np.inf)
         for j in map(int, np.flatnonzero(links.any(axis=0)) if columns is None else columns):
-            rows = heard[self.layout.owner, j]
+            rows = pattern[self.layout.owner, j]
             inverse, place = self._inverse(j, rows), np.cumsum(rows) - 1
             for members, states in self.layout.stacks:
                 if (mine := links[members, j]).any():
@@ -86,61 +85,64 @@ class Model:
                     losses[members[mine], j] = _form(blocks, L[states[mine], j])
         return losses
 
-    def gains(self, heard: Array) -> Array:
+    def gains(self, pattern: Array) -> Array:
         """What adding each link alone takes off the cost. Zero where there is one."""
-        gains = np.zeros(heard.shape)
-        for j in map(int, np.flatnonzero(~heard.all(axis=0))):
-            rows, H = heard[self.layout.owner, j], self._metric(j)
+        gains = np.zeros(pattern.shape)
+        for j in map(int, np.flatnonzero(~pattern.all(axis=0))):
+            rows, H = pattern[self.layout.owner, j], self._metric(j)
             echo = H[:, rows] @ self._inverse(j, rows)
             slope = (self.gradient[:, j] - echo @ self.gradient[rows, j]) / 2
             for members, states in self.layout.stacks:
-                if (mine := ~heard[members, j]).any():
+                if (mine := ~pattern[members, j]).any():
                     b = states[mine]
                     blocks = H[b[:, :, None], b[:, None, :]] - echo[b] @ H[:, rows][b].mT
                     gains[members[mine], j] = _form(blocks, slope[b])
         return gains
 
-    def cheapest(self, heard: Array, L: Array, count: int, among: Array) -> Array:
-        """`heard` without its cheapest links. They go in batches, as each makes others dearer."""
-        heard, L, losses = heard.copy(), L.copy(), self.losses(heard, L)
-        batch = count if self.layout.crowded(heard) else -(-count // BATCHES)
-        while count and (open_ := heard & among & ~self.layout.local).any():
+    def cheapest(self, pattern: Array, L: Array, count: int, among: Array) -> Array:
+        """`pattern` without its cheapest links. They go in batches, as each makes others dearer."""
+        pattern, L, losses = pattern.copy(), L.copy(), self.losses(pattern, L)
+        batch = count if self.layout.crowded(pattern) else -(-count // BATCHES)
+        while count and (open_ := pattern & among & ~self.layout.local).any():
             losses = np.where(open_, np.minimum(losses, 1e300), np.inf)
             order = np.argsort(losses, axis=None, kind="stable")[: min(batch, count, open_.sum())]
-            k, j = np.unravel_index(order, heard.shape)
-            before, columns = heard.copy(), np.unique(j)
-            heard[k, j], count = False, count - len(order)
+            k, j = np.unravel_index(order, pattern.shape)
+            before, columns = pattern.copy(), np.unique(j)
+            pattern[k, j], count = False, count - len(order)
             for column in columns if count else ():
-                old, new = (h[self.layout.owner, column] for h in (before, heard))
+                old, new = (h[self.layout.owner, column] for h in (before, pattern))
                 pull = self._metric(column)[np.ix_(new, old & ~new)] @ L[old & ~new, column]
                 L[new, column] += self._inverse(column, new) @ pull
             if count:
-                losses[:, columns] = self.losses(heard, L, columns)[:, columns]
-        return heard
+                losses[:, columns] = self.losses(pattern, L, columns)[:, columns]
+        return pattern
 
-    def without(self, heard: Array, L: Array) -> Array:
-        """The gain on the heard blocks that is nearest to L."""
-        kept = L * heard[self.layout.owner]
-        nearest: Array = kept + self.solve(heard, 2 * self._bend(L - kept))
+    def without(self, pattern: Array, L: Array) -> Array:
+        """The gain on the pattern that is nearest to L."""
+        kept = L * pattern[self.layout.owner]
+        nearest: Array = kept + self.solve(pattern, 2 * self._bend(L - kept))
         return nearest
 
     def _bend(self, V: Array) -> Array:
-        bent: Array = self.Y @ V @ self.R
-        return bent if self.G is None else bent + self.G @ V * self.w
+        return _total([Y @ V @ R for Y, R in self.metric])
 
     def _metric(self, j: int, rows: Array | None = None) -> Array:
         index = np.s_[:, :] if rows is None else np.ix_(rows, rows)
-        H: Array = self.Y[index] * self.R[j, j]
-        return H if self.G is None or self.w is None else H + self.G[index] * self.w[j]
+        return _total([Y[index] * R[j, j] for Y, R in self.metric])
 
     def _inverse(self, j: int, rows: Array) -> Array:
-        key = rows.tobytes(), -1 if self.G is None else j  # Without G, columns differ by a factor.
+        # With one term, the columns' metrics differ only by a factor.
+        key, factor = (rows.tobytes(), j * (len(self.metric) > 1)), self.metric[0][1][j, j]
         if (inverse := self._inverses.get(key)) is None:
-            inverse = _inverted(self._metric(j, rows)) * self.R[j, j]
+            inverse = _inverted(self._metric(j, rows)) * factor
             if inverse.size * len(self._inverses) > REMEMBERED:
                 self._inverses.clear()
             self._inverses[key] = inverse
-        return inverse if self.R[j, j] == 1 else inverse / self.R[j, j]
+        return inverse if factor == 1 else inverse / factor
+
+
+def _total(terms: list[Array]) -> Array:
+    return sum(terms[1:], terms[0])
 
 
 def _inverted(H: Array) -> Array:

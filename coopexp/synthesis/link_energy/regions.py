@@ -1,4 +1,4 @@
-"""Spots: the few estimators in which an error grows, as it does beside a negative spring."""
+"""Unstable regions: the few estimators in which an error grows, as beside a negative spring."""
 
 from __future__ import annotations
 
@@ -19,10 +19,10 @@ WINDOW = 80  # States, up to which a window is filled.
 STEPS = 80
 
 
-def spots(model: Model, start: Start, alpha: float) -> list[Array]:
+def unstable_regions(model: Model, start: Start, alpha: float) -> list[Array]:
     """Masks of estimators without which no error is seen to grow under the anchor gains.
 
-    There are none if the growth is not confined to a few small spots. Implicit Euler steps of
+    There are none if the growth is not confined to a few small regions. Implicit Euler steps of
     length 1/σ damp every stable mode and amplify the real ones near σ, so these soon stand out.
     """
     d = start.shape**0.5
@@ -39,9 +39,9 @@ def spots(model: Model, start: Start, alpha: float) -> list[Array]:
         if (modes := modes + 1) > MAX_MODES or held.mean() > 0.8:
             return []
     count, labels = connected_components(model.neighbours[held][:, held])
-    spot = np.full(model.count, -1)
-    spot[held] = labels
-    found = [spot == k for k in range(count)]
+    region = np.full(model.count, -1)
+    region[held] = labels
+    found = [region == k for k in range(count)]
     fit = all(model.around(mask, 1)[model.of_state].sum() <= MAX_WINDOW for mask in found)
     return found if fit else []
 
@@ -63,7 +63,7 @@ def _growing(A: Sparse, sigma: float) -> Array | None:
 def condensed(model: Model, kept: Array, alpha: float) -> Model:
     """The kept estimators, if the others followed them at once, as bodies without mass do.
 
-    Unlike `cut`, this does not hold the spots still, so a P for it does not lean on them.
+    Unlike `cut`, this does not hold the regions still, so a P for it does not lean on them.
     """
     rest, x = model.cut(kept), kept[model.of_state]
     pull, pulled = model.A[~x][:, x], model.A[x][:, ~x]
@@ -74,9 +74,9 @@ def condensed(model: Model, kept: Array, alpha: float) -> Model:
     return replace(rest, A=tidy(rest.A - through))
 
 
-def window(model: Model, spot: Array, states: int = WINDOW) -> Array:
-    """The spot, its neighbours, and then whichever estimators are most stiffly tied to those."""
-    chosen, orders = model.around(spot, 1), np.bincount(model.of_state)
+def window(model: Model, region: Array, states: int = WINDOW) -> Array:
+    """The region, its neighbours, and then whichever estimators are most stiffly tied to those."""
+    chosen, orders = model.around(region, 1), np.bincount(model.of_state)
     while orders[chosen].sum() < states:
         ties = np.bincount(model.of_state, model.springs @ chosen[model.of_state]) * ~chosen
         if not ties.any():

@@ -15,29 +15,31 @@ from coopexp.synthesis.spec import Spec
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class Candidate:
     """Gains, and the claim that P proves the objective's value t for them."""
 
     L: Sparse
     P: Sparse
     t: float
 
-    def cut(self, model: Model, chosen: Array) -> Point:
+    def cut(self, model: Model, chosen: Array) -> Candidate:
         """Its part for `model.cut(chosen)`."""
         x, y = model.pickers(chosen)
-        return Point(x @ self.L @ y.T, x @ self.P @ x.T, self.t)
+        return Candidate(x @ self.L @ y.T, x @ self.P @ x.T, self.t)
 
-    def pasted(self, model: Model, chosen: Array) -> Point:
+    def pasted(self, model: Model, chosen: Array) -> Candidate:
         """The inverse of `cut`, with zeros for the other estimators."""
         x, y = model.pickers(chosen)
-        return Point(tidy(x.T @ self.L @ y), tidy(x.T @ self.P @ x), self.t)
+        return Candidate(tidy(x.T @ self.L @ y), tidy(x.T @ self.P @ x), self.t)
 
-    def stretched(self, spec: Spec, s: float) -> Point:
+    def stretched(self, spec: Spec, s: float) -> Candidate:
         """With t larger by the factor s, and P by a little less than γ² and ω² if both grow.
 
         (★) is homogeneous but for W, so that leaves a margin in W, γ² and ω² without a solve.
         """
-        return Point(self.L, self.P * (s**1.9 if spec.objective == "level" else 1.0), s * self.t)
+        return Candidate(
+            self.L, self.P * (s**1.9 if spec.objective == "level" else 1.0), s * self.t
+        )
 
     def inequality(self, model: Model, spec: Spec, margin: float) -> Sparse:
         """The matrix of (★) in z = (ε, v, η), with α and W larger and γ² and ω² smaller."""
@@ -78,7 +80,7 @@ class Scales:
         return cls(P, rate, _typical(load[whole > fixed]) ** 0.5, spec)
 
     @classmethod
-    def at(cls, model: Model, spec: Spec, point: Point) -> Scales:
+    def at(cls, model: Model, spec: Spec, point: Candidate) -> Scales:
         """Those of a solution."""
         return cls(abs(point.P.diagonal()), _rates(model, spec, point.L), point.t, spec)
 

@@ -1,0 +1,187 @@
+"""Which links to keep: prune from all, grow from none, and swap."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from coopexp.numerics.arrays import Array
+from coopexp.numerics.gains.descent import Descent, Point
+
+log = logging.getLogger(__name__)
+
+SHARE = 0.35  # Of the links, dropped at once. Larger steps save time, and end with more links.
+LOOSE, TIGHT = 0.1, 0.01  # The descent's tolerance on a trial, and on a result.
+SWAPS = (0.1, 0.2, 0.05, 0.4, 0.02, 0.8)  # Shares of the links, tried in turn while they help.
+KEPT = 12  # Incumbents, of which the best may yet fail a check.
+
+
+@dataclass(frozen=True, eq=False)
+class Incumbent:
+    """A gain that was the best so far, and the level that it attains."""
+
+    L: Array
+    pattern: Array
+    links: int
+    level: float
+
+
+@dataclass(frozen=True, eq=False)
+class Pruning:
+    """`incumbents` gets ever better gains: nearer to `target`, and then with fewer links.
+
+    They are there even if the descent's budget ends the search. None has more than `most` links.
+    """
+
+    descent: Descent
+    target: float
+    most: float = np.inf
+    incumbents: list[Incumbent] = field(default_factory=list)
+    _failed: set[bytes] = field(default_factory=set)
+
+    def fewest(self, start: Point, floor: float) -> None:
+        """Look for the fewest links that attain the target, then lower their level to `floor`."""
+        self._keep(start)
+        best = self._moved(start, self.descent.layout.possible, self.target, TIGHT)
+        if best is None or best.level > self.target:
+            return
+        best = self._swapped(self._pruned(best, _batch(best)))
+        grown = self._grown(best, 3 * best.links // 2 + 1) if best.links else None
+        if grown and grown.level <= self.target:
+            grown = self._pruned(grown, grown.links // 4 + 1)
+            best = self._swapped(grown) if grown.links < best.links else best
+        self._settled(best, floor, 4 * TIGHT)
+
+    def lowest(self, start: Point) -> None:
+        """Look for the lowest level, down to the target, that `most` links attain."""
+        self._keep(start)
+        if (every := self._moved(start, self.descent.layout.possible, self.target)) is None:
+            return
+        found = [self._cut(every, at_once=True)]  # An early answer, should time run out.
+        if choice := 0 < self.most < every.links:
+            found += [self._cut(every), self._grown(every, int(self.most))]
+        if not (reached := [point for point in found if point]):
+            return
+        best, misses = min(reached, key=lambda point: point.level), 0
+        for share in SWAPS * 3 if choice else ():
+            if best.level <= self.target or misses == len(SWAPS) or self.descent.budget.stale:
+                break
+            wider = self._widened(best, int(share * self.most) + 1)
+            swapped = wider and self._cut(wider, at_once=True, among=best.pattern)
+            misses += 1
+            if swapped and swapped.level < best.level:
+                best, misses = swapped, misses * (swapped.level > 0.998 * best.level)
+        self._settled(best, self.target, 0.0)
+
+    def _swapped(self, best: Point) -> Point:
+        """Add some links, and drop more of the old ones, for as long as that helps."""
+        turn = misses = 0
+        while best.links and misses < len(SWAPS) and not self.descent.budget.stale:
+            count, turn = int(SWAPS[turn % len(SWAPS)] * best.links) + 1, turn + 1
+            misses += 1
+            if wider := self._widened(best, count):
+                added = wider.links - best.links
+                found = self._pruned(wider, added + 1, among=best.pattern)
+                misses *= found.links >= best.links
+                best = min(best, found, key=_sparser)
+        return best
+
+    def _pruned(self, point: Point, count: int, among: Array | None = None) -> Point:
+        """Drop the `count` cheapest links at a time, and half as many after each failure."""
+        among, tries = (point.pattern if among is None else among).copy(), 3
+        while point.links and tries:
+            pattern = point.model.cheapest(point.pattern, point.L, count, among)
+            if not (dropped := point.pattern & ~pattern).any():
+                break
+            if found := self._attained(point, pattern):
+                point, count = found, min(count, _batch(found))
+            elif count > 1:
+                count //= 2
+            else:
+                among, tries = among & ~dropped, tries - 1
+        return point
+
+    def _attained(self, start: Point, pattern: Array) -> Point | None:
+        """Gains on these links that attain the target. Links that failed are not tried again."""
+        if (key := np.packbits(pattern).tobytes()) not in self._failed:
+            found = self._moved(start, pattern, self.target)
+            if found and found.level <= self.target:
+                return found
+            self._failed.add(key)
+        return None
+
+    def _cut(self, point: Point, at_once: bool = False, among: Array | None = None) -> Point | None:
+        """Drop links until `most` are left, whatever the level."""
+        while point.links > self.most:
+            count = int(min(point.links - self.most, point.links if at_once else _batch(point)))
+            open_ = point.pattern if among is None else among
+            pattern = point.model.cheapest(point.pattern, point.L, count, open_)
+            tolerance = TIGHT if point.links - count == self.most else LOOSE
+            found = self._moved(point, pattern, self.target, tolerance)
+            if found is None or found.links == point.links:
+                return None
+            point = found
+        return point
+
+    def _grown(self, start: Point, most: int) -> Point | None:
+        """From local gains, add links until the target is met or there are `most`."""
+        point = self._moved(start, self.descent.layout.local, self.target)
+        while point and point.level > self.target and point.links < most:
+            count = min(point.links // 3 + most // 20 + 1, most - point.links)
+            if (wider := self._widened(point, count)) is None:
+                break
+            point = wider
+        return point
+
+    def _widened(self, point: Point, count: int) -> Point | None:
+        """Add up to `count` links. Those of one column overlap, so columns take turns."""
+        gains = np.where(self.descent.layout.possible, point.model.gains(point.pattern), 0)
+        rank = np.argsort(np.argsort(-gains, axis=0, kind="stable"), axis=0)
+        order = np.argsort(-gains / (1 + rank), axis=None, kind="stable")[:count]
+        if not (order := order[gains.flat[order] > 0]).size:
+            return None
+        pattern = point.pattern.copy()
+        pattern.flat[order] = True
+        return self._moved(point, pattern, self.target)
+
+    def _moved(
+        self, start: Point, pattern: Array, goal: float, tolerance: float = LOOSE
+    ) -> Point | None:
+        point = self.descent.moved(start, pattern)
+        return point and self._settled(point, goal, tolerance)
+
+    def _settled(self, start: Point, goal: float, tolerance: float) -> Point | None:
+        point = None
+        for point in self.descent.path(start, goal, tolerance):
+            self._keep(point)
+        return point
+
+    def _keep(self, point: Point) -> None:
+        """Enter a point if it is allowed and the best so far."""
+        fits = point.links <= self.most and (point.pattern <= self.descent.layout.possible).all()
+        if not (point.allowed and fits and np.isfinite(point.level)):
+            return
+        new, kept = Incumbent(point.L, point.pattern, point.links, point.level), self.incumbents
+        if kept and self._rank(new) > self._rank(kept[-1]):
+            return
+        if kept and new.links == kept[-1].links and new.level > 0.999 * kept[-1].level:
+            kept[-1] = new
+            return
+        kept.append(new)
+        self.descent.budget.useful = self.descent.budget.used
+        if len(kept) > KEPT:  # The first stays, as it is the easiest to certify.
+            del kept[1]
+        log.info("links: %d, at %.3f times the target", new.links, new.level / self.target)
+
+    def _rank(self, incumbent: Incumbent) -> tuple[float, int, float]:
+        return max(incumbent.level, self.target), incumbent.links, incumbent.level
+
+
+def _batch(point: Point) -> int:
+    return int((0.75 if point.model.layout.crowded(point.pattern) else SHARE) * point.links) + 1
+
+
+def _sparser(point: Point) -> tuple[int, float]:
+    return point.links, point.cost

@@ -1,1 +1,0 @@
-"""Descent on the H∞ norm itself."""
