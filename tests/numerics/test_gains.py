@@ -41,17 +41,16 @@ def test_with_every_link_the_gain_is_kalmans():
     assert found == pytest.approx(KALMAN, abs=1e-3)
 
 
-@pytest.mark.parametrize("within", [1.0005, 1.003, 1.01, 1.1])
-def test_pruning_keeps_as_few_links_as_trying_every_pattern(within):
-    descent, target = Descent(variance, LAYOUT), within * np.trace(KALMAN) ** 0.5
-    patterns = np.repeat(OWN[None], 64, axis=0)
+def test_pruning_keeps_as_few_links_as_trying_every_pattern():
+    descent, patterns = Descent(variance, LAYOUT), np.repeat(OWN[None], 64, axis=0)
     patterns[:, ~OWN] = list(itertools.product([False, True], repeat=6))
-    points = (tuned(descent, 2 * I, pattern) for pattern in patterns)
-    pruning = Pruning(descent, target)
-    pruning.fewest(descent.start(KALMAN, ALL), target)
-    best = pruning.incumbents[-1]
-    assert best.links == min(point.links for point in points if point.level <= target)
-    assert not best.L[~best.pattern].any() and variance(best.L, np.inf).level <= target
+    points = [tuned(descent, 2 * I, pattern) for pattern in patterns]
+    for target in np.array([1.0005, 1.003, 1.01, 1.1]) * np.trace(KALMAN) ** 0.5:
+        pruning = Pruning(descent, target)
+        pruning.fewest(descent.start(KALMAN, ALL), target)
+        best = pruning.incumbents[-1]
+        assert best.links == min(point.links for point in points if point.level <= target)
+        assert not best.L[~best.pattern].any() and variance(best.L, np.inf).level <= target
 
 
 def test_two_gains_descend_together_to_the_lqg_controller():
@@ -69,9 +68,9 @@ def test_two_gains_descend_together_to_the_lqg_controller():
 
     blocks = la.block_diag(ALL, ALL)
     descent = Descent(closed_loop, Layout(np.arange(6), blocks, blocks), effort=THOROUGH)
-    lqg = la.block_diag(KALMAN, la.solve_continuous_are(A, I, I, I))
-    found = tuned(descent, 3 * np.eye(6), blocks).L
-    assert found == pytest.approx(lqg, abs=0.01)
+    S = la.solve_continuous_are(A, I, I, I)
+    lqg = np.trace(S @ B @ B.T + S @ KALMAN @ S)  # Several pairs of gains realise it.
+    assert tuned(descent, 3 * np.eye(6), blocks).cost == pytest.approx(lqg, rel=1e-3)
 
 
 def test_a_barrier_is_followed_to_its_least_level_within_the_gain_limit():

@@ -157,7 +157,7 @@ def test_an_attenuation_out_of_reach_is_named(design):
 
 def test_gains_too_small_for_any_design():
     spec = cx.Spec(alpha=1.0, gain_limit=1e-3)
-    with pytest.raises(cx.Failed, match=r"a higher synthesis\.gain_limit"):
+    with pytest.raises(cx.Failed, match=r"a higher `gain_limit`"):
         cx.synthesis.energy(CHAIN, spec)
 
 
@@ -194,7 +194,7 @@ def test_plants_that_do_not_suit_are_refused(plant, words):
     "setting", [{"rounds": -1}, {"rounds": 1.5}, {"seconds": 0}, {"reach": "far"}]
 )
 def test_bad_settings_are_named(setting):
-    with pytest.raises(cx.InputError, match=f"synthesis.{next(iter(setting))} must be"):
+    with pytest.raises(cx.InputError, match=f"`{next(iter(setting))}` must be"):
         cx.synthesis.energy(CHAIN, cx.Spec(), **setting)
 
 

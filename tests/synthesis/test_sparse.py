@@ -7,9 +7,9 @@ import pytest
 import coopexp as cx
 from coopexp.analysis.bounds import least_level
 from coopexp.analysis.filtering import Filtering
+from coopexp.numerics.gains import budget
 from coopexp.numerics.time import time_of
 from coopexp.synthesis.diagnosis.decay import automatic_alpha
-from coopexp.numerics.gains import budget
 from coopexp.synthesis.riccati.costs import Entropy
 from helpers import ROOT, wired
 
@@ -120,7 +120,7 @@ def test_the_variance(period, kalman):
 def test_a_kalman_filter_that_is_too_slow_is_named(caplog):
     design = sparse(single(cx.Plant.from_matrices([[0]], [0.001], [1])), norm="h2")
     assert design.L[0, 0] == pytest.approx(0.005, rel=0.05)
-    assert "lower synthesis.alpha" in caplog.text
+    assert "lower `alpha`" in caplog.text
 
 
 def test_the_level_falls_with_the_links():
@@ -133,13 +133,13 @@ def test_innovations_can_be_kept_to_the_graph(caplog):
     network = own(cx.plants.grid("case9"))
     design = sparse(network, reach="graph", within=1.001)
     assert np.array_equal(design.network.edges, network.edges)
-    assert excess(design) < 1.15 and "synthesis.reach=any" in caplog.text
+    assert excess(design) < 1.15 and "`reach='any'`" in caplog.text
 
 
 def test_a_gain_limit_is_kept_and_named(caplog):
     design = sparse(gain_limit=3)
     assert design.max_gain <= 3 and excess(design) < 1.4 and "limit of 3 binds" in caplog.text
-    with pytest.raises(cx.Failed, match=r"raise synthesis\.gain_limit"):
+    with pytest.raises(cx.Failed, match=r"raise `gain_limit`"):
         sparse(single(cx.Plant.from_matrices([[2]], [1], [1])), gain_limit=1)
 
 
@@ -188,7 +188,7 @@ def test_a_search_that_is_cut_short_keeps_its_best_design(reason, monkeypatch, c
     ],
 )
 def test_wrong_settings_are_named(settings):
-    with pytest.raises(cx.InputError, match=f"synthesis.{next(iter(settings))}"):
+    with pytest.raises(cx.InputError, match=f"`{next(iter(settings))}`"):
         sparse(**settings)
 
 

@@ -16,8 +16,8 @@ from coopexp.network.links import PARTIAL
 from coopexp.notices import silenced
 from coopexp.numerics.arrays import Array, Sparse, diagonal
 from coopexp.numerics.definiteness import first_bad_pivot
-from coopexp.synthesis.diagnosis.size import local_gigabytes
 from coopexp.numerics.gains.budget import Budget
+from coopexp.synthesis.diagnosis.size import local_gigabytes
 from coopexp.synthesis.link_energy.candidate import Candidate, Scales
 from coopexp.synthesis.link_energy.extension import Extension
 from coopexp.synthesis.link_energy.model import Model

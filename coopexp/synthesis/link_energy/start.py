@@ -8,8 +8,8 @@ import numpy as np
 
 from coopexp.numerics.arrays import Array, Sparse, blocks, entries, from_blocks, tidy
 from coopexp.synthesis.balance import balance
-from coopexp.synthesis.link_energy.model import Model
 from coopexp.synthesis.link_energy.candidate import Scales
+from coopexp.synthesis.link_energy.model import Model
 from coopexp.synthesis.spec import Spec
 
 FAINT = 0.2  # A gain below this share of its scale is left out, which keeps the cones small.

@@ -39,9 +39,7 @@ class Refinement:
         r, B = np.r_[w.r, np.ones(len(self.fused))], w.B.toarray() / np.sqrt(w.c)
         attenuation, self.alpha = problem.spec.attenuation(t), problem.spec.alpha
         central = Central(w.A.toarray(), B, C, r, problem.W.toarray())
-        whole = central.scaled(
-            self.alpha, *attenuation
-        )
+        whole = central.scaled(self.alpha, *attenuation)
         self.left, self.right = whole.units(1.0), attenuation[0] / r
         self.problem, self.noisy = whole.in_units(self.left), np.arange(len(r)) < len(w.r)
         own = np.arange(part.count)[:, None] == part.estimator[self.fused]
