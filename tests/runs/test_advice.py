@@ -24,6 +24,8 @@ REFUSED = [
     "plant=file plant.path=blind.json",
     "plant=chain plant.size=3 synthesis.objective=feasible synthesis.gamma=0.01",
     "plant=chain plant.size=3 solver.name=OSQP",
+    "plant=platoon plant.size=2 synthesis=energy",
+    "plant=chain plant.size=2 synthesis=sparse synthesis.objective=gamma synthesis.norm=h2",
 ]
 
 

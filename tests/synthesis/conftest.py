@@ -30,3 +30,9 @@ def cluster():
         Client(own, set_as_default=False) as client,
     ):
         yield own, client
+
+
+@pytest.fixture
+def untimed(monkeypatch):
+    """Only the count of evaluations ends a search, however slow the machine is."""
+    monkeypatch.setattr("coopexp.numerics.gains.budget.Budget.has_time", lambda *_: True)

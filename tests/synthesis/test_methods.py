@@ -89,7 +89,7 @@ def test_without_links_estimator_2_diverges(coopexp):
     assert coopexp("verify", "a").status == 3
 
 
-def test_refinement_of_the_example(example):
+def test_refinement_of_the_example(example, untimed):
     design = cx.synthesis.refine(example, LIMITED, seconds=6)
     assert design.level < 0.325 and design.max_gain <= 100 and star_holds(design)
     s = design.error_system
@@ -104,7 +104,7 @@ def test_refinement_without_time_is_no_worse_than_its_start(example):
     assert cx.synthesis.refine(example, LIMITED, seconds=1e-6).level <= example.level
 
 
-def test_refinement_lowers_gamma_at_a_fixed_omega():
+def test_refinement_lowers_gamma_at_a_fixed_omega(untimed):
     spec = cx.Spec(**EXAMPLE, gain_limit=100, objective="gamma")
     start = cx.synthesis.multipliers(NETWORK, spec)
     design = cx.synthesis.refine(start, spec, seconds=2)

@@ -123,7 +123,7 @@ def test_a_kalman_filter_that_is_too_slow_is_named(caplog):
     assert "lower `alpha`" in caplog.text
 
 
-def test_the_level_falls_with_the_links():
+def test_the_level_falls_with_the_links(untimed):
     designs = [sparse(links=0), sparse(links=2, seconds=5), sparse(share=1)]
     assert [innovations(design) for design in designs] == [0, 2, 12]
     assert (np.array([excess(design) for design in designs]) < [3, 1.2, 1.011]).all()
@@ -156,8 +156,7 @@ def test_other_objectives(objective):
     assert spec.objective_of(design) <= 1.1 * spec.objective_of(central)
 
 
-def test_a_count_of_steps_ends_a_long_search_at_the_same_design(monkeypatch):
-    monkeypatch.setattr(budget.time, "monotonic", lambda: 0.0)
+def test_a_count_of_steps_ends_a_long_search_at_the_same_design(untimed):
     first, second = sparse(seconds=0.2), sparse(seconds=0.2)
     assert (first.L != second.L).nnz == 0 and not first.tuning and innovations(first) < 12
 

@@ -30,7 +30,7 @@ class Budget:
     useful: int | None = None
     late: bool = False
     interrupted: bool = False
-    began: float = field(default_factory=lambda: time.monotonic())
+    began: float = field(default_factory=time.monotonic)
 
     @property
     def exhausted(self) -> bool:
