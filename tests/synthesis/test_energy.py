@@ -146,7 +146,7 @@ def test_the_spec_is_honoured(spec):
 
 
 def test_the_solver_is_the_specs():
-    with pytest.raises(cx.InputError, match=r"solver\.options\.max_itr"):
+    with pytest.raises(cx.InputError, match=r"options\[.max_itr.\]"):
         cx.synthesis.energy(CHAIN, cx.Spec(solver=cx.Solver(options={"max_itr": 5})))
 
 

@@ -26,7 +26,7 @@ def test_joint_stays_sparse_and_refuses_what_would_not_fit():
     spec = cx.Spec(gain_limit=100)
     assert cx.synthesis.joint(wired(cx.plants.chain(1000)), spec).level < 2.4917 * 1.001
     assert cx.synthesis.joint(wired(cx.plants.grid("case9")), spec).level < 9.762 * 1.001
-    with pytest.raises(cx.InputError, match="synthesis.multipliers"):
+    with pytest.raises(cx.InputError, match=r"synthesis.multipliers"):
         cx.synthesis.joint(wired(cx.plants.mesh(80)), spec)
 
 
