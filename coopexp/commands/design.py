@@ -46,6 +46,8 @@ def settings(file: str, given: list[str]) -> list[str]:
     own = {"plant": kind, "plant.path": overrides.quoted(file), **overrides.FRONT_DOOR}
     if kind != "file":
         del own["plant.covariances"]
+    if "from_run" in chosen:  # That run has its counting.
+        del own["synthesis.counting"]
     for group in ("synthesis", "partition"):
         if f"override /{group}:" in schema.experiment_text(chosen.get("experiment")):
             chosen[group] = ""

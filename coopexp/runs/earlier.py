@@ -36,6 +36,9 @@ def continued(job: Job, defaults: dict[str, Any]) -> Job:
     if not earlier.has("gains"):
         raise InputError(f"from_run: {earlier.path} holds no design. Name a run that does.")
     stored, config = {"input": NO_INPUT} | earlier.config(), dict(job.config)
+    counting = stored["synthesis"].setdefault("counting", "paper")
+    if config["synthesis"].get("counting", "auto") == "auto":
+        config["synthesis"] = config["synthesis"] | {"counting": counting}
     keys = [key_of(override) for override in job.overrides]
     for section in INHERITED:
         config[section] = _merged(

@@ -68,6 +68,8 @@ def test_a_config_without_the_key_means_the_papers_counting(coopexp, two):
     del config["synthesis"]["counting"]
     Path("r/config.yaml").write_text(yaml.safe_dump(config, sort_keys=False))
     assert not coopexp("reproduce", "r").status
+    assert not coopexp("run", "from_run=r", "synthesis.counting=paper", "pipeline=design").status
+    assert coopexp("run", "from_run=r", "synthesis.counting=plain").status == 2
 
 
 def test_runs_in_different_countings_are_ranked_by_their_norm(coopexp, two):

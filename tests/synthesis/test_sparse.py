@@ -48,7 +48,7 @@ def error_system(design, c=1):
     [
         (cx.plants.paper(), 1.839, 5),
         (cx.plants.platoon(10), 6.769, 2),
-        (cx.plants.paper().sampled(0.1), 1.726, 7),
+        (cx.plants.paper().sampled(0.1), 1.970, 7),
     ],
 )
 def test_few_links_come_near_the_bound(plant, least, links):
