@@ -57,7 +57,8 @@ def refine(
     if spec.gain_limit == "auto":
         kappa = max(given.max_gain if given else 0, 3 * central_gain) or None
     # With one of γ and ω fixed, the other is lowered to what the last round achieved.
-    rounds, t = (4, spec.objective_of(best) if best else 1.0) if _one_sided(spec) else (1, 1.0)
+    one_sided = spec.objective in ("gamma", "omega")
+    rounds, t = (4, spec.objective_of(best) if best else 1.0) if one_sided else (1, 1.0)
     history: list[float] = []
     for _ in range(rounds):
         refinement = Refinement(problem, t, kappa, budget)
@@ -70,7 +71,7 @@ def refine(
         if best:
             gains = [(best.L.toarray(), best.K.toarray())]
         t = spec.objective_of(best) if best else 10 * t
-        history += [t] * bool(best) if _one_sided(spec) else refinement.history
+        history += [t] * bool(best) if one_sided else refinement.history
     if budget.late:
         log.warning("Refinement ran out of time, so another run may end at other gains.")
     if best is None:
@@ -127,7 +128,3 @@ def _answers(design: Design, problem: Problem) -> bool:
     claimed = spec.attenuation(spec.objective_of(design))
     fits = design.gamma <= claimed[0] * (1 + 1e-9) and design.omega <= claimed[1] * (1 + 1e-9)
     return same and allowed and fits and bool(check(design))
-
-
-def _one_sided(spec: Spec) -> bool:
-    return spec.objective in ("gamma", "omega")

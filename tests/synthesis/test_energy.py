@@ -120,10 +120,10 @@ def test_the_barrier_has_the_slopes_that_it_claims():
     here = Equation(A - 9 * np.eye(4), B @ B.T, np.eye(4), C, np.array([0.5, 2.0]))
     h = 1e-6
     nearby = Equation(here.A + h * dA, (1 + h) * here.S, (1 - 2 * h) * here.Q, C, here.noise + h)
-    found = here.barrier(L, nearby)
-    moved = here.barrier(L + h * dL, here).value - found.value
+    found, change = here.barrier(L, nearby)
+    moved = here.barrier(L + h * dL, here)[0].cost - found.cost
     assert moved == pytest.approx(h * np.vdot(found.gradient, dL), rel=1e-3)
-    assert nearby.barrier(L, here).value - found.value == pytest.approx(found.change, rel=1e-3)
+    assert nearby.barrier(L, here)[0].cost - found.cost == pytest.approx(change, rel=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -8,20 +8,8 @@ import numpy as np
 import scipy.linalg as la
 
 from coopexp.numerics.arrays import Array
+from coopexp.numerics.gains.cost import Value
 from coopexp.numerics.riccati import stabilising
-
-
-@dataclass(frozen=True, eq=False)
-class Barrier:
-    """A value, its gradient in L, and its change on the way to a nearby equation.
-
-    `curvature` times a sensor's `noise` is what that noise adds to the metric in its column of L.
-    """
-
-    value: float
-    gradient: Array
-    change: float
-    curvature: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +39,8 @@ class Equation:
         S = self.S + L * self.noise @ L.T
         return stabilising((self.A - L @ self.C).T, self.Q, -S, np.ones(len(S)), 1).valid
 
-    def barrier(self, L: Array, nearby: Equation) -> Barrier | None:
-        """log det(I + YΔ), or None if there is no Δ.
+    def barrier(self, L: Array, nearby: Equation) -> tuple[Value, float] | None:
+        """log det(I + YΔ) and its change on the way to a nearby equation; None if there is no Δ.
 
         Y⁻¹ is the gap from the least Δ to the greatest, which closes where they cease to exist.
         """
@@ -79,4 +67,4 @@ class Equation:
             + np.vdot(by_Q, nearby.Q - self.Q)
         )
         gradient = 2 * by_S @ L * self.noise - by_A @ self.C.T
-        return Barrier(value, gradient, float(change), by_S)
+        return Value(value, gradient, [(by_S, np.diag(self.noise))], np.inf), float(change)

@@ -29,6 +29,7 @@ log = logging.getLogger(__name__)
 
 Family: TypeAlias = Callable[[float], Equation | None]
 
+# For a region alone, and then within the network. More effort mostly buys larger gains.
 ROUGH, FINE = Effort(4, 20, 2e-2), Effort(5, 40, 3e-3)
 TOLERANCE = 0.004  # Of the objective.
 NUDGE = 1e-6  # Of the objective, for a difference quotient.
@@ -43,20 +44,11 @@ class Extension:
     """
 
     def __init__(
-        self,
-        model: Model,
-        spec: Spec,
-        start: Start,
-        region: Array,
-        hops: int,
-        budget: Budget,
+        self, model: Model, spec: Spec, start: Start, region: Array, hops: int, budget: Budget
     ) -> None:
         self.model, self.spec, self.region, self.budget = model, spec, region, budget
-        self.chosen, self.scales, self.likely = (
-            window(model, region),
-            start.scales(model, spec),
-            0.0,
-        )
+        self.chosen, self.scales = window(model, region), start.scales(model, spec)
+        self.likely = 0.0
         part, guess = model.cut(self.chosen), start.cut(model, self.chosen)
         columns = region[self.chosen][part.of_sensor]
         d = self.d = self.scales.P[self.chosen[model.of_state]] ** 0.5
@@ -191,16 +183,16 @@ class Extension:
 
         def cost(L: Array, t: float) -> Value | None:
             here, nearby = (family(t * (1 + step)) if t < 1e80 else None for step in (0, NUDGE))
-            if not (here and nearby and (barrier := here.barrier(L, nearby))):
+            if not (here and nearby and (found := here.barrier(L, nearby))):
                 return None
-            squares = self.size**2 + L**2
-            value = barrier.value + price * np.log(squares / self.size**2).sum()
+            (barrier, change), squares = found, self.size**2 + L**2
+            value = barrier.cost + price * np.log(squares / self.size**2).sum()
             gradient = barrier.gradient + 2 * price * L / squares
             # The price's curvature, as nearly as one factor for each row can give it.
             own = np.diag(price * np.mean(1 / (squares * here.noise), axis=1))
-            metric = [(barrier.curvature + own, np.diag(here.noise))]
+            metric = [(Y + own, R) for Y, R in barrier.metric]
             # The gap that the barrier measures closes about like a square root.
-            least = t * np.exp(-min(0.7 * NUDGE / max(-barrier.change, 1e-300), 1))
+            least = t * np.exp(-min(0.7 * NUDGE / max(-change, 1e-300), 1))
             return Value(value, gradient, metric, t, least)
 
         descent = Descent(cost, self.layout, self.limit, effort=effort)

@@ -11,7 +11,7 @@ import numpy as np
 
 from coopexp.analysis.bounds import Central
 from coopexp.numerics.arrays import Array, Sparse, tidy
-from coopexp.numerics.gains.budget import Budget
+from coopexp.numerics.gains.budget import Budget, Spent
 from coopexp.numerics.gains.cost import Cost, GainLimit, Value
 from coopexp.numerics.gains.descent import THOROUGH, Descent, Point
 from coopexp.numerics.gains.model import Layout
@@ -53,7 +53,7 @@ class Refinement:
         """L and K of every descent, the best first."""
         gains = (np.c_[L, K[:, self.fused]] / np.outer(self.left, self.right) for L, K in starts)
         paths = [self._path(M * self.pattern[self.layout.owner]) for M in gains]
-        with self.budget.running():
+        with contextlib.suppress(Spent):
             for k, path in enumerate(paths):
                 self._follow(k, path, SCOUTING / len(paths))
             for k in [*self._ranked(), *range(len(paths))]:
