@@ -60,7 +60,7 @@ METHOD = Part("synthesis")  # With the fields of `Spec`.
 SOLVER, GROWTH = Part("Solver"), Part("growth")
 SCENARIO, DEPLOYMENT = Part("Scenario"), Part("Deployment")
 LOG, EXPORT, EVALUATION = Part("estimate"), Part("estimators"), Part("evaluate")
-EVALUATION, PIPELINE = Part("evaluation"), Part("pipeline")
+PIPELINE = Part("pipeline")
 
 
 def as_keyword(setting: Setting) -> str:
