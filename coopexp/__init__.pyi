@@ -12,6 +12,7 @@ from .errors import NoDesign as NoDesign
 from .export.estimators import estimators as estimators
 from .network import graphs as graphs
 from .network import partitions as partitions
+from .network.channel import Channel as Channel
 from .network.network import Network as Network
 from .network.partition import Partition as Partition
 from .plants import Plant as Plant

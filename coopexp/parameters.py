@@ -58,7 +58,7 @@ Name: TypeAlias = Setting | str
 PLANT, PARTITION, GRAPH = Part("plants"), Part("partitions"), Part("graphs")
 METHOD = Part("synthesis")  # With the fields of `Spec`.
 SOLVER, GROWTH = Part("Solver"), Part("growth")
-SCENARIO, DEPLOYMENT = Part("Scenario"), Part("Deployment")
+SCENARIO, DEPLOYMENT, CHANNEL = Part("Scenario"), Part("Deployment"), Part("Channel")
 LOG, EXPORT, EVALUATION = Part("estimate"), Part("estimators"), Part("evaluate")
 PIPELINE = Part("pipeline")
 

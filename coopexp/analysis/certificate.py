@@ -14,7 +14,8 @@ In discrete time, with ρ = e^{−αT}, sums take the place of the integrals, an
 
     [A B_v B_η]ᵀ P [A B_v B_η] − diag(ρ P − W, ω² diag(c), γ² I) ≺ 0        (★★)
 
-Written in A − I, that is (★) with 1 − ρ for α, and one more border.
+Written in A − I, that is (★) with 1 − ρ for α, and one more border. A leak has the same
+inequality, with a P of its own and with x or u as the input. `mean_square` has that of a channel.
 
 Nothing here is shared with the code that builds the LMIs, so one mistake cannot be in both.
 """
@@ -26,9 +27,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
+from coopexp.analysis.counting import counts
 from coopexp.analysis.design import Design
+from coopexp.analysis.mean_square import failing_row
 from coopexp.errors import Failed
-from coopexp.numerics.arrays import Sparse, diagonal, entries
+from coopexp.numerics.arrays import Array, Sparse, diagonal, entries
 from coopexp.numerics.definiteness import first_bad_pivot, is_semidefinite
 
 
@@ -46,8 +49,9 @@ class Verdict:
 def check(design: Design) -> Verdict:
     """Whether a design's certificate proves its level and its decay rate.
 
-    It tests P ≻ 0, W ⪰ 0 and (★), or (★★) in discrete time, by sparse LDLᵀ factorisations. The
-    result is true in a condition if all hold, and else has a `reason`.
+    It tests P ≻ 0, W ⪰ 0 and (★), or (★★) in discrete time, by sparse LDLᵀ factorisations; on a
+    channel it tests (★★★). The same proves each leak. The result is true in a condition if all
+    hold, and else has a `reason`.
     """
     try:
         return _verdict(design)
@@ -56,42 +60,88 @@ def check(design: Design) -> Verdict:
 
 
 def _verdict(design: Design) -> Verdict:
-    if design.certificate is None:
+    if (claim := design.certificate) is None:
         return Verdict(False, "the design has no certificate")
-    P, W, alpha = design.certificate.P, design.W, design.alpha
-    gamma, omega = design.certificate.gamma, design.certificate.omega
-    if not all(np.isfinite(x) and x > 0 for x in (alpha, gamma, omega)):
+    if not all(np.isfinite(x) and x > 0 for x in (design.alpha, claim.gamma, claim.omega)):
         return Verdict(False, "α, γ and ω must be positive and finite")
-    for name, matrix in (("P", P), ("W", W), ("L", design.L), ("K", design.K)):
+    for name, matrix in (("W", design.W), ("L", design.L), ("K", design.K)):
         if not np.isfinite(matrix.data).all():
             return Verdict(False, f"{name} has an entry that is not finite")
-    for name, matrix in (("P", P), ("W", W)):
-        if (matrix != matrix.T).nnz:
-            return Verdict(False, f"{name} is not symmetric")
+    if (design.W != design.W.T).nnz:
+        return Verdict(False, "W is not symmetric")
+    if not is_semidefinite(design.W):
+        return Verdict(False, "W is not positive semidefinite")
     if not _fits_links(design):
         return Verdict(False, "a gain uses a number that does not reach its estimator")
-    system, time = design.error_system, design.error_system.time
-    if system.B_x.nnz:
-        return Verdict(False, "a required link is missing, so the plant's state drives the error")
-    if (row := first_bad_pivot(P)) is not None:
-        return Verdict(False, f"P is not positive definite{_place(design, row)}")
-    if not is_semidefinite(W):
-        return Verdict(False, "W is not positive semidefinite")
 
-    B = sp.hstack([system.B_v, system.B_eta], format="csr")
-    D = diagonal(np.r_[omega * omega * system.c, np.full(system.B_eta.shape[1], gamma * gamma)])
+    network, plant = design.network, design.network.plant
+    if not (network.ideal or plant.period):
+        return Verdict(False, "a channel and slow sensors need a discrete plant")
+    proofs = [("noise", "", claim.P, noise_supply(design, claim.gamma, claim.omega))]
+    for part, name, leak, weights in (
+        ("x", "leak", claim.leak, design.state_weights),
+        ("u", "input_leak", claim.input_leak, np.ones(len(plant.inputs))),
+    ):
+        if leak and not (np.isfinite(leak.gain) and leak.gain > 0):
+            return Verdict(False, f"the {name} must be positive and finite")
+        if leak:
+            proofs.append((part, f" for the {name}", leak.P, leak.gain**2 * weights))
+        elif _driven(design, part):
+            cause = f"the {name} is not 0" if network.windows else "a required link is missing"
+            source = "state" if part == "x" else "input"
+            return Verdict(False, f"{cause}, so the plant's {source} drives the error")
+    for part, purpose, P, supply in proofs:
+        if fault := _fault(design, part, P, supply):
+            return Verdict(False, fault + purpose)
+    return Verdict(True)
+
+
+def noise_supply(design: Design, gamma: float, omega: float) -> Array:
+    """The diagonal of diag(ω² diag(c), γ² I)."""
+    c = counts(design.network.partition, design.counting)
+    return np.r_[omega * omega * c, np.full(len(design.network.plant.sensors), gamma * gamma)]
+
+
+def _driven(design: Design, part: str) -> bool:
+    if design.network.ideal:
+        return part == "x" and bool(design.error_system.B_x.nnz)
+    return design.random_system.driven_by(part)
+
+
+def _fault(design: Design, part: str, P: Sparse, supply: Array) -> str:
+    """Why P does not prove the gain from this input; empty if it does."""
+    network, time = design.network, design.network.plant.time
+    size = network.partition.size if network.ideal else design.random_system.size
+    if P.shape[0] != size * network.plant.readings.cycle:
+        return "P does not have the size of this channel's error"
+    if not np.isfinite(P.data).all():
+        return "P has an entry that is not finite"
+    if (P != P.T).nnz:
+        return "P is not symmetric"
+    if (row := first_bad_pivot(P)) is not None:
+        return f"P is not positive definite{_place(design, row % size)}"
+    decay = time.decay(design.alpha)
+    if network.ideal:
+        name, row = time.inequality_name, _failing_row(design, P, decay, part, supply)
+    else:
+        name, row = "(★★★)", failing_row(design.random_system, P, design.W, decay, part, supply)
+    return "" if row is None else f"the inequality {name} fails{_place(design, row)}"
+
+
+def _failing_row(design: Design, P: Sparse, decay: float, part: str, supply: Array) -> int | None:
+    system, W, D = design.error_system, design.W, diagonal(supply)
+    inputs = {"noise": [system.B_v, system.B_eta], "x": [system.B_x]}
+    B = sp.hstack(inputs.get(part, [sp.csr_array((P.shape[0], len(supply)))]), format="csr")
 
     def bordered(P: Sparse, A: Sparse, B: Sparse, W: Sparse, sign: int) -> Sparse:
         PA, PB = P @ A, P @ B
-        corner = PA + PA.T + time.decay(alpha) * P + W
+        corner = PA + PA.T + decay * P + W
         M = sp.block_array([[corner, PB], [PB.T, sign * D]], format="csr")
-        return time.border(M, PA, PB, sign * P)
+        return system.time.border(M, PA, PB, sign * P)
 
     # The same sum in absolute values bounds what cancellation can have cost each entry.
     terms = bordered(abs(P), abs(system.drift), abs(B), abs(W), 1)
-    if (row := first_bad_pivot(-bordered(P, system.drift, B, W, -1), terms)) is not None:
-        return Verdict(False, f"the inequality {time.inequality_name} fails{_place(design, row)}")
-    return Verdict(True)
+    return first_bad_pivot(-bordered(P, system.drift, B, W, -1), terms)
 
 
 def _fits_links(design: Design) -> bool:

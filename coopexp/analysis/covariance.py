@@ -14,6 +14,7 @@ import numpy as np
 
 from coopexp.analysis.design import Design
 from coopexp.analysis.error_system import Wiring
+from coopexp.analysis.random_gain import Moments
 from coopexp.numerics.arrays import Array, Sparse
 from coopexp.numerics.riccati import lyapunov
 
@@ -47,11 +48,15 @@ def rms_after(
 def rms_errors(design: Design) -> tuple[float | None, float | None]:
     """A design's RMS error before and after the reading; None where there is none.
 
-    The counts c and the reference (γ₀, ω₀) belong to the level, and have no part in it.
+    The counts c and the reference (γ₀, ω₀) belong to the level, and have no part in it. Nor
+    has a leak. With slow sensors it is the mean over their cycle.
     """
+    if not design.network.ideal:
+        moments = Moments.of(design)
+        return (rms_before(moments.X.mean(axis=0), design.W) if moments else None), None
     system, network = design.error_system, design.network
     Q = system.B_v @ system.B_v.T + system.B_eta @ system.B_eta.T
-    if system.B_x.nnz or (X := lyapunov(system.A.toarray(), Q.toarray(), system.time)) is None:
+    if design.unlinked or (X := lyapunov(system.A.toarray(), Q.toarray(), system.time)) is None:
         return None, None
     if network.plant.period is None:
         return rms_before(X, design.W), None

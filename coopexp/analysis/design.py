@@ -10,18 +10,32 @@ import numpy as np
 
 from coopexp.analysis.counting import Counting
 from coopexp.analysis.error_system import ErrorSystem
+from coopexp.analysis.random_system import RandomSystem
 from coopexp.estimator.record import Estimators
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array, Groups, Sparse, alike, blocks, entries
 
 
 @dataclass(frozen=True, eq=False)
+class Leak:
+    """The claim that P proves this gain to the error, from the plant's state or its input."""
+
+    P: Sparse
+    gain: float
+
+
+@dataclass(frozen=True, eq=False)
 class Certificate:
-    """The claim that P proves the attenuation (γ, ω) and the design's decay rate α."""
+    """The claim that P proves the attenuation (γ, ω) and the design's decay rate α.
+
+    With slow sensors, each P has a block for each phase of their cycle. A leak that is None is 0.
+    """
 
     P: Sparse
     gamma: float
     omega: float
+    leak: Leak | None = None
+    input_leak: Leak | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,6 +74,36 @@ class Design:
     def level(self) -> float:
         """max(γ/γ₀, ω/ω₀)."""
         return max(self.gamma / self.reference[0], self.omega / self.reference[1])
+
+    @property
+    def leak(self) -> float:
+        """The certified gain from the plant's state to the error; 0 if there is none."""
+        return self._leaked("leak")
+
+    @property
+    def input_leak(self) -> float:
+        """The certified gain from the known inputs to the error; 0 if there is none."""
+        return self._leaked("input_leak")
+
+    def _leaked(self, name: str) -> float:
+        claim = getattr(self.certificate, name, None)
+        return claim.gain if claim else 0.0 if self.certificate else np.inf
+
+    @property
+    def unlinked(self) -> bool:
+        """Whether a required link is missing, so that the plant's state drives the error."""
+        return self.network.windows is None and bool(self.error_system.B_x.nnz)
+
+    @cached_property
+    def random_system(self) -> RandomSystem:
+        """The system that the error follows on the design's channel."""
+        return RandomSystem.of(self.estimators)
+
+    @property
+    def state_weights(self) -> Array:
+        """The weights of x in the leak's ‖x‖: W's at the owners, with its least for a 0."""
+        weights = self.W.diagonal()[self.network.partition.owner_slot]
+        return np.where(weights > 0, weights, weights[weights > 0].min(initial=1.0))
 
     @cached_property
     def estimators(self) -> Estimators:

@@ -17,10 +17,11 @@ from coopexp.numerics.time import Time
 
 @dataclass(frozen=True, eq=False)
 class ErrorSystem:
-    """ε̇ = A ε + B_v v + B_eta η + B_x x, where B_x = 0 unless a required link is missing.
+    """ε̇ = A ε + B_v v + B_eta η + B_x x, where B_x is the leak, or a link that is missing.
 
     The innovations are C ε + diag(noise) η. In discrete time the same gives ε⁺, and `drift` is
-    A − I, formed without cancellation. `c` says how often each disturbance counts.
+    A − I, formed without cancellation. `c` says how often each disturbance counts. On a channel
+    this is the system when nothing is lost, and the errors of the messages under way follow ε.
     """
 
     A: Sparse
@@ -35,13 +36,14 @@ class ErrorSystem:
     @classmethod
     def of(cls, estimators: Estimators, counting: Counting) -> ErrorSystem:
         """From the equations that the estimators run."""
-        plant, part, loop = estimators.network.plant, estimators.network.partition, Loop(estimators)
-        S, no_input = part.S, sp.csr_array((len(plant.inputs), plant.n))
+        plant, part = estimators.network.plant, estimators.network.partition
+        loop, no_input = Loop(estimators, estimators.delay), sp.csr_array(plant.Bu.shape[::-1])
+        H = loop.H
         # How far a step falls behind the plant's, if it starts from the true state.
-        B_x = S @ plant.time.drift(plant.A) - loop.change(S, no_input, plant.C - loop.C @ S)
+        B_x = H @ plant.time.drift(plant.A) - loop.change(H, no_input, plant.C - loop.C @ H)
         B_eta, c = -loop.matrices[2] @ diagonal(plant.noise), counts(part, counting)
         A = loop.plus_identity(loop.closed)
-        return cls(A, S @ plant.B, tidy(B_eta), tidy(B_x), c, plant.time, loop.closed, loop.C)
+        return cls(A, H @ plant.B, tidy(B_eta), tidy(B_x), c, plant.time, loop.closed, loop.C)
 
     def inputs(self, gamma: float, omega: float) -> Sparse:
         """[B_v diag(c)^−½ / ω, B_η / γ]: the input matrix whose H∞ norm is the level."""

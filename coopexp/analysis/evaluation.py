@@ -4,20 +4,27 @@ from __future__ import annotations
 
 import logging
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
 from coopexp.analysis.bounds import Central, central_level, least_level
+from coopexp.analysis.certificate import noise_supply
 from coopexp.analysis.covariance import rms_errors
 from coopexp.analysis.design import Design
+from coopexp.analysis.random_gain import Gain, decay_rate
 from coopexp.errors import Failed
-from coopexp.numerics.figure import Kind
+from coopexp.numerics.figure import Figure, Kind
+from coopexp.numerics.figure import inexact as inexact_among
 from coopexp.numerics.limits import MAX_BOUND, MAX_CENTRAL, MAX_DENSE
 from coopexp.numerics.norms import Peak, peak, peak_from_below
 from coopexp.numerics.spectrum import rates, rightmost
 from coopexp.parameters import EVALUATION
 
 log = logging.getLogger(__name__)
+
+# The decay rate, the true level, and that under the plain counting.
+Achieved: TypeAlias = tuple[Figure, Figure | None, Figure | None]
 
 
 @dataclass(frozen=True)
@@ -55,34 +62,21 @@ def evaluate(
     The bounds are left out above `max_central` states, and `rms_error` above `max_dense` slots.
     A design with a full P gets them at any size, unless `max_central` is below its default.
     """
-    system, n, inexact = design.error_system, design.network.plant.n, {}
-    pole, kind = rightmost(system.A, max_dense, design.alpha, system.time)
-    decay_rate = -2 * pole.real
-    if kind != Kind.EXACT:
-        inexact["decay_rate"] = "upper bound" if kind == Kind.LOWER else "estimate"
-        decay_rate = max(decay_rate, design.alpha) if design.certificate else decay_rate
-
-    true_level = hinf_norm = None
-    if system.B_x.nnz or decay_rate <= 0:
-        log.warning("true_level is left out: the error is driven by the state, or shows no decay.")
-    else:
-        worst = plain = worst_case(design, design.reference, max_dense, pole)
-        if (system.c > 1).any():
-            plain = worst_case(replace(design, counting="plain"), design.reference, max_dense, pole)
-        true_level, hinf_norm = float(worst.gain), float(max(plain.gain, worst.gain))
-        kinds = {"true_level": worst.kind, "hinf_norm": plain.kind}
-        inexact |= {key: kind.value for key, kind in kinds.items() if kind != Kind.EXACT}
-        if true_level > design.level * (1 + 1e-5):
-            raise Failed(
-                f"The true level {true_level:.6g} exceeds the certified {design.level:.6g}."
-            )
+    achieved = _with_perfect_links if design.network.ideal else _on_channel
+    rate, true, plain = achieved(design, max_dense)
+    n = design.network.plant.n
+    inexact = inexact_among(decay_rate=rate, true_level=true, hinf_norm=plain)
+    true_level, hinf_norm = (figure.value if figure else None for figure in (true, plain))
+    if true_level is not None and true_level > design.level * (1 + 1e-5):
+        raise Failed(f"The true level {true_level:.6g} exceeds the certified {design.level:.6g}.")
 
     limit = bound_limit(design, max_central)
-    stable = true_level is not None and system.A.shape[0] <= max(max_dense, limit)
+    stable = true_level is not None and design.network.partition.size <= max(max_dense, limit)
+    stable |= not design.network.ideal
     rms, filtered = rms_errors(design) if stable else (None, None)
     own = Evaluation(
         true_level,
-        decay_rate,
+        rate.value,
         None,
         inexact,
         rms_error=rms,
@@ -104,6 +98,42 @@ def evaluate(
     before, after = Central.of(design.network, design.W).rms_errors()
     own = replace(own, kalman_rms_error=before, kalman_filtered_rms_error=after)
     return replace(own, central_level=central, least_level=least, excess=excess)
+
+
+def _with_perfect_links(design: Design, max_dense: int) -> Achieved:
+    system = design.error_system
+    pole, kind = rightmost(system.A, max_dense, design.alpha, system.time)
+    rate = Figure(-2 * pole.real)
+    if kind != Kind.EXACT:
+        value = max(rate.value, design.alpha) if design.certificate else rate.value
+        rate = Figure(value, Kind.UPPER if kind == Kind.LOWER else Kind.ESTIMATE)
+    if design.unlinked or rate.value <= 0:
+        log.warning("true_level is left out: the error is driven by the state, or shows no decay.")
+        return rate, None, None
+    worst = plain = worst_case(design, design.reference, max_dense, pole)
+    if (system.c > 1).any():
+        plain = worst_case(replace(design, counting="plain"), design.reference, max_dense, pole)
+    norm = Figure(float(max(plain.gain, worst.gain)), plain.kind)
+    return rate, Figure(float(worst.gain), worst.kind), norm
+
+
+def _on_channel(design: Design, max_dense: int) -> Achieved:
+    """In the mean square, to 0.1%. Of a large system only what the certificate says."""
+    cycle, rate = design.network.plant.readings.cycle, Figure(design.alpha, Kind.LOWER)
+    small = cycle * design.random_system.size**3 <= max_dense**3
+
+    def level(counted: Design) -> Figure | None:
+        sizes = noise_supply(counted, *design.reference) ** -0.5
+        gain = Gain.of(design, "noise", sizes, 0.0) if small else None
+        if gain and (attained := gain.least(1e-3, 1e-5)):
+            return Figure(min(min(attained), design.level if counted is design else np.inf))
+        return (
+            Figure(design.level, Kind.UPPER) if counted is design and design.certificate else None
+        )
+
+    true = level(design)
+    plain = true if design.counting == "plain" else level(replace(design, counting="plain"))
+    return Figure(decay_rate(design)) if small or not design.certificate else rate, true, plain
 
 
 def bound_limit(design: Design, max_central: int = MAX_CENTRAL) -> int:

@@ -30,8 +30,18 @@ class Loop:
     @cached_property
     def C(self) -> Sparse:
         """The predicted readings."""
-        z, e = unit_blocks(self.size, self.estimators.C.shape[0])
-        return tidy((self.estimators.C @ self._cells(z, e))[:, : self.size])
+        z, e, u = unit_blocks(self.size, *self.estimators.D.shape)
+        return tidy((self.estimators.C @ self.cells(z, u, e))[:, : self.size])
+
+    @cached_property
+    def H(self) -> Sparse:
+        """What z stands for: H x. A forecast stands for the state at its arrival."""
+        estimators, queue = self.estimators, []
+        if self.delay:
+            queue = [estimators.H[estimators.slots + estimators.distinct[0]]]
+        while len(queue) < self.delay:
+            queue.insert(0, queue[0] @ estimators.network.plant.A)
+        return sp.vstack([estimators.H[: estimators.slots], *queue], "csr")
 
     @cached_property
     def matrices(self) -> tuple[Sparse, Sparse, Sparse]:
@@ -54,24 +64,28 @@ class Loop:
 
     def change(self, z: Sparse, u: Sparse, e: Sparse) -> Sparse:
         """z⁺ − z or ż, for each column."""
-        estimators, n, s = self.estimators, self.estimators.slots, self._cells(z, e)
-        change = estimators.change(s, u, e)[:n]
+        s = self.cells(z, u, e)
+        change = self.estimators.change(s, u, e)[: self.estimators.slots]
+        return sp.vstack([change, self.queue_change(z, s, u, e)], "csr")
+
+    def queue_change(self, z: Sparse, s: Sparse, u: Sparse, e: Sparse) -> Sparse:
+        """The rows of z⁺ − z for the signals under way, when the cells are s."""
+        estimators, n = self.estimators, self.estimators.slots
         if not self.delay:
-            return change
-        sent = estimators.messages(s, e)[estimators.distinct[0]]
-        queue = sp.vstack([sent, z[n : self.size - self._signals]], "csr")
-        return sp.vstack([change, queue - z[n:]], "csr")
+            return z[n:]
+        sent = estimators.messages(s, u, e)[estimators.distinct[0]]
+        return sp.vstack([sent, z[n : self.size - self._signals]], "csr") - z[n:]
 
-    @property
-    def _signals(self) -> int:
-        return len(self.estimators.distinct[0]) if self.delay else 0
-
-    def _cells(self, z: Sparse, e: Sparse) -> Sparse:
+    def cells(self, z: Sparse, u: Sparse, e: Sparse) -> Sparse:
         """The cells, once this sample's messages have arrived."""
         estimators, x = self.estimators, z[: self.estimators.slots]
         if self.delay:
             inbox = estimators.distinct[1] @ z[self.size - self._signals :]
         else:
             empty = sp.csr_array((estimators.cells - estimators.slots, z.shape[1]))
-            inbox = estimators.messages(sp.vstack([x, empty], "csr"), e)
+            inbox = estimators.messages(sp.vstack([x, empty], "csr"), u, e)
         return sp.vstack([x, inbox], "csr")
+
+    @property
+    def _signals(self) -> int:
+        return len(self.estimators.distinct[0]) if self.delay else 0

@@ -4,13 +4,15 @@ An estimator stores its estimates x̂ and an inbox m, with one number for each l
 are its *cells*, s = (x̂, m), and all estimators' cells are stacked. At each sample:
 
     e = y − C s − D u                      correct: the innovations, 0 where there is no reading
-    m ← send s + read e                    messages: each reaches its inbox, unless it is lost
+    m ← send s + feed u + read e           messages: each reaches its inbox, unless it is lost
     s ← s + A s + Bu u + L e + K N s       predict
 
-Estimates and partial readings travel before `correct`, and innovations after it. A is the drift,
-so in continuous time the last line gives ṡ. N s holds the innovations received and the differences
-along fusion links. No row of any matrix mixes what belongs to two estimators. All values are
-deviations from the operating point.
+Estimates and partial readings travel before `correct`, and innovations after it. On a channel with
+delay all leave after `correct`, the estimates as forecasts, and arrive before a later one.
+
+A is the drift, so in continuous time the last line gives ṡ. Its rows for the inbox coast. N s holds
+the innovations received and the differences along fusion links. The cells stand for H x. No row of
+any matrix mixes what belongs to two estimators. All values are deviations from the operating point.
 
 The equations are linear, so they also take sparse matrices whose columns are such vectors.
 """
@@ -25,11 +27,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from coopexp.estimator.hold import Hold
+from coopexp.network.channel import Windows
 from coopexp.network.links import COUPLING, FUSION, INNOVATION, PARTIAL
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array, Sparse, assemble, diagonal, entries, tidy
 
-MATRICES = ("A", "Bu", "C", "D", "L", "K", "N", "send", "read")
+MATRICES = ("A", "Bu", "C", "D", "L", "K", "N", "send", "feed", "read")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,7 +48,9 @@ class Estimators:
     K: Sparse
     N: Sparse
     send: Sparse
+    feed: Sparse
     read: Sparse
+    H: Sparse
     hold: Hold | None = None
 
     @classmethod
@@ -62,9 +67,10 @@ class Estimators:
         def reachable(row: Array, col: Array, value: Array, rows: int) -> Sparse:
             return assemble(row[col >= 0], col[col >= 0], value[col >= 0], (rows, cells))
 
-        row, state, value = entries(part.S @ plant.time.drift(plant.A))
-        A = reachable(row, cell(part.estimator[row], state), value, cells)
-        Bu = assemble(*entries(part.S @ plant.Bu), (cells, len(plant.inputs)))
+        def placed(rows: Sparse, estimator: Array) -> Sparse:
+            """Rows on the states, as rows on the cells of the estimator beside each."""
+            row, state, value = entries(rows)
+            return reachable(row, cell(estimator[row], state), value, rows.shape[0])
 
         sensor, state, value = entries(plant.C)
         col, parts = cell(part.reader[sensor], state), link[links.kind == PARTIAL]
@@ -75,13 +81,30 @@ class Estimators:
         send = reachable(by, np.where(by < 0, -1, part.owner_slot[state]), value, count)
         send += reachable(link, network.source_slot, np.ones(count), count)
 
+        H = sp.vstack([part.S, send[:, :slots] @ part.S], "csr")
+
+        windows, carried = network.windows or Windows(plant.A), H[slots:]
+        stepped, coast = part.S, sp.csr_array((count, plant.n))
+        if windows.coast is not None:
+            coupling = link[links.kind == COUPLING]
+            spread = assemble(coupling, np.arange(len(coupling)), 1.0, (count, len(coupling)))
+            stepped, coast = H, spread @ windows.coast - carried
+        own = part.S @ plant.time.drift(windows.A)
+        A = sp.vstack([placed(own, part.estimator), placed(coast, links.target)], "csr")
+        Bu = assemble(*entries(stepped @ plant.Bu), (cells, len(plant.inputs)))
+        feed = sp.csr_array((count, len(plant.inputs)))
+        if windows.forecast is not None:
+            send = placed(carried @ windows.forecast, links.source)
+            for _ in range(network.channel.lag(plant.period)):  # The inputs are taken as held.
+                feed, carried = feed + carried @ plant.Bu, carried @ plant.A
+
         fusion, innovation = (link[links.kind == kind] for kind in (FUSION, INNOVATION))
         read = assemble(innovation, links.output[innovation], 1.0, (count, p))
         both = np.r_[fusion, innovation]
         N = assemble(both, slots + both, 1.0, send.shape)
         N -= assemble(fusion, network.target_slot[fusion], 1.0, send.shape)
         L, K = sp.csr_array((cells, p)), sp.csr_array((cells, count))
-        return cls(network, A, Bu, C, plant.D, L, K, N, send, read)
+        return cls(network, A, Bu, C, plant.D, L, K, N, send, feed, read, H)
 
     def with_gains(self, L: Sparse, K: Sparse) -> Estimators:
         """With a design's gains: L for the sensors that each one hears, and K for fusion."""
@@ -111,9 +134,9 @@ class Estimators:
         e = y - self.C @ s - self.D @ u
         return e if seen is None else np.where(seen, e, 0)
 
-    def messages(self, s: Any, e: Any) -> Any:
+    def messages(self, s: Any, u: Any, e: Any) -> Any:
         """What each link sends."""
-        return self.send @ s + self.read @ e
+        return self.send @ s + self.feed @ u + self.read @ e
 
     def change(self, s: Any, u: Any, e: Any, seen: Array | None = None) -> Any:
         """s⁺ − s, or ṡ."""
@@ -129,7 +152,7 @@ class Estimators:
         s, u, y = unit_blocks(*self.Bu.shape, self.C.shape[0])
         e = self.correct(s, u, y)
         after = self.change(s, u, e) + (s if self.period else 0)
-        return tidy(after[: self.slots]), tidy(self.messages(s, e))
+        return tidy(after[: self.slots]), tidy(self.messages(s, u, e))
 
     def astype(self, real: Any) -> Estimators:
         """The same, computing in another floating-point type."""
@@ -150,6 +173,18 @@ class Estimators:
     def period(self) -> float | None:
         """The time of a step; None for estimators that run continuously."""
         return self.hold.period if self.hold else self.network.plant.period
+
+    @property
+    def delay(self) -> int:
+        """The number of periods that a message takes."""
+        return self.network.channel.lag(self.network.plant.period)
+
+    @cached_property
+    def packet(self) -> Array:
+        """For each link, a label that it shares with the links that travel in the same packet."""
+        links, count = self.network.links, self.network.partition.count
+        second = (links.kind == INNOVATION) & (not self.delay)
+        return np.unique((links.source * count + links.target) * 2 + second, return_inverse=True)[1]
 
     @cached_property
     def lasting(self) -> Array:

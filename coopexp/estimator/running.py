@@ -30,13 +30,13 @@ class Running:
         """
         estimators, s = self.estimators, self.cells
         inbox, due = s[estimators.slots :], self.under_way
-        np.copyto(inbox, due[0] if due else self._sent(s, np.zeros_like(y)), where=arrives)
+        np.copyto(inbox, due[0] if due else self._sent(s, u, np.zeros_like(y)), where=arrives)
         e = estimators.correct(s, u, y, seen)
-        due.append(self._sent(s, e))
+        due.append(self._sent(s, u, e))
         np.copyto(inbox, due.popleft(), where=arrives)
         self.cells = estimators.predict(s, u, e, seen)
         return e  # type: ignore[no-any-return]
 
-    def _sent(self, s: Array, e: Array) -> Array:
-        values = self.estimators.messages(s, e)
+    def _sent(self, s: Array, u: Array, e: Array) -> Array:
+        values = self.estimators.messages(s, u, e)
         return self.quantum * np.round(values / self.quantum) if self.quantum else values  # type: ignore[no-any-return]

@@ -119,7 +119,7 @@ def _absolute(record: Estimators) -> tuple[Array, Sparse, Sparse]:
     network, (step, sending) = record.network, record.state_space()
     x, u, y = network.plant.offsets
     x = x[network.partition.state]
-    m = record.send[:, : len(x)] @ x
+    m = record.H[len(x) :] @ network.plant.offsets[0]
     point = np.r_[x, m, u, y]
     to_state, to_message = bool(record.period) * x - step @ point, m - sending @ point
     return (

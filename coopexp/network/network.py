@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from coopexp.errors import InputError, listing
+from coopexp.network.channel import Channel, Windows
 from coopexp.network.links import (
     COUPLING,
     FUSION,
@@ -30,11 +31,14 @@ class Network:
 
     `edges` has one (source, target) in each row. `links` has the arrays `source`, `target`, `kind`,
     `state` and `output`, with an entry for each number that travels, and `counts()` by kind.
+    A design's network also has the `channel` that it is made for, and its `windows` if it has any.
     """
 
     partition: Partition
     edges: Array
     links: Links
+    channel: Channel = field(default_factory=Channel)
+    windows: Windows | None = None
 
     @classmethod
     def from_edges(cls, partition: Partition, edges: Array) -> Network:
@@ -93,6 +97,8 @@ class Network:
         new = Links.of_kind(INNOVATION, reader[output], target, output)
         new, old = new[new.source != new.target], self.links[self.links.kind != INNOVATION]
         edges = np.c_[np.r_[old.source, new.source], np.r_[old.target, new.target]]
+        if self.windows:  # Its coupling links do not follow from the plant.
+            return replace(self, edges=np.unique(edges, axis=0), links=Links.joined(old, new))
         base = Network.from_edges(self.partition, edges)
         return Network(self.partition, base.edges, Links.joined(base.links, new))
 
@@ -100,6 +106,11 @@ class Network:
     def plant(self) -> Plant:
         """The plant that is estimated."""
         return self.partition.plant
+
+    @property
+    def ideal(self) -> bool:
+        """Whether every message and every reading comes at once, at every sample."""
+        return not self.channel and self.plant.schedule is None
 
     @cached_property
     def source_slot(self) -> Array:

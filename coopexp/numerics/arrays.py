@@ -12,6 +12,8 @@ from scipy.linalg import matrix_balance
 Array: TypeAlias = NDArray[Any]
 Sparse: TypeAlias = sp.csr_array
 
+CANCELLED = 1e-13  # What rounding can leave of a sum of some hundred terms, as a share of them.
+
 
 def tidy(matrix: Any) -> Sparse:
     """A float CSR copy with sorted indices, and no duplicate or zero entries."""
@@ -37,6 +39,11 @@ def diagonal(values: Any) -> Sparse:
     """The sparse diagonal matrix of `values`."""
     index = np.arange(len(values))
     return assemble(index, index, values, (len(values), len(values)))
+
+
+def significant(difference: Sparse, terms: Sparse) -> Sparse:
+    """A difference without the entries that are only the rounding of `terms`, the sizes in it."""
+    return tidy(difference.multiply(abs(difference) > CANCELLED * terms))
 
 
 def blocks(matrix: Sparse, rows: Array, cols: Array) -> Array:

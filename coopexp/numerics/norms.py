@@ -105,3 +105,16 @@ def peak_from_below(
     minimize_scalar(loss, bounds=bounds, method="bounded", options={"maxiter": 6})
     best = max(found, key=lambda p: p.gain)
     return at(best.frequency, best.direction, 40)
+
+
+def level_guess(X: Array, Y: Array, s: float = 0.0) -> float:
+    """About the H∞ norm: twice the Hankel norm, which for a first-order lag is exact.
+
+    X and Y are the two Gramians, or a bounded-real equation's solution at s and its adjoint.
+    """
+    x, size = np.sqrt(abs(X.diagonal())) * np.linspace(1, 2, len(X)), 0.0
+    for _ in range(8):
+        x = X @ (y := Y @ (x / (np.linalg.norm(x) or 1.0)))
+        size = abs(x @ Y @ x) / (abs(y @ x) or 1.0)
+    hankel = size / (1 + s * size)
+    return float(2 * np.sqrt(hankel) / (1 + s * hankel))

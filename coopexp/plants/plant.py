@@ -20,6 +20,7 @@ from coopexp.plants.convert import statespace
 from coopexp.plants.convert.hold import held
 from coopexp.plants.convert.model import Settings, converted
 from coopexp.plants.matrices import as_matrix, channel_sizes, fitted, fitted_inputs
+from coopexp.plants.schedule import Schedule
 from coopexp.plants.subsystems import Subsystems, listed_subsystems
 
 log = logging.getLogger(__name__)
@@ -51,6 +52,7 @@ class Plant:
     period: float | None = None
     per_step: bool = False
     operating_point: Mapping[str, float] = field(default_factory=dict)
+    schedule: Schedule | None = None
 
     def __post_init__(self) -> None:
         for name, rows in (("Bu", self.n), ("D", self.C.shape[0])):
@@ -142,6 +144,11 @@ class Plant:
     def time(self) -> Time:
         """Continuous or discrete time."""
         return time_of(self.period)
+
+    @property
+    def readings(self) -> Schedule:
+        """When the sensors are read: by the `schedule`, or else at every sample."""
+        return self.schedule or Schedule.always(len(self.sensors))
 
     @property
     def offsets(self) -> tuple[Array, Array, Array]:

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from coopexp.analysis.design import Design
 from coopexp.errors import InputError
 from coopexp.network import graphs, partitions
+from coopexp.network.channel import Channel
 from coopexp.plants.plant import Plant
 from coopexp.synthesis.auto import auto, is_small
 from coopexp.synthesis.diagnosis.decay import automatic_alpha
@@ -28,6 +29,8 @@ def design(
     gain_limit: float | Literal["auto"] | None = "auto",
     seconds: float | Literal["auto"] = "auto",
     counting: Literal["auto", "paper", "plain"] = "auto",
+    leak: float | Literal["auto"] = "auto",
+    channel: Channel | None = None,
 ) -> Design:
     """Certified estimators for a plant, with few links and a level near the best possible.
 
@@ -37,7 +40,8 @@ def design(
     got every reading. With `norm="h2"`, the RMS error is within that factor of the Kalman filter's.
     The search for fewer links ends after `seconds`. Past 600 states a method that scales takes
     over, which promises no such factor. It raises `Infeasible` if the plant is undetectable.
-    The level bounds the H∞ norm of the error, unless `counting` is `paper`.
+    The level bounds the H∞ norm of the error, unless `counting` is `paper`. A discrete design may
+    `leak` so much of the plant's state, and is certified for the delay and loss of `channel`.
 
     >>> import coopexp as cx
     >>> found = cx.design(cx.plants.platoon(5))
@@ -50,7 +54,13 @@ def design(
             f"Plant.from_matrices, Plant.from_statespace or plants.read."
         )
     network = graphs.required(partitions.own(plant, estimators))
-    spec = Spec(weight=weight, gain_limit=gain_limit, counting=counting)
+    spec = Spec(
+        weight=weight,
+        gain_limit=gain_limit,
+        counting=counting,
+        leak=leak,
+        channel=channel or Channel(),
+    )
     with threadpool_limits(1, "blas"):  # On matrices this small, more threads only wait.
         rate = automatic_alpha(network, spec, norm) if alpha == "auto" else alpha
         method = sparse if is_small(network) else auto  # Only the exception is worth a notice.

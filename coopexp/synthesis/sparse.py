@@ -7,18 +7,16 @@ from dataclasses import replace
 from typing import Literal
 
 import numpy as np
-import scipy.sparse as sp
 
 from coopexp.analysis.design import Design
 from coopexp.errors import Failed, listing
 from coopexp.network.network import Network
-from coopexp.numerics.arrays import tidy
 from coopexp.numerics.gains.budget import Budget
-from coopexp.numerics.gains.cost import GainLimit
 from coopexp.numerics.gains.descent import Descent
 from coopexp.numerics.gains.pruning import Incumbent, Pruning
 from coopexp.numerics.limits import MAX_BOUND, MAX_CENTRAL
 from coopexp.parameters import METHOD
+from coopexp.synthesis.channel.design import OnChannel
 from coopexp.synthesis.diagnosis.decay import note_costly_decay
 from coopexp.synthesis.diagnosis.obstacles import posed
 from coopexp.synthesis.riccati.aim import Aim, Settings
@@ -57,8 +55,16 @@ def sparse(
         _note_new_edges(network, problem.network)
     aim = Aim.of(problem, settings)
     start, budget = aim.start(), aim.budget()
+    channel = OnChannel(aim, start) if spec.channel or network.plant.schedule else None
+    if channel:
+        channel.require_possible()
     incumbents = _search(aim, start, budget)
-    if not (found := _best_certified(aim, start, incumbents)):
+    found: tuple[Design, float] | None
+    if channel and incumbents:
+        found = channel.design(incumbents[-1], budget := channel.budget())
+    else:
+        found = _best_certified(aim, start, incumbents)
+    if not found:
         raise Failed(aim.failure(bool(incumbents), stopped(budget)))
     design = marked(found[0], budget, "links")
     if notice := aim.shortfall(*found, bool(stopped(budget)) or budget.exhausted):
@@ -83,11 +89,10 @@ def _note_new_edges(given: Network, owned: Network) -> None:
 
 def _search(aim: Aim, start: Start, budget: Budget) -> list[Incumbent]:
     """Ever better gains, from the first start that leads to any."""
-    kappa, everything = aim.problem.spec.kappa, np.ones_like(aim.layout.local)
-    limit = GainLimit(aim.layout.owner, start.left / kappa, start.right) if kappa else None
+    limit, everything = aim.limit(start), np.ones_like(aim.layout.local)
     pruning = Pruning(Descent(start.cost, aim.layout, limit, budget), aim.target, aim.most)
     with budget.running():
-        for L, t in start.gains(limited=bool(kappa)):
+        for L, t in start.gains(limited=bool(limit)):
             if not (point := pruning.descent.start(L, everything, t)):
                 continue
             if aim.settings.counted:
@@ -117,10 +122,8 @@ def _best_certified(
 
 
 def _certified(aim: Aim, start: Start, gain: Incumbent) -> Design | None:
-    problem, part = aim.problem, aim.problem.network.partition
-    L = start.left[:, None] * gain.L * start.right * gain.pattern[part.home]
+    problem = aim.problem
     network = problem.network.with_innovations(*np.nonzero(gain.pattern))
     if aim.settings.reach == "graph":  # The graph was given, so its idle edges stay.
         network = replace(network, edges=problem.network.edges)
-    K = sp.csr_array((part.size, part.size))
-    return certified(problem.on(network), tidy(L[part.state]), K, aim.objective(gain.level))
+    return certified(problem.on(network), *aim.gains(start, gain), aim.objective(gain.level))

@@ -9,6 +9,7 @@ from typing import Any, Literal
 from coopexp.analysis.counting import Counting
 from coopexp.analysis.design import Design
 from coopexp.errors import InputError, is_number, require_count, require_positive, suggestion
+from coopexp.network.channel import Channel
 from coopexp.parameters import METHOD
 from coopexp.plants.plant import Plant
 
@@ -38,6 +39,9 @@ class Spec:
     Under the `plain` `counting` the level bounds the H∞ norm. In that of the `paper`, a disturbance
     counts once for each estimator that it enters. `auto` is `paper` for the LMI methods on a
     continuous plant, and else `plain`.
+
+    A discrete design may leave out weak couplings, as long as the plant's state enters the error
+    with a gain of at most `leak`. It is made and certified for the delay and loss of `channel`.
     """
 
     alpha: float = 0.01
@@ -49,6 +53,8 @@ class Spec:
     max_order: int = 60
     solver: Solver = field(default_factory=Solver)
     counting: Literal["auto", "paper", "plain"] = "auto"
+    leak: float | Literal["auto"] = 0.0
+    channel: Channel = field(default_factory=Channel)
 
     def __post_init__(self) -> None:
         for key in ("alpha", "gamma", "omega"):
@@ -58,6 +64,8 @@ class Spec:
                 raise InputError(
                     f"{getattr(METHOD, key)} must be from 1e-30 to 1e30, not {value!r}."
                 )
+        if self.leak != "auto":
+            require_positive(METHOD.leak, self.leak, or_zero=True)
         require_count(METHOD.max_order, self.max_order)
         for key, choices in (("objective", OBJECTIVES), ("counting", COUNTINGS)):
             if (value := getattr(self, key)) not in choices:

@@ -103,7 +103,7 @@ def _change(record: Estimators, w_op: Array, real: Any) -> Callable[[Array, Arra
     def change(x: Array, w: Array) -> Array:
         u, y = np.split(w.astype(real) - w_op.astype(real), [q])
         e = record.correct(s := np.concatenate([x, send @ x]), u, y)
-        s = np.concatenate([x, record.messages(s, e)])
+        s = np.concatenate([x, record.messages(s, u, e)])
         return record.change(s, u, e)[: len(x)]  # type: ignore[no-any-return]
 
     return change

@@ -52,7 +52,7 @@ class Pruning:
         if grown and grown.level <= self.target:
             grown = self._pruned(grown, grown.links // 4 + 1)
             best = self._swapped(grown) if grown.links < best.links else best
-        self._settled(best, floor, 4 * TIGHT)
+        self.settled(best, floor, 4 * TIGHT)
 
     def lowest(self, start: Point) -> None:
         """Look for the lowest level, down to the target, that `most` links attain."""
@@ -73,7 +73,7 @@ class Pruning:
             misses += 1
             if swapped and swapped.level < best.level:
                 best, misses = swapped, misses * (swapped.level > 0.998 * best.level)
-        self._settled(best, self.target, 0.0)
+        self.settled(best, self.target, 0.0)
 
     def _swapped(self, best: Point) -> Point:
         """Add some links, and drop more of the old ones, for as long as that helps."""
@@ -150,9 +150,10 @@ class Pruning:
         self, start: Point, pattern: Array, goal: float, tolerance: float = LOOSE
     ) -> Point | None:
         point = self.descent.moved(start, pattern)
-        return point and self._settled(point, goal, tolerance)
+        return point and self.settled(point, goal, tolerance)
 
-    def _settled(self, start: Point, goal: float, tolerance: float) -> Point | None:
+    def settled(self, start: Point, goal: float, tolerance: float) -> Point | None:
+        """The best gains on the links of `start`, down to the level `goal`."""
         point = None
         for point in self.descent.path(start, goal, tolerance):
             self._keep(point)

@@ -6,15 +6,19 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+import scipy.sparse as sp
 
 from coopexp.analysis.bounds import Central
 from coopexp.analysis.design import Design
 from coopexp.errors import Failed, Faults, InputError, Remedy, is_number, require_count, suggestion
 from coopexp.network.network import Network
+from coopexp.numerics.arrays import Sparse, tidy
 from coopexp.numerics.gains.budget import Budget
+from coopexp.numerics.gains.cost import GainLimit
 from coopexp.numerics.gains.model import Layout
+from coopexp.numerics.gains.pruning import Incumbent
 from coopexp.numerics.limits import MAX_BOUND
-from coopexp.parameters import METHOD
+from coopexp.parameters import METHOD, PLANT
 from coopexp.synthesis.problem import Problem
 from coopexp.synthesis.riccati.certification import LEAST
 from coopexp.synthesis.riccati.costs import evaluation_seconds
@@ -72,6 +76,16 @@ class Settings:
                 f"{METHOD('sparse')} is dense, and limited to {MAX_BOUND:,} states; this plant "
                 f"has {n:,}.",
                 remedies=[Remedy(METHOD("auto"), effect="picks a method that scales")],
+            )
+        if spec.objective != "level" and (spec.channel or network.plant.schedule):
+            raise InputError(
+                f"{METHOD.objective(spec.objective)} does not go with delay, loss or slow sensors.",
+                remedies=[Remedy(METHOD.objective("level"))],
+            )
+        if spec.channel and not network.plant.period:
+            raise InputError(
+                f"Delay and loss act on samples, and this plant is continuous. Give the time "
+                f"between two samples, as in {PLANT.period(0.01)}."
             )
         if spec.objective != "level" and (self.counted or self.norm == "h2"):
             raise InputError(
@@ -142,6 +156,17 @@ class Aim:
             raise _unsolved(self.problem)
         return start
 
+    def limit(self, start: Start) -> GainLimit | None:
+        """The gain limit, in the units of a start."""
+        kappa = self.problem.spec.kappa
+        return GainLimit(self.layout.owner, start.left / kappa, start.right) if kappa else None
+
+    def gains(self, start: Start, gain: Incumbent) -> tuple[Sparse, Sparse]:
+        """L and K, in the user's units."""
+        part = self.problem.network.partition
+        L = start.left[:, None] * gain.L * start.right * gain.pattern[part.home]
+        return tidy(L[part.state]), sp.csr_array((part.size, part.size))
+
     def budget(self) -> Budget:
         """The search's time, and the evaluations that take half of it on a common processor."""
         p, n = self.problem.network.plant.C.shape
@@ -177,6 +202,8 @@ class Aim:
 
     def _obstacles(self, cut_short: bool, design: Design | None) -> str:
         spec, causes = self.problem.spec, []
+        if design and not design.network.ideal:
+            causes.append("That bound has every reading at once, and this design has its channel.")
         if self.most < np.sum(self.layout.possible & ~self.layout.local):
             causes.append(
                 f"Raise {METHOD.links} or {METHOD.share}, which allow {self.most:,} links."

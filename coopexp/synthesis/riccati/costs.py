@@ -9,6 +9,7 @@ import numpy as np
 from coopexp.analysis.filtering import Filtering
 from coopexp.numerics.arrays import Array
 from coopexp.numerics.gains.cost import Value
+from coopexp.numerics.norms import level_guess
 from coopexp.numerics.riccati import bounded_real
 
 PADDINGS = (1e-4, 1e-6, 1e-8)  # Shares of the cost, of which the first that is admissible is used.
@@ -72,14 +73,7 @@ class Entropy:
         gradient = 2 * Y @ (L @ R - M)
         if not self.noisy.all():  # Without noise, a column bends the cost only as X follows it.
             R = R + np.diag(~self.noisy * np.einsum("ij,ij->i", C @ X, C) / self.shift + 1e-100)
-        # For a first-order lag the largest eigenvalue of X P gives the norm exactly.
-        x, size = np.sqrt(abs(X.diagonal())) * np.linspace(1, 2, len(X)), 0.0
-        for _ in range(8):
-            x = X @ (y := Y @ (x / (np.linalg.norm(x) or 1.0)))
-            size = abs(x @ Y @ x) / (abs(y @ x) or 1.0)
-        hankel = size / (1 + s * size)
-        least = float(2 * np.sqrt(hankel) / (1 + s * hankel))
-        return Value(time.entropy(X, self.W, s), gradient, [(Y, R)], t, least)
+        return Value(time.entropy(X, self.W, s), gradient, [(Y, R)], t, level_guess(X, Y, s))
 
 
 @dataclass(frozen=True, eq=False)

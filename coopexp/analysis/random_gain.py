@@ -1,0 +1,120 @@
+"""What given gains achieve on a channel, in the mean square: gain, decay rate and variance."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from coopexp.analysis.design import Design
+from coopexp.numerics.arrays import Array, Sparse, balancing, tidy
+from coopexp.numerics.bisection import bisect
+from coopexp.numerics.moments import Stochastic, definite, game
+from coopexp.numerics.norms import level_guess
+
+FLOOR = 1e-10  # Of the largest variance, for the unit of a state that the input hardly reaches.
+
+
+@dataclass(frozen=True, eq=False)
+class Gain:
+    """The gain from one part of ζ, over `sizes`, to the error, if that is to decay at `rate`.
+
+    Each state of `system` has an RMS of about 1 in its `units`. W is the design's weight over
+    `scale`², which gives it a mean diagonal of 1. The gain is from half of `guess` to about all.
+    """
+
+    design: Design
+    rate: float
+    system: Stochastic
+    units: Array
+    W: Array
+    scale: float
+    guess: float
+
+    @classmethod
+    def of(cls, design: Design, part: str, sizes: Array, alpha: float) -> Gain | None:
+        """None unless the error decays at the rate α."""
+        random, plant = design.random_system, design.network.plant
+        rate, d = alpha * (plant.period or 0), _units(design, part, sizes)
+        system = random.dense(part, sizes, d)[0].damped(np.exp(rate / 2))
+        Q = system.forcing()
+        X = system.steady(Q + (FLOOR * abs(Q).max() or 1.0) * np.eye(len(d)), 1e-3)
+        if X is None or not (np.einsum("kii->ki", X) > 0).all():
+            return None
+        spread = np.sqrt(np.einsum("kii->ki", X).max(axis=0))
+        d, X = d * spread, X / np.outer(spread, spread)
+        system = random.dense(part, sizes, d)[0].damped(np.exp(rate / 2))
+        W = random.weight(design.W).toarray() * np.outer(d, d)
+        scale = float(np.sqrt(np.trace(W) / len(d))) or 1.0
+        W /= scale**2
+        P = system.adjoint(np.broadcast_to(W + 1e-4 * np.eye(len(d)), X.shape), 1e-3)
+        if P is None or not definite(P):
+            return None
+        return cls(design, rate, system, d, W, scale, scale * level_guess(P[0], X[0]))
+
+    def least(
+        self, tolerance: float, margin: float, near: float | None = None
+    ) -> dict[float, Array]:
+        """Gains down to about the least, each with the game's solution for W + margin I."""
+        W = np.broadcast_to(self.W + margin * np.eye(len(self.W)), self.system.F.shape)
+        solutions: dict[float, Array] = {}
+
+        def attains(t: float) -> bool:
+            above = solutions[min(solutions)] if solutions else None
+            if found := game(self.system, W, t / self.scale, margin / 2, above):
+                solutions[t] = found[0]
+            return bool(found)
+
+        bisect(
+            attains, near or 0.9 * self.guess, tolerance, 1 + max(tolerance, 0.02 if near else 0.15)
+        )
+        return dict(sorted(solutions.items()))
+
+    def proof(self, solution: Array) -> Sparse:
+        """The P of (★★★), in the user's units."""
+        factor = np.exp(self.rate) * self.scale**2 / np.outer(self.units, self.units)
+        return tidy(sp.block_diag((solution + solution.mT) / 2 * factor, "csr"))
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """Under unit white v and η, with axis 0 over the phases.
+
+    X is the covariance of ε. `innovations` is that of the sensors' innovations, as they are when
+    there is a reading, and `cross` is that of ε with them.
+    """
+
+    X: Array
+    cross: Array
+    innovations: Array
+
+    @classmethod
+    def of(cls, design: Design) -> Moments | None:
+        """None if they are not finite."""
+        random, plant, n = design.random_system, design.network.plant, design.network.partition.size
+        sizes = np.ones(plant.B.shape[1] + len(plant.sensors))
+        d = _units(design, "noise", sizes)
+        system, R = random.dense("noise", sizes, d, random.innovations)
+        X = system.steady(system.forcing())
+        if X is None or (np.einsum("kii->ki", X) < -1e-9 * abs(X).max()).any():
+            return None
+        moment = system.times_moment(X, R.mT)
+        return cls(X[:, :n, :n] * np.outer(d[:n], d[:n]), d[:n, None] * moment[:, :n], R @ moment)
+
+
+def decay_rate(design: Design) -> float:
+    """The rate at which the expected square of the error decays, to 0.1% from below."""
+    random, plant = design.random_system, design.network.plant
+    sizes = np.ones(plant.B.shape[1] + len(plant.sensors))
+    system = random.dense("noise", sizes, _units(design, "noise", sizes))[0]
+    # Up to a rate at which nothing is left after one step.
+    found = bisect(lambda t: t > 0.02 and system.damped(np.exp(0.5 / t)).stable(), 10.0, 1e-3, 2.0)
+    return 1 / (found[1] * (plant.period or 1)) if found else 0.0
+
+
+def _units(design: Design, part: str, sizes: Array) -> Array:
+    """Rough ones for e, in which the estimators' own equations are balanced."""
+    slots = design.network.partition.size
+    d = balancing(design.random_system.drift[0][:slots, :slots].toarray())
+    return design.random_system.units(d[design.network.partition.owner_slot], sizes, part)

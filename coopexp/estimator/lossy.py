@@ -1,0 +1,95 @@
+"""The estimators' step when packets and readings are lost at random, as a linear map.
+
+What a link delivers is fallback + θ s, where s = message − fallback, and θ is 1 if its packet
+arrives. A reading likewise delivers θ s, with its innovation as s. With θ = 1 − p + δ, the step is
+linear in z, u, y and the *surprises* δ ∘ s, which have an entry for each link and then each sensor.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from coopexp.estimator.loop import Loop
+from coopexp.estimator.record import Estimators
+from coopexp.network.links import INNOVATION
+from coopexp.numerics.arrays import Array, Sparse, assemble, diagonal
+
+
+class Stepped(NamedTuple):
+    """z⁺ − z. Then s, and what the gains multiply, for each link and then each sensor."""
+
+    change: Sparse
+    stakes: Sparse
+    residuals: Sparse
+
+
+@dataclass(frozen=True, eq=False)
+class LossyLoop:
+    """z is that of the `Loop`, and then the inbox entries that stand in for lost messages."""
+
+    estimators: Estimators
+
+    @cached_property
+    def loop(self) -> Loop:
+        """The same estimators when nothing is lost."""
+        return Loop(self.estimators, self.estimators.delay)
+
+    @cached_property
+    def kept(self) -> Sparse:
+        """The matrix that picks those entries from the inbox."""
+        network = self.estimators.network
+        coasts = network.windows is not None and network.windows.coast is not None
+        lasting = np.flatnonzero((network.links.kind != INNOVATION) & (coasts or self._loss > 0))
+        return assemble(np.arange(len(lasting)), lasting, 1.0, (len(lasting), len(network.links)))
+
+    @cached_property
+    def H(self) -> Sparse:
+        """What z stands for: H x."""
+        inbox = self.estimators.H[self.estimators.slots :]
+        return sp.vstack([self.loop.H, self.kept @ inbox], "csr")
+
+    @cached_property
+    def chance(self) -> Array:
+        """The probability p of a loss, for each link and then each sensor."""
+        network = self.estimators.network
+        return np.r_[np.full(len(network.links), self._loss), network.plant.readings.dropout]
+
+    @cached_property
+    def event(self) -> Array:
+        """For each link and then each sensor, a label that those share which are lost together."""
+        packet = self.estimators.packet
+        return np.r_[packet, len(packet) + np.arange(self.estimators.C.shape[0])]
+
+    def step(self, z: Sparse, u: Sparse, y: Sparse, surprises: Sparse, sample: int) -> Stepped:
+        """One step, for each column."""
+        estimators, loop, plant = self.estimators, self.loop, self.estimators.network.plant
+        n, count = estimators.slots, len(estimators.packet)
+        fallback = self.kept.T @ z[loop.size :]
+
+        def delivered(e: Sparse) -> tuple[Sparse, Sparse]:
+            message = loop.cells(z[: loop.size], u, e)[n:]
+            stakes = message - fallback
+            inbox = message - self._loss * stakes + surprises[:count]
+            return sp.vstack([z[:n], inbox], "csr"), stakes
+
+        due = diagonal(plant.readings.due(sample))
+        read = due @ estimators.correct(delivered(0 * y)[0], u, y)
+        e = diagonal(1 - plant.readings.dropout) @ read + due @ surprises[count:]
+        s, stakes = delivered(e)
+        change = estimators.change(s, u, e)
+        waiting = loop.queue_change(z[: loop.size], s, u, e)
+        coasted = self.kept @ (s[n:] - fallback + change[n:])
+        return Stepped(
+            sp.vstack([change[:n], waiting, coasted], "csr"),
+            sp.vstack([stakes, read], "csr"),
+            sp.vstack([estimators.N @ s, e], "csr"),
+        )
+
+    @property
+    def _loss(self) -> float:
+        return self.estimators.network.channel.loss

@@ -1,0 +1,1 @@
+"""Gains and their certificate for late or lost messages, and for slow sensors. Dense."""

@@ -1,0 +1,205 @@
+"""A certified design for a channel, from one for perfect links."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+
+from coopexp.analysis.certificate import check, noise_supply
+from coopexp.analysis.design import Certificate, Design, Leak
+from coopexp.analysis.mean_square import failing_row
+from coopexp.analysis.random_gain import Gain
+from coopexp.errors import Failed, Remedy
+from coopexp.network.channel import Channel
+from coopexp.network.network import Network
+from coopexp.numerics.arrays import Array, Sparse
+from coopexp.numerics.gains.budget import Budget
+from coopexp.numerics.gains.pruning import Incumbent
+from coopexp.parameters import CHANNEL, METHOD, PLANT
+from coopexp.synthesis.channel.cost import evaluation_seconds
+from coopexp.synthesis.channel.obstacles import require_bearable, require_rates
+from coopexp.synthesis.channel.search import SEARCH, Search
+from coopexp.synthesis.channel.size import fits, stored_numbers, too_large
+from coopexp.synthesis.riccati.aim import Aim
+from coopexp.synthesis.riccati.start import Start
+from coopexp.synthesis.windows import AUTO_LEAK, Cutter
+
+log = logging.getLogger(__name__)
+
+LARGE = 300  # Stored numbers from which a closer level or leak is not worth its equations.
+MARGINS = (1e-3, 3e-2)  # Of the variance, added to the weight so that the inequality is strict.
+TIGHTER = 3.0  # The least factor by which the threshold falls, if the leak is too large.
+
+
+@dataclass(frozen=True, eq=False)
+class OnChannel:
+    """The steps from the gains of `sparse` to a design for the specification's channel."""
+
+    aim: Aim
+    start: Start
+
+    @cached_property
+    def cutter(self) -> Cutter:
+        """Lays the windows."""
+        return Cutter(self.aim.problem.network, self.aim.problem.spec.channel)
+
+    @cached_property
+    def leak(self) -> float:
+        """The largest that is accepted."""
+        return self.cutter.accepted(self.aim.problem.spec.leak)
+
+    def require_possible(self) -> None:
+        """Refuse at once what is too large, or what no gains can do."""
+        alpha, local = self.aim.problem.spec.alpha, self._network(self.aim.layout.local, self.leak)
+        self._require_size(local)
+        require_rates(local.plant, alpha)
+        require_bearable(self._network(self.aim.layout.possible, 0.0), alpha)
+
+    def budget(self) -> Budget:
+        """The search's time, which grows with the size of the channel's equations."""
+        network = self._network(self.aim.layout.local, self.leak)
+        step = evaluation_seconds(stored_numbers(network), network.plant.readings.cycle)
+        seconds = self.aim.settings.seconds
+        return Budget(float(np.clip(10 * step, 60, 600)) if seconds == "auto" else seconds)
+
+    def design(self, ideal: Incumbent, budget: Budget) -> tuple[Design, float]:
+        """With the level, or the RMS error, that the search found for it."""
+        search = self._search(self.aim.layout.possible, budget)
+        if not (fits(search.network) and search.affords(SEARCH)):
+            search = self._search(ideal.pattern, budget)
+            self._require_size(search.network)
+        if not (stable := self._stabilised(search, ideal, budget)):
+            raise self._unstable(ideal, budget)
+        log.info("tuning the gains for the channel")
+        tuned = search.tuned(stable.L, stable.pattern, budget)
+        for gain in [*reversed(tuned[-3:]), *tuned[:1], stable]:
+            if (design := self._certified(gain)) is not None:
+                return design, gain.level if self.aim.settings.norm == "h2" else design.level
+        raise Failed(
+            f"Gains were found that are stable on this channel, but none passed the certificate "
+            f"check: their error is too near instability. Lower {self._causes()}."
+        )
+
+    def _network(self, pattern: Array, threshold: float) -> Network:
+        return self.cutter.windowed(threshold).with_innovations(*np.nonzero(pattern))
+
+    def _search(self, pattern: Array, budget: Budget, network: Network | None = None) -> Search:
+        layout = replace(self.aim.layout, possible=pattern)
+        network = network or self._network(pattern, self.leak)
+        return Search(replace(self.aim, layout=layout), self.start, network, budget.seconds)
+
+    def _require_size(self, network: Network) -> None:
+        if not fits(network):
+            cut = self.cutter.windowed(AUTO_LEAK / TIGHTER**2)
+            remedies = [Remedy(METHOD.leak(AUTO_LEAK))] * (self.leak < AUTO_LEAK and fits(cut))
+            raise too_large(stored_numbers(network), network.plant.readings.cycle, remedies)
+
+    def _stabilised(self, search: Search, ideal: Incumbent, budget: Budget) -> Incumbent | None:
+        """On the same links if that can be done, and else on all that may be used."""
+        possible = search.aim.layout.possible
+        more = bool((possible > ideal.pattern).any()) and not self.aim.settings.counted
+        with budget.running():
+            for pattern in [ideal.pattern, possible][: 1 + more]:
+                if (L := search.stabilised(ideal.L, pattern, budget)) is not None:
+                    return replace(ideal, L=L, pattern=pattern, level=np.inf)
+        return None
+
+    def _certified(self, gain: Incumbent) -> Design | None:
+        """With windows wide enough for the leak that is accepted."""
+        threshold, spec = self.leak, self.aim.problem.spec
+        try:
+            while True:
+                design = self._design(gain, threshold)
+                leak = _leak(design, "x", design.state_weights, self.leak)
+                if leak is None or leak.gain <= self.leak:
+                    break
+                if not threshold:
+                    return None
+                log.info("the leak is %.2g, so the windows are widened", leak.gain)
+                threshold /= max(TIGHTER, 1.3 * leak.gain / self.leak)
+            input_leak = _leak(design, "u", np.ones(len(design.network.plant.inputs)))
+            log.info("certifying the level")
+            near = gain.level if self.aim.settings.norm == "hinf" and gain.level < np.inf else None
+            supply = noise_supply(design, spec.gamma, spec.omega)
+            P, level = _proved(design, "noise", supply, (1e-3, 1e-2), near)
+        except _Unproved:
+            return None
+        claim = Certificate(P, *spec.attenuation(level), leak, input_leak)
+        return design if check(design := replace(design, certificate=claim)) else None
+
+    def _design(self, gain: Incumbent, threshold: float) -> Design:
+        self._require_size(network := self._network(gain.pattern, threshold))
+        return self.aim.problem.on(network).design(*self.aim.gains(self.start, gain), None)
+
+    def _unstable(self, ideal: Incumbent, budget: Budget) -> Failed:
+        """The refusal, with how much loss the search can bear."""
+        if budget.late:
+            return Failed(
+                f"The search ran out of time before it had gains that are stable on this channel. "
+                f"Raise {METHOD.seconds}, or lower {self._causes()}."
+            )
+        network, borne = self._network(self.aim.layout.possible, self.leak), 0.0
+        schedule, channel = network.plant.readings, network.channel
+        for step in (0.5, 0.25, 0.125, 0.0625) if channel.loss or schedule.dropout.any() else ():
+            plant = replace(
+                network.plant, schedule=replace(schedule, dropout=(borne + step) * schedule.dropout)
+            )
+            milder = replace(
+                network,
+                partition=replace(network.partition, plant=plant),
+                channel=Channel(channel.delay, (borne + step) * channel.loss),
+            )
+            search = self._search(self.aim.layout.possible, budget, milder)
+            borne += step * bool(fits(milder) and self._stabilised(search, ideal, budget))
+        found = [f"{CHANNEL.loss(float(f'{borne * channel.loss:.2g}'))}"] * bool(channel.loss)
+        found += [f"{borne:.0%} of {PLANT.dropout}"] * bool(schedule.dropout.any())
+        bearable = f" It found some at {' and '.join(found)}." if borne else ""
+        return Failed(
+            f"The search found no gains under which the error decays at α on this channel, in the "
+            f"mean square.{bearable} Lower {self._causes()}, or add a sensor."
+        )
+
+    def _causes(self) -> str:
+        channel, schedule = self.cutter.channel, self.cutter.network.plant.readings
+        present = (channel.loss, channel.delay, schedule.cycle > 1, schedule.dropout.any(), True)
+        keys = (CHANNEL.loss, CHANNEL.delay, PLANT.every, PLANT.dropout, METHOD.alpha)
+        return " or ".join(str(key) for key, there in zip(keys, present, strict=True) if there)
+
+
+class _Unproved(Exception):
+    """These gains have no certificate that passes the check."""
+
+
+def _leak(design: Design, part: str, weights: Array, most: float = np.inf) -> Leak | None:
+    """The claim for x or u, if that drives the error. One far above `most` is left unproved."""
+    if not design.random_system.driven_by(part):
+        return None
+    return Leak(*_proved(design, part, weights, (1e-2, 0.2), most=most))
+
+
+def _proved(
+    design: Design,
+    part: str,
+    supply: Array,
+    tolerances: tuple[float, float],
+    near: float | None = None,
+    most: float = np.inf,
+) -> tuple[Sparse, float]:
+    """P and about the least t for the supply times t². The second tolerance is for LARGE."""
+    system, decay = design.random_system, design.network.plant.time.decay(design.alpha)
+    if not (gain := Gain.of(design, part, supply**-0.5, design.alpha)):
+        raise _Unproved
+    if gain.guess / 2 > most:
+        return design.W, gain.guess
+    for margin in MARGINS:
+        for t, solution in islice(
+            gain.least(tolerances[system.size > LARGE], margin, near).items(), 3
+        ):
+            P, t = gain.proof(solution), t * (1 + margin / 4)
+            if failing_row(system, P, design.W, decay, part, t * t * supply) is None:
+                return P, t
+    raise _Unproved
