@@ -45,7 +45,7 @@ subsystems: null # {left: [x1, x2], right: [x3]}, or {left: {states: [x1, x2], s
 measured: null # in place of C: all, [x1, x3] (named y_x1, y_x3) or {gap: {x1: 1, x3: -1}, top: x2}
 also_measured: null # the same, in addition to C
 noise: null # one size, a list, or sizes by sensor; 1 by default
-disturbance: null # the same for the columns of B, which are called v1, v2, …
+disturbance: null # the same for the columns of B, by their header or as v1, v2, …
 # Of a discrete model, -1 if unknown; 0 for a continuous one. A file's Ts, dt, tsam or SampleTime
 # may be the step of a simulation, so it is believed only if the matrix is called Ad or looks
 # discrete: with its eigenvalues in or near the unit circle, and unstable in continuous time.
@@ -54,6 +54,7 @@ sample_time: null
 # discrete model's zero-order hold, [A B; 0 0] = log [Ad Bd; 0 I] / T, which is exact below the
 # Nyquist frequency and refuses a negative or zero eigenvalue. A file cannot set this key.
 period: null
+time_unit: null # ms, s, min, h or d; a log's dates and units are converted to it
 # For an E⁻¹A with over 4 (nnz(A) + n) entries: exact accepts it, and lump puts E's row sums in its
 # place. Lumping keeps A's pattern and the steady states; the certificate is for the lumped plant.
 descriptor: null

@@ -25,6 +25,8 @@ from coopexp.plants.subsystems import Subsystems, listed_subsystems
 
 log = logging.getLogger(__name__)
 
+TIME_UNITS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}  # In seconds.
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plant:
@@ -34,6 +36,7 @@ class Plant:
 
     u is known, and v and η are not. With a `period`, x⁺ takes the place of ẋ; `per_step` says
     that the period is unknown and counts as 1. x, u and y are deviations from `operating_point`.
+    `time_unit` is the unit of the model's time, and `disturbances` names the columns of B.
 
     >>> Plant.from_matrices([[0, 1], [0, 0]], B=[0, 1], C=[1, 0])
     Plant(states=2, disturbances=1, sensors=1)
@@ -53,12 +56,22 @@ class Plant:
     per_step: bool = False
     operating_point: Mapping[str, float] = field(default_factory=dict)
     schedule: Schedule | None = None
+    time_unit: str | None = None
+    disturbances: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name, rows in (("Bu", self.n), ("D", self.C.shape[0])):
             M = getattr(self, name)
             if M is None or (not M.nnz and M.shape != (rows, len(self.inputs))):
                 object.__setattr__(self, name, sp.csr_array((rows, len(self.inputs))))
+        if self.time_unit not in (None, *TIME_UNITS):
+            raise InputError(
+                f"{PLANT.time_unit} must be one of {listing(TIME_UNITS)}, not {self.time_unit!r}."
+            )
+        if len(self.disturbances) != (m := self.B.shape[1]):
+            names = dict.fromkeys(self.disturbances[:m])
+            names |= dict.fromkeys(f"v{k + 1}" for k in range(len(names), m + len(names)))
+            object.__setattr__(self, "disturbances", tuple(names)[:m])
 
     @classmethod
     def from_matrices(
@@ -77,6 +90,8 @@ class Plant:
         period: float | None = None,
         per_step: bool = False,
         operating_point: Mapping[str, float] | None = None,
+        time_unit: str | None = None,
+        disturbances: Iterable[object] | None = None,
     ) -> Plant:
         """Check and convert arrays, nested lists or SciPy sparse matrices.
 
@@ -102,7 +117,10 @@ class Plant:
         point = _operating_point(operating_point, (*state_names, *input_names, *sensor_names))
         timing = (None if period is None else float(period), per_step)
         return cls(
-            A, B, C, r, state_names, sensor_names, subsystems, Bu, D, input_names, *timing, point
+            *(A, B, C, r, state_names, sensor_names, subsystems, Bu, D, input_names, *timing),
+            operating_point=point,
+            time_unit=time_unit,
+            disturbances=named(disturbances, B.shape[1], "v", "disturbance"),
         )
 
     @classmethod
@@ -125,6 +143,7 @@ class Plant:
         operating_point: Mapping[str, float] | None = None,
         biases: Any = None,
         period: float | Literal["model"] | None = None,
+        time_unit: str | None = None,
     ) -> Plant:
         """The plant of a python-control or SciPy `StateSpace`, whose inputs are the disturbances.
 

@@ -41,6 +41,7 @@ def read(
     operating_point: Mapping[str, float] | None = None,
     biases: Any = None,
     period: float | Literal["model"] | None = None,
+    time_unit: str | None = None,
     covariances: bool = False,
 ) -> Plant:
     """The plant in a file, a folder with one file for each matrix, or an earlier run.
@@ -100,6 +101,7 @@ def inline(
     operating_point: Mapping[str, float] | None = None,
     biases: Any = None,
     period: float | Literal["model"] | None = None,
+    time_unit: str | None = None,
 ) -> Plant:
     """The plant E ẋ = A x + Bu u + B v, y = C x + D u, from lists, arrays or sparse matrices.
 
@@ -114,7 +116,7 @@ def inline(
 
     A positive `sample_time` marks a discrete model, and -1 one whose period is unknown. It is
     converted to continuous time, unless `period` is "model". A number as `period` samples the
-    plant exactly.
+    plant exactly. A log's dates and units are converted to `time_unit`: ms, s, min, h or d.
 
     >>> inline([[0, 1], [-2, -3]], B=[0, 1], states=["p", "v"], measured=["p"]).sensors
     ('y_p',)

@@ -46,6 +46,7 @@ class Summary:
     versions: dict[str, str] = field(default_factory=dict)
     period: float | None = None
     per_step: bool = False
+    time_unit: str | None = None
     counting: str | None = None
 
 
@@ -106,7 +107,7 @@ class RunFolder:
     def save(self) -> None:
         """Write the summary."""
         content = asdict(self.summary)
-        for key in ("period", "per_step", "counting"):
+        for key in ("period", "per_step", "time_unit", "counting"):
             if not content[key]:
                 del content[key]
         write_json(self.path / "summary.json", content)

@@ -21,8 +21,9 @@ def write_network(network: Network, folder: RunFolder) -> None:
     path, summary, about_sensor = folder.path, folder.summary, links.kind >= PARTIAL
     beyond_first = plant.period or plant.inputs or plant.operating_point or about_sensor.any()
     summary.format_version = 2 if beyond_first or part.read_outside()[0].size else 1
-    summary.format_version = 3 if summary.counting else summary.format_version
+    summary.format_version = 3 if summary.counting or plant.time_unit else summary.format_version
     summary.period, summary.per_step = plant.period, plant.per_step
+    summary.time_unit = plant.time_unit
     folder.save()  # First, so that no reader takes these tables for what they are not.
     write_plant(plant, part.reader, path)
     parquet.write(
@@ -44,7 +45,7 @@ def write_network(network: Network, folder: RunFolder) -> None:
 def read_network(folder: RunFolder) -> Network:
     """The stored network. Raises `Failed` if its links are not those that its edges carry."""
     path, summary = folder.path, folder.summary
-    plant = read_plant(path, summary.period, summary.per_step)
+    plant = read_plant(path, summary.period, summary.per_step, summary.time_unit)
     slots = Table(path, "partition").sorted_by("slot")
     parts = plant.subsystems
     assert parts is not None

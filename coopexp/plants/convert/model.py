@@ -40,6 +40,8 @@ class Settings:
     operating_point: Any = None
     biases: Any = None
     period: Any = None
+    time_unit: Any = None
+    disturbances: tuple[str, ...] | None = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Settings:
@@ -47,8 +49,9 @@ class Settings:
         return cls(**{key: arguments[key] for key in (*SETTINGS, "period")})
 
 
-# What a file may say itself. The period is a wish of whoever designs.
-SETTINGS = [field.name for field in fields(Settings) if field.name != "period"]
+# What a file may say itself. The period is a wish of whoever designs, and the names of the
+# disturbances come from a table's header.
+SETTINGS = [f.name for f in fields(Settings) if f.name not in ("period", "disturbances")]
 
 
 def converted(matrices: Mapping[str, Any], settings: Settings) -> dict[str, Any]:
@@ -88,7 +91,11 @@ def converted(matrices: Mapping[str, Any], settings: Settings) -> dict[str, Any]
     if D is not None:
         D.resize((len(sensors), D.shape[1]))
     if settings.disturbance is not None:
-        channels = named(None, B.shape[1], "v", "disturbance")
+        channels = named(settings.disturbances, B.shape[1], "v", "disturbance")
+        if isinstance(given_sizes := settings.disturbance, Mapping):
+            numbered = named(None, B.shape[1], "v", "disturbance")
+            by_number = given_sizes.keys() <= set(numbered) - set(channels)
+            channels = numbered if by_number else channels
         sizes = channel_sizes(settings.disturbance, channels, "disturbance", PLANT.disturbance)
         B = B @ diagonal(sizes)
     if isinstance(parts := settings.subsystems, Subsystems):
@@ -106,6 +113,8 @@ def converted(matrices: Mapping[str, Any], settings: Settings) -> dict[str, Any]
         "D": D,
         "inputs": _listed(settings.inputs, "inputs"),
         "operating_point": settings.operating_point,
+        "time_unit": settings.time_unit,
+        "disturbances": settings.disturbances,
     }
 
 

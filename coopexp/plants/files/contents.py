@@ -61,6 +61,9 @@ def model(
         if role in matrices and key not in stored:
             count = matrices[role].shape[axis]
             stored[key] = _names(beside, NAMES[key], count) or (names and names[:count])
+    header = next((tables[role].columns for role in "GQB" if role in tables), None)
+    if header and "B" in matrices and len(header) == matrices["B"].shape[1]:
+        stored["disturbances"] = header
     if "Bu" not in matrices and stored.pop("inputs", None) and "Bu" not in chosen:
         log.warning("The file's inputs are not used without Bu. If B is theirs: %s", PLANT.Bu("B"))
     if asked.measured is not None:

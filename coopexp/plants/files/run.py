@@ -6,6 +6,7 @@ from pathlib import Path
 
 from coopexp.errors import InputError
 from coopexp.plants.convert.sample_time import UNKNOWN
+from coopexp.plants.files.matrix import Labelled
 from coopexp.plants.files.stored import read_plant, stored_timing
 from coopexp.tables.variables import Variable, Variables
 
@@ -25,8 +26,12 @@ def read(path: Path) -> Variables:
         "sample_time": UNKNOWN if plant.per_step else plant.period or 0,
         "inputs": plant.inputs,
         "operating_point": plant.operating_point,
+        "time_unit": plant.time_unit,
     }
-    matrices = ["A", "B", "C", *(["Bu", "D"] if plant.inputs else [])]
-    return {name: Variable.of(getattr(plant, name)) for name in matrices} | {
+    matrices = {
+        name: getattr(plant, name) for name in ["A", "C", *["Bu", "D"] * bool(plant.inputs)]
+    }
+    matrices["B"] = Labelled(plant.B, columns=plant.disturbances)
+    return {name: Variable.of(M) for name, M in matrices.items()} | {
         key: Variable.of(value, setting=True) for key, value in settings.items()
     }

@@ -9,6 +9,7 @@ import numpy as np
 
 from coopexp import parquet
 from coopexp.errors import InputError, is_number
+from coopexp.names import named
 from coopexp.numerics.arrays import Array, assemble, entries
 from coopexp.numerics.limits import MAX_STATES
 from coopexp.parameters import PLANT
@@ -21,7 +22,7 @@ POINT = "operating_point"
 
 
 def write_plant(plant: Plant, reader: Array, folder: Path) -> None:
-    """Write all but the period, which is in the summary. `reader` is each sensor's estimator."""
+    """Write all but the timing, which is in the summary. `reader` is each sensor's estimator."""
     parts = [entries(getattr(plant, name)) for name in MATRICES]
     which = np.repeat(np.arange(len(parts)), [len(part[0]) for part in parts])
     row, col, value = (np.concatenate(column) for column in zip(*parts, strict=True))
@@ -37,21 +38,25 @@ def write_plant(plant: Plant, reader: Array, folder: Path) -> None:
     else:
         (folder / "inputs.parquet").unlink(missing_ok=True)
     # A disturbance that enters nowhere has no entry in B, but it does draw random numbers.
-    parquet.write(folder, "disturbances", disturbance=np.arange(plant.B.shape[1]))
+    numbered = plant.disturbances == named(None, count := plant.B.shape[1], "v", "disturbance")
+    names = {} if numbered else {"name": parquet.text(plant.disturbances)}
+    parquet.write(folder, "disturbances", disturbance=np.arange(count), **names)
 
 
-def stored_timing(folder: Path) -> tuple[float | None, bool]:
-    """The `period` and `per_step` of a run's plant."""
+def stored_timing(folder: Path) -> tuple[float | None, bool, str | None]:
+    """The `period`, `per_step` and `time_unit` of a run's plant."""
     if not (file := folder / "summary.json").is_file():
-        return None, False
+        return None, False, None
     try:
         summary = json.loads(file.read_bytes())
-        return summary.get("period"), bool(summary.get("per_step"))
+        return summary.get("period"), bool(summary.get("per_step")), summary.get("time_unit")
     except (ValueError, AttributeError):
         raise InputError(f"{file} is damaged. Restore it, or run again.") from None
 
 
-def read_plant(folder: Path, period: float | None = None, per_step: bool = False) -> Plant:
+def read_plant(
+    folder: Path, period: float | None = None, per_step: bool = False, time_unit: str | None = None
+) -> Plant:
     """The plant of a run. Its subsystems are that run's estimators, with the states they own."""
     timed = period is None or (is_number(period) and period > 0)
     if not timed or per_step not in (False, period == 1):
@@ -64,8 +69,11 @@ def read_plant(folder: Path, period: float | None = None, per_step: bool = False
     sensors = Table(folder, "sensors").sorted_by("output")
     n, p, which = len(states), len(sensors), table.choice("matrix", MATRICES)
     m = int(table.index("col", MAX_STATES)[which == 1].max(initial=-1)) + 1
+    disturbances = None
     if (folder / "disturbances.parquet").is_file():
-        m = max(m, len(Table(folder, "disturbances")))
+        m = max(m, len(channels := Table(folder, "disturbances")))
+        if "name" in channels.table.column_names:
+            disturbances = channels.sorted_by("disturbance").column("name", str)
     listed_inputs = (which > 2).any() or (folder / "inputs.parquet").is_file()
     inputs = [Table(folder, "inputs").sorted_by("input")] if listed_inputs else []
     known = [name for table in inputs for name in table.column("name", str)]
@@ -101,12 +109,14 @@ def read_plant(folder: Path, period: float | None = None, per_step: bool = False
         inputs=known,
         period=period,
         per_step=per_step,
+        time_unit=time_unit,
+        disturbances=disturbances,
         operating_point={
             name: value
-            for named in (states, *inputs, sensors)
-            if POINT in named.table.column_names
+            for table in (states, *inputs, sensors)
+            if POINT in table.table.column_names
             for name, value in zip(
-                named.column("name", str), named.column(POINT, float), strict=True
+                table.column("name", str), table.column(POINT, float), strict=True
             )
         },
     )

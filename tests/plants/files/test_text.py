@@ -133,3 +133,24 @@ def test_faults_and_ambiguities_are_placed(texts, words, read):
 def test_tables_of_r_and_rows_of_units(text, states, read):
     plant = read(A=text, C="1 0")
     assert (plant.A.toarray().tolist(), plant.states) == (A, states)
+
+
+def test_disturbances_take_their_names_from_the_header(read, tmp_path):
+    assert read(A="0,1\n-2,-3", B="wind,load\n1,0\n0,1").disturbances == ("wind", "load")
+    for sizes in ({"load": 3}, {"v2": 3}):
+        plant = cx.plants.read(tmp_path, disturbance=sizes, biases=["y1"])
+        assert plant.B.diagonal()[:2].tolist() == [1, 3]
+        assert plant.disturbances == ("wind", "load", "v3")
+    with pytest.raises(cx.InputError, match="Did you mean 'wind'"):
+        cx.plants.read(tmp_path, disturbance={"wint": 3})
+    read(G="gust\n0\n1", Q="4")
+    assert cx.plants.read(tmp_path, covariances=True).disturbances == ("gust",)
+
+
+def test_a_run_keeps_the_unit_of_time_and_the_names(coopexp, read, tmp_path):
+    read(A="0,1\n-2,-3", B="wind,load\n1,0\n0,1")
+    keys = ["pipeline=graph", "plant=file", f"plant.path={tmp_path}", "hydra.run.dir=old"]
+    assert "ms, s, min, h, d" in coopexp("run", *keys, "plant.time_unit=year").err
+    assert coopexp("run", *keys[:3], "hydra.run.dir=new", "plant.time_unit=h").status == 0
+    plant = cx.plants.read(tmp_path / "new")
+    assert (plant.time_unit, plant.disturbances) == ("h", ("wind", "load"))
