@@ -58,6 +58,8 @@ log: # for pipeline=estimate; the flags of `coopexp estimate`, as in +log.column
   dates: null
   decimal: null
   sheet: null
+  missing: null # a code for no reading, or a list of them
+  date_format: null
 
 evaluation:
   max_dense: 400 # slots up to which the norms and the decay rate are exact

@@ -67,7 +67,12 @@ def parser() -> argparse.ArgumentParser:
     header = "the column of time, or of a sensor, input or state; a position, or nothing for none"
     sub.add_argument("--column", **many, metavar="NAME=HEADER", help=header)
     sub.add_argument("--time-scale", type=float, help="the model's time in one unit of the log's")
-    sub.add_argument("--dates", choices=["day-first", "month-first"], help="how to read 01/02/2024")
+    orders = ["day-first", "month-first", "year-first"]
+    sub.add_argument("--dates", choices=orders, help="how to read 01/02/24")
+    sub.add_argument(
+        "--date-format", metavar="FORMAT", help="as for strptime: '%%d.%%m.%%Y %%H:%%M'"
+    )
+    sub.add_argument("--missing", **many, metavar="VALUE", help="a code for no reading: -999, ERR")
     sub.add_argument("--decimal", choices=["point", "comma"], help="how to read 1,234")
     sub.add_argument("--sheet", help="the sheet of a workbook")
     sub.add_argument("--untracked", action="store_true", help="do not log to MLflow")

@@ -56,6 +56,8 @@ class LogConfig:
     dates: str | None = None
     decimal: str | None = None
     sheet: str | None = None
+    missing: Any = None
+    date_format: str | None = None
 
 
 @dataclass

@@ -51,7 +51,11 @@ def _flag(setting: Setting) -> str:
     flag = "--column" if name == "columns" else "--" + name.replace("_", "-")
     if setting.entry is not None:
         return f"{flag} {setting.entry}" + ("" if value is ... else f"={value or ''}")
-    return flag if value is ... else f"{flag} {_yaml(value)}"
+    if value is ...:
+        return flag
+    text = shlex.quote(value) if isinstance(value, str) and value[:1] != "<" else _yaml(value)
+    # argparse takes -999 for a value, but -1e30 for a flag.
+    return flag + ("=" if re.match(r"-(?!\d*\.?\d+$)", str(value)) else " ") + text
 
 
 def _yaml(value: Any) -> str:

@@ -15,32 +15,20 @@ from coopexp.errors import InputError, listing, suggestion
 from coopexp.logs.hints import Hints
 from coopexp.parameters import LOG
 from coopexp.plants.plant import Plant
-from coopexp.tables.cells import UNIT, is_stamp
+from coopexp.tables.cells import SECONDS, UNIT, is_stamp
 from coopexp.tables.table import Table
 
 # In the order of preference, as `folded` writes them.
 TIMES = (
     *("time", "timestamp", "datetime", "t", "tout", "elapsedtime", "elapsed", "seconds", "secs"),
     *("epoch", "unixtime", "clock", "zeit", "uhrzeit", "zeitstempel", "temps", "heure", "tiempo"),
-    *("hora", "millis", "minutes", "hours"),
+    *("hora", "millis", "minutes", "hours", "micros", "uptime"),
 )
 DATES = ("date", "datum", "fecha", "day")
-SECONDS = {
-    word: seconds
-    for seconds, words in {
-        1e-9: "ns",
-        1e-6: "us μs usec micros microseconds",
-        1e-3: "ms msec millis milliseconds",
-        1.0: "s sec secs second seconds",
-        60.0: "min mins minute minutes",
-        3600.0: "h hr hrs hour hours",
-        86400.0: "d day days",
-    }.items()
-    for word in words.split()
-}
 OTHER_UNITS = {"pct", "percent", "degc", "degf", "celsius", "c", "k", "utc", *SECONDS}
 WORDED = re.compile(r"(?<![a-z])time(stamp)?(?![a-z])", re.IGNORECASE)
 BRACKETED = re.compile(r"(.+?)\s*[(\[{<]([^()\[\]]*(?:\([^()]*\))?)[)\]}>]")
+GLUED = re.compile(r"(time|timestamp|elapsed|zeit)(..+)", re.IGNORECASE)  # As in TimeUS.
 PARTING = re.compile(r"\s+in\s+|\s*[/,]\s*|[\s_]+|(?=[°%])")
 
 Key = tuple[str, str]  # A kind and a name.
@@ -66,6 +54,8 @@ def split_unit(header: str) -> tuple[str, str]:
     for gap in PARTING.finditer(text, 1):
         if (unit := text[gap.end() :]).lower() in OTHER_UNITS or UNIT.fullmatch(unit):
             return text[: gap.start()], unit
+    if (match := GLUED.fullmatch(text)) and match[2].lower() in SECONDS:
+        return match[1], match[2]
     return text, ""
 
 
@@ -129,8 +119,8 @@ class Wanted:
                 if free:
                     found[key], claims[free[0]] = free[0], key
             taken |= claims.keys()
-            if not tier and TIME not in found and (exact := view.get("t")):
-                taken |= set(exact)  # It is not the sensor T.
+            if not tier and TIME not in found and not self._has_time(table, views):
+                taken |= set(view.get("t", ()))  # It is not the sensor T.
         self._require_all(found, table)
         used = set(found.values())
         time, date = (self._clock(words, table, views, used) for words in (TIMES, DATES))
@@ -149,6 +139,12 @@ class Wanted:
             [found["sensor", name] for name in plant.sensors],
             {i: k for i, k in states.items() if k is not None},
         )
+
+    def _has_time(self, table: Table, views: list[Any]) -> bool:
+        """Whether a column other than t is the time."""
+        named = self._clock([word for word in TIMES if word != "t"], table, views, ()) is not None
+        stamps = zip(table.headers, table.first, strict=False)
+        return named or any(header != "t" and is_stamp(cell) for header, cell in stamps)
 
     def _spellings(self, key: Key) -> Iterator[str]:
         kind, name = key
@@ -174,7 +170,7 @@ class Wanted:
     def _clock(self, words: Sequence[str], table: Table, views: list[Any], used: Any) -> int | None:
         for word in words:
             for k in (k for view in views[1:] for k in view.get(word, ()) if k not in used):
-                unit = split_unit(table.headers[k])[1].lower()
+                unit = split_unit(table.headers[k])[1].lower().partition(" ")[0]
                 if word != "t" or not unit or unit in SECONDS:  # T (°C) is no time.
                     return int(k)
         return None

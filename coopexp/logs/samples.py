@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
@@ -9,22 +10,22 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from coopexp.errors import InputError, suggestion
-from coopexp.logs.columns import SECONDS, Wanted, folded, split_unit
+from coopexp.logs.codes import HUGE, Codes
+from coopexp.logs.columns import Wanted, split_unit
 from coopexp.logs.hints import Hints
-from coopexp.logs.stamps import Stamps
+from coopexp.logs.times import Times
 from coopexp.numerics.arrays import Array
 from coopexp.parameters import LOG, PLANT
 from coopexp.plants.plant import Plant
 from coopexp.tables import formats, typed
-from coopexp.tables.cells import MISSING, is_stamp
-from coopexp.tables.numbers import MARKS, Numbers, text_of
-from coopexp.tables.table import Column, Piece, Table
+from coopexp.tables.numbers import MARKS, NoNumber, Numbers
+from coopexp.tables.table import Column, Remarks, Table
 
-HUGE = 1e150  # Its square would overflow.
+log = logging.getLogger(__name__)
+
+PERCENT = ("%", "pct", "percent")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,13 +57,17 @@ class Log:
     """A file or a DataFrame, with its columns matched to a plant's names.
 
     Iterating gives `Samples`, whose time is in the log's own unit, or seconds for dates.
+    `notes` keeps what was worth saying on the way.
     """
 
     def __init__(self, source: Any, plant: Plant, hints: Hints) -> None:
         wanted = Wanted(plant, hints)
         self.table, self.hints = _opened(source, wanted, hints), hints
         self.columns = wanted.columns(self.table)
-        self.stamped = False  # Known once the first samples are read.
+        self.notes: list[str] = []
+        self.codes = Codes(hints.codes, self.table)
+        clock = [k for k in (self.columns.time, self.columns.date) if k is not None]
+        self.times = Times(self.table, clock, hints, self.note) if clock else None
         if self.columns.time is None and plant.period is None:
             raise InputError(
                 f"{self.table.name} has no column of time, which a continuous design needs. Name "
@@ -70,65 +75,88 @@ class Log:
             )
 
     @property
-    def unit(self) -> tuple[str, float] | None:
-        """The unit of time that the header names, and its seconds."""
-        if (k := self.columns.time) is None or self.stamped:
-            return None
-        name, suffix = split_unit(self.table.headers[k])
-        words = (
-            folded(word.strip("()[] ")) for word in (suffix, *self.table.units[k : k + 1], name)
-        )
-        return next(((word, SECONDS[word]) for word in words if word in SECONDS), None)
+    def stamped(self) -> bool:
+        """Whether the time is dates or clock times. It is known once the first rows are read."""
+        return bool(self.times and self.times.stamped)
+
+    def note(self, words: str) -> None:
+        """Give a notice, once."""
+        if words not in self.notes:
+            self.notes.append(words)
+            log.warning("%s", words)
+
+    def report(self, remarks: Remarks) -> None:
+        """Give a notice on each kind of remark."""
+        for words in remarks.notes(self.table.place):
+            self.note(words)
 
     def __iter__(self) -> Iterator[Samples]:
-        c, count = self.columns, 0
-        clock = [k for k in (c.time, c.date) if k is not None]
+        c, count, clock = self.columns, 0, self.times.clock if self.times else []
         groups = c.inputs, c.sensors, list(c.states.values())
         chosen = list(dict.fromkeys(k for group in groups for k in group if k is not None))
         if not clock and not chosen:
             raise InputError(f"None of the columns of {self.table.name} is used. Name some.")
-        mark, origin = MARKS.get(self.hints.decimal or ""), None
-        numbers = Numbers(self._place, LOG.decimal, mark, self.table.usual_mark)
-        stamps = Stamps(self.hints, self.table.place, lambda: self._all_stamps(clock))
+        numbers, codes = self._numbers(chosen), self.codes
+        remarks = Remarks()
         for piece in (p for p in self.table.read([*clock, *chosen]) if len(p.rows)):
             times, rows = piece.columns[: len(clock)], piece.rows
-            typed_time = bool(clock) and _is_instant(times[0])
-            if clock and not count:
-                self.stamped = typed_time or any(map(is_stamp, _text(times[0])[:20].to_pylist()))
+            remarks = piece.remarks or remarks
+            if self.times:
+                self.times.begin(times)
             plain = clock[:1] * (not self.stamped)
             columns = times[: len(plain)] + piece.columns[len(clock) :]
-            values = numbers.of(columns, plain + chosen, rows)
-            self._require_finite(values, plain + chosen, rows)
+            values = self._values(numbers, columns, plain + chosen, rows)
             if plain:
                 time = values.pop(0)
-            elif typed_time:
-                time, origin = _elapsed(times[0], origin)
-            elif clock:
-                time = stamps.seconds(_joined(times), rows)
+            elif self.times:
+                time = self.times.of(times, rows)
             else:
                 time = count + np.arange(len(rows), dtype=float)
+            values = [codes.blanked(column) for column in values]
+            for column, k in zip(values, chosen, strict=True):
+                for words in codes.notes(column, k, rows):
+                    self.note(words)
             found = dict(zip(chosen, values, strict=True)) | {None: np.full(len(rows), np.nan)}
             u, y, x = (np.reshape([found[k] for k in g], (len(g), len(rows))).T for g in groups)
             if len(samples := self._timed(Samples(rows, time, u, y, x, piece.done))):
                 count += len(samples)
                 yield samples
+        self.report(remarks)
         if not count:
             raise InputError(f"{self.table.name} has a header but no samples.")
 
-    def _place(self, row: int, k: int) -> str:
-        return f"{self.table.place(row)}, column '{self.table.headers[k]:.40}'"
+    def _numbers(self, chosen: list[int]) -> Numbers:
+        table, mark = self.table, MARKS.get(self.hints.decimal or "")
+        units = ((k, [split_unit(table.headers[k])[1], *table.units[k : k + 1]]) for k in chosen)
+        in_percent = {k for k, own in units if any(u.strip("()[]").lower() in PERCENT for u in own)}
+        numbers = Numbers(self.table.cell, LOG.decimal, mark, table.usual_mark)
+        return replace(numbers, missing=self.hints.codes, in_percent=in_percent)
 
-    def _require_finite(self, columns: list[Array], chosen: list[int], rows: Array) -> None:
-        for values, k in zip(columns, chosen, strict=True):
-            for at in np.flatnonzero(abs(values) > HUGE):
-                raise InputError(
-                    f"{self._place(rows[at], k)} has {values[at]:g}. "
-                    f"Leave the cell empty if the reading is missing."
-                )
+    def _values(
+        self, numbers: Numbers, columns: list[Column], chosen: list[int], rows: Array
+    ) -> list[Array]:
+        try:
+            values = numbers.of(columns, chosen, rows)
+        except NoNumber as error:
+            if error.column == self.columns.time:
+                advice = f"If it is a date, give its format with {LOG.date_format}."
+            elif len(error.cell) < 60 and not any(map(str.isdigit, error.cell)):
+                advice = f"If it stands for no reading, give {LOG.missing(error.cell)}"
+            else:
+                advice = "Leave the cell empty if there is no reading."
+            raise InputError(f"{error} {advice}") from None
+        for k, (row, value) in numbers.percentages.items():
+            other = "take the % out of" if k in numbers.in_percent else "write (%) in"
+            shown = value if k in numbers.in_percent else 100 * value
+            self.note(
+                f"{self.table.cell(row, k)} shows {shown:g}%, which is taken as {value:g}. "
+                f"For {value / 100 if k in numbers.in_percent else shown:g}, {other} its header."
+            )
+        return values
 
     def _timed(self, samples: Samples) -> Samples:
         """The rows that have a time. Any other must be empty."""
-        if not (timeless := np.isnan(samples.time)).any():
+        if not (timeless := ~(abs(samples.time) < HUGE)).any():
             return samples
         rest = samples[timeless]
         if (filled := ~np.isnan(np.hstack([rest.u, rest.y])).all(axis=1)).any():
@@ -137,10 +165,6 @@ class Log:
                 f"Fill it in, or delete that row."
             )
         return samples[~timeless]
-
-    def _all_stamps(self, clock: list[int]) -> Iterator[pa.Array]:
-        pieces: Iterator[Piece] = self.table.read(clock)
-        return (_joined(piece.columns) for piece in pieces if len(piece.rows))
 
 
 def _opened(source: Any, wanted: Wanted, hints: Hints) -> Table:
@@ -154,37 +178,3 @@ def _opened(source: Any, wanted: Wanted, hints: Hints) -> Table:
         near = sorted(f.name for f in path.parent.iterdir()) if path.parent.is_dir() else []
         raise InputError(f"There is no log {path}. {suggestion(path.name, near) * bool(near)}")
     return formats.read(path, wanted.known, MARKS.get(hints.decimal or ""), hints.sheet)
-
-
-def _is_instant(column: Column) -> bool:
-    kind = pa.null() if isinstance(column, list) else column.type
-    return bool(pa.types.is_timestamp(kind) or pa.types.is_duration(kind))
-
-
-def _elapsed(column: pa.Array, origin: int | None) -> tuple[Array, int | None]:
-    """Seconds since the origin, which is subtracted while the ticks are whole numbers."""
-    ticks = column.cast(pa.int64())
-    if origin is None:
-        origin = next((tick.as_py() for tick in ticks if tick.is_valid), None)
-    since = pc.subtract(ticks, origin or 0).cast(pa.float64(), safe=False).to_numpy(False)
-    return since / round(1 / SECONDS[column.type.unit]), origin
-
-
-def _text(column: Column) -> pa.Array:
-    """Dates and clock times as text, and nothing for plain numbers."""
-    if (text := text_of(column)) is not None:
-        return text
-    if pa.types.is_temporal(column.type):
-        return column.cast(pa.string()).fill_null("")
-    return pa.repeat("", len(column))
-
-
-def _joined(columns: list[Column]) -> pa.Array:
-    """The column of time, behind the date if that has a column of its own."""
-    time, *dates = map(_text, columns)
-    time = pc.replace_substring_regex(time, f"(?i)^({MISSING.pattern})$", "")
-    if not dates:
-        return time
-    date = pc.replace_substring_regex(dates[0], r"[T ]00:00:00(\.0+)?$", "")
-    alone = pc.match_substring_regex(time, r"^\d+:")
-    return pc.if_else(alone, pc.utf8_trim(pc.binary_join_element_wise(date, time, " "), " "), time)

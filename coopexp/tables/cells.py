@@ -7,10 +7,14 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-MISSING = re.compile(r"|[-+]?nan|#?n/?a|nat|null|none|missing|[-?.]+|#[a-z/0]+[!?]", re.IGNORECASE)
+NO_NUMBER = (
+    r"[-+]?nan(\(\w*\))?|[-+]?1[.,]#([qs]nan|ind)0*|#?n[./]?a\.?|[<(](na|null|nil)>?\)?|\\n|null"
+    r"|none|missing|[-—?.]+|#[a-z/0]+[!?]"
+)
+MISSING = re.compile(rf"|{NO_NUMBER}|nat|nil|undefined|unknown|unavailable", re.IGNORECASE)
 # Also what stands for a missing number, so that a row of those is never skipped as a header.
 MEANT_AS_NUMBER = re.compile(
-    rf"[-+(\['=$€\s]*[.,]?\d|=|(?=.)([-+]?inf(inity)?|true|false|{MISSING.pattern})$", re.IGNORECASE
+    rf"[-+(\['=$€\s]*[.,]?\d|=|([-+]?inf(inity)?|true|false|{NO_NUMBER})$", re.IGNORECASE
 )
 GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([, '’]\d{3})+(\.\d*)?"),
@@ -18,8 +22,23 @@ GROUPED = {
 }
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 LIKE_A_STAMP = re.compile(
-    rf"(^|[\sT_])\d+:\d\d|^\d+([-/.])\d\d?\2\d+$|(?i:({'|'.join(MONTHS)})\w*\W+\d\d)"
+    rf"(^|[\sT_])\d+:\d\d|^\d+([-/.])\d\d?\2\d+($|[\sT_-]\d)|^\d{{8}}[\sT_-]\d{{4}}|^\d{{4}}-\d\d$"
+    rf"|(?i:({'|'.join(MONTHS)})\w*\W+\d\d)"
 )
+SECONDS = {
+    word: seconds
+    for seconds, words in {
+        1e-9: "ns nsec nsecs nanos nanosecond nanoseconds",
+        1e-6: "us μs usec usecs μsec micros microsecond microseconds mikrosekunden",
+        1e-3: "ms msec msecs millis millisec millisecs millisecond milliseconds millisekunden",
+        1.0: "s sec secs second seconds sek sekunde sekunden seconde secondes seg segundos secondi",
+        60.0: "min mins minute minutes minuten minutos minuti",
+        3600.0: "h hr hrs hour hours std stunde stunden heures horas ore uur",
+        86400.0: "d day days tag tage jours días dias giorni dagen",
+        604800.0: "wk week weeks wochen",
+    }.items()
+    for word in words.split()
+}
 UNIT_TITLE = re.compile(r"units?$", re.IGNORECASE)
 SYMBOL = (
     r"(?:[kMGcmµμun]?(?:m|s|g|A|V|W|J|N|K|Pa|Hz|Nm|Wh|VA|var|mol|rad|bar|[lL]|Ω|[Oo]hm)|sec|min|h"
@@ -30,6 +49,10 @@ UNIT = re.compile(
     rf"[\[(](?![-+]?[.,]?\d[^/]*$).*[\])]|\[1\]|1/\(?[^\W\d].*"
     rf"|(?![^\W\d]+\d$){SYMBOL}(?:[ ./*·]\(?{SYMBOL}\)?)*"
 )
+
+
+class Percent(float):
+    """A fraction that a sheet shows as a percentage."""
 
 
 def number(text: str, mark: str | None = None) -> complex | None:
@@ -83,6 +106,10 @@ def is_units(cells: Sequence[Any]) -> bool:
     (True, False, False)
     """
     given = [cell for cell in cells if cell not in ("", "-") and not UNIT_TITLE.match(str(cell))]
-    units = [isinstance(c, str) and len(c) < 40 and bool(UNIT.fullmatch(c)) for c in given]
+    units = [isinstance(cell, str) and len(cell) < 40 and _is_unit(cell) for cell in given]
     no_numbers = all(unit or is_name(cell) for unit, cell in zip(units, given, strict=True))
     return no_numbers and 0 < len(given) <= 2 * sum(units)
+
+
+def _is_unit(text: str) -> bool:
+    return bool(UNIT.fullmatch(text)) or (len(text) > 3 and text.lower() in SECONDS)

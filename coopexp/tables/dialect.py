@@ -9,20 +9,23 @@ from collections.abc import Iterable
 from coopexp.tables.cells import MEANT_AS_NUMBER
 
 DELIMITERS = ";\t|, "
+APART = "  "  # Spaces, which also part a date from its clock time.
+SPACED = (" ", APART)
 COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//|\"?sep=.\"?\W*$)")
+LABEL = re.compile(r"#\w")  # It may begin a comment, or be a label such as #2.
 DECIMAL_COMMAS = re.compile(r"\s*+([-+]?\d++(,\d++)?([eE][-+]?\d++)?(\s++|$))++")
-# A space parts neither a date from its time, a name from its unit, nor 1.0 + 0.0im.
-WORD = re.compile(
-    r'"[^"]*"|\d++[-/.]\d+[-/.]\d+ \d+:\S+|\S+(?: [(\[][^)\]]*(?<!j)[)\]]| [-+] \S+(?:im|i|j)\b)?'
-)
+# A space parts neither a time from its PM or zone, a name from its unit, nor 1.0 + 0.0im.
+CLOCK = r"\d++:\S++(?: [AaPp][Mm]\b)?(?: [-+]\d{4}\b(?= (?:UTC|GMT)))?(?: (?:UTC|GMT|CES?T)\b)?"
+WORD = rf'"[^"]*"|{CLOCK}|\S+(?: [(\[][^)\]]*(?<!j)[)\]]| [-+] \S+(?:im|i|j)\b)?'
+WORDS = {" ": re.compile(rf"\d++[-/.]\w+[-/.]\d+ {CLOCK}|{WORD}"), APART: re.compile(WORD)}
 R_ROW = re.compile(r'"\d+"[\s,;][^"]+')
 
 
 def cells_of(line: str, delimiter: str) -> list[str]:
     """The cells of one line."""
     line = line if delimiter == ";" else line.rstrip(" ;")  # MATLAB ends a row so.
-    if delimiter == " ":
-        return [text.strip('"') for text in WORD.findall(line)]
+    if delimiter in SPACED:
+        return [text.strip('"') for text in WORDS[delimiter].findall(line)]
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
 
 

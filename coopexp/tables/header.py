@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import logging
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from statistics import mode
 from typing import Any, TypeAlias
 
 from coopexp.tables.cells import UNIT_TITLE, is_name, is_stamp, is_units
-from coopexp.tables.table import Place, Row
-
-log = logging.getLogger(__name__)
+from coopexp.tables.table import Remarks, Row
 
 Known: TypeAlias = Callable[[Sequence[Any]], list[int]]  # Which cells name something wanted.
 
@@ -25,18 +23,35 @@ SUMMARY = re.compile(
 
 @dataclass(frozen=True)
 class Header:
-    """`first` is the first row of data, and `score` counts the known names."""
+    """`first` is the first row of data, `above` are those before it, and `score` counts the names
+    that are known."""
 
     names: list[str]
     units: list[str]
     first: Row
     score: int
+    above: Sequence[Row] = ()
 
-    def passes_over(self, row: Row, chosen: Sequence[int], place: Place) -> bool:
-        """Whether a row is no data: the header again, or a total, which gets a notice."""
-        if summary := is_summary(row, chosen):
-            log.warning("%s is left out: it is no sample.", place(row.number))
-        return summary or row.cells == self.names
+    def remarks(self) -> Remarks:
+        """The remarks on a reading of the table, which begin with data above its header."""
+        remarks = Remarks()
+        for number, cells in self.above:
+            if len(cells) >= max(len(self.first.cells), 2) and all(_values(cells) or [False]):
+                remarks.add(number, "is left out: it has numbers, but is above the first sample.")
+        return remarks
+
+    def passes_over(self, row: Row, chosen: Sequence[int], remarks: Remarks) -> bool:
+        """Whether a row is no data: a total, a message, or the heading of a logger's restart."""
+        if row.cells in self._heading:
+            return True
+        words = 0 < len(row.cells) < len(self.names) and all(map(is_name, row.cells))
+        if no_sample := words or is_summary(row, chosen):
+            remarks.add(row.number, "is left out: it is no sample.")
+        return no_sample
+
+    @cached_property
+    def _heading(self) -> list[list[Any]]:
+        return [row.cells for row in self.above if any(map(is_name, row.cells))][-2 * BETWEEN :]
 
 
 def find_header(rows: list[Row], known: Known) -> Header | None:
@@ -53,7 +68,9 @@ def find_header(rows: list[Row], known: Known) -> Header | None:
             best = _header(rows[k:], first, len(found))
         elif not near:
             best = _header(rows[k:], Row(number + 1, []), len(found))
-    return best or _by_shape(rows)
+    if not (best := best or _by_shape(rows)):
+        return None
+    return replace(best, above=[row for row in rows if row.number < best.first.number])
 
 
 def parted(rows: list[Row]) -> tuple[list[Row], list[Row]]:

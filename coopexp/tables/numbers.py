@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,13 +14,21 @@ import pyarrow.compute as pc
 from coopexp.errors import InputError
 from coopexp.numerics.arrays import Array
 from coopexp.parameters import Setting
-from coopexp.tables.cells import MISSING, number
+from coopexp.tables.cells import MISSING, Percent, number
 from coopexp.tables.table import CellPlace, Column
 
 MARKS = {"point": ".", "comma": ","}
 EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 REAL = (int, float, np.number)
 SWITCHES = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0}
+
+
+class NoNumber(InputError):
+    """A `cell` of a `column` that should hold a number holds something else."""
+
+    def __init__(self, reason: str, cell: str = "", column: int = 0) -> None:
+        super().__init__(reason)
+        self.cell, self.column = cell, column
 
 
 def text_of(column: Column) -> pa.Array | None:
@@ -62,6 +70,9 @@ class Numbers:
 
     `place` words a row and a column, and `decimal` is the setting that gives the mark. 1,234 shows
     nothing: it is a fraction only if other cells show its mark, or that is this file's `usual` one.
+
+    The texts in `missing` stand for no number too. 80% is 0.8, but 80 in the columns `in_percent`;
+    `percentages` has the first such cell of each column, as its row and the value taken.
     """
 
     place: CellPlace
@@ -69,6 +80,9 @@ class Numbers:
     mark: str | None
     usual: str
     evidence: int | None = 300  # The cells of each column that are asked for the mark.
+    missing: Container[str] = ()
+    in_percent: Container[int] = ()
+    percentages: dict[int, tuple[int, float]] = field(default_factory=dict)
 
     def of(self, columns: Sequence[Column], chosen: Sequence[int], rows: Array) -> list[Array]:
         """The values of these columns, which are at the `chosen` positions."""
@@ -84,11 +98,13 @@ class Numbers:
             marked = pc.or_(pc.match_substring(text, "."), pc.match_substring(text, ","))
             at = np.flatnonzero(marked.to_numpy(zero_copy_only=False))[: self.evidence]
             for cell, row in zip(text.take(at).to_pylist(), rows[at], strict=True):
+                if cell in self.missing:
+                    continue
                 if EITHER.fullmatch(cell):
                     doubtful.setdefault(cell[-4], (cell, self.place(row, k)))
                     continue
                 for mark in {".", ","}.intersection(cell) - shown.keys():
-                    if number(cell, mark) is not None:
+                    if number(cell.removesuffix("%").rstrip(), mark) is not None:
                         shown[mark] = f"{self.place(row, k)} has {cell}"
         if len(shown) == 2:
             raise InputError(f"{shown[',']}, but {shown['.']}. Use one decimal mark throughout.")
@@ -104,6 +120,10 @@ class Numbers:
         if isinstance(column, list):
             typed = [cell if isinstance(cell, REAL) else np.nan for cell in column]
             values = np.where(np.isnan(values), np.array(typed, dtype=float), values)
+            for at in (at for at, cell in enumerate(column) if type(cell) is Percent):
+                if k in self.in_percent:
+                    values[at] = float(f"{100 * column[at]:.15g}")
+                self.percentages.setdefault(k, (rows[at], values[at]))
         return values
 
     def _parsed(self, text: pa.Array, k: int, rows: Array) -> Array:
@@ -113,15 +133,26 @@ class Numbers:
         if (values := floats(pc.if_else(pc.equal(plain, ""), None, plain))) is not None:
             return values
 
+        def row_of(cell: str) -> int:
+            return int(rows[pc.index(text, cell).as_py()])
+
         def value(cell: str) -> float:
-            found = np.nan if MISSING.fullmatch(cell) else number(cell, mark)
-            if (found := SWITCHES.get(cell.lower(), found)) is None or found.imag:
+            if cell in self.missing or MISSING.fullmatch(cell):
+                return np.nan
+            found = SWITCHES.get(cell.lower(), number(cell.removesuffix("%").rstrip(), mark))
+            if found is None or found.imag:
                 other = {".", ","}.intersection(cell) - {mark} and found is None
-                raise InputError(
-                    f"{self.place(rows[pc.index(text, cell).as_py()], k)} has {cell!r:.60}, which "
-                    f"is not a real number{f' with the decimal mark {mark!r}' * bool(other)}. "
-                    f"Correct it."
+                raise NoNumber(
+                    f"{self.place(row_of(cell), k)} has {cell!r:.60}, which is not a real number"
+                    f"{f' with the decimal mark {mark!r}' * bool(other)}. Correct it.",
+                    cell,
+                    k,
                 )
-            return found.real
+            if not cell.endswith("%"):
+                return found.real
+            taken = found.real if k in self.in_percent else found.real / 100
+            if k not in self.percentages:
+                self.percentages[k] = row_of(cell), taken
+            return taken
 
         return each(text, value)

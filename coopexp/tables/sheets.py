@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import functools
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from itertools import islice
@@ -14,7 +15,7 @@ import numpy as np
 
 from coopexp.errors import InputError, listing, suggestion
 from coopexp.parameters import LOG
-from coopexp.tables.cells import trimmed
+from coopexp.tables.cells import Percent, trimmed
 from coopexp.tables.header import HEAD, Header, Known, find_header
 from coopexp.tables.table import Piece, Place, Row, Table, rows_at_once
 from coopexp.tables.text import parsing, plain
@@ -36,7 +37,7 @@ def opened(path: Path, *, formulas: bool = False) -> Iterator[dict[str, Any]]:
 def rows_of(sheet: Any) -> Iterator[Row]:
     """The rows that are not empty. Dates are text, and durations are seconds."""
     sheet.reset_dimensions()  # Some programs store a wrong size, which would cut it short.
-    rows = (Row(k, trimmed(map(_cell, values))) for k, values in enumerate(sheet.values, 1))
+    rows = (Row(k, trimmed(map(_cell, cells))) for k, cells in enumerate(sheet.iter_rows(), 1))
     return (row for row in rows if row.cells)
 
 
@@ -63,7 +64,17 @@ def read(path: Path, known: Known, named: str | None) -> Table:
     return Table(path.name, header.names, header.first.cells, pieces, place, header.units)
 
 
-def _cell(value: Any) -> Any:
+def _cell(cell: Any) -> Any:
+    value = cell.value
+    if isinstance(value, int | float) and "%" in _codes(cell.number_format):
+        return Percent(value)
+    early = isinstance(value, datetime.datetime) and value.year < 1905
+    if early and not re.search("[dy]", _codes(cell.number_format)):
+        # A clock that has passed midnight is stored as a date just after the sheet's day 0.
+        from openpyxl.utils.datetime import to_excel
+
+        days = int(to_excel(value, cell.parent.parent.epoch))
+        return f"{24 * days + value.hour}{value.time().isoformat()[2:]}"
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
     if isinstance(value, datetime.timedelta):
@@ -71,13 +82,21 @@ def _cell(value: Any) -> Any:
     return plain(value) if isinstance(value, str) else "" if value is None else value
 
 
+@functools.lru_cache(256)
+def _codes(number_format: str | None) -> str:
+    """A cell's format without its literal text."""
+    return re.sub(r'"[^"]*"|[\\_].|\[[^]]*]', "", number_format or "").lower()
+
+
 def _pieces(
     path: Path, title: str, header: Header, place: Place, chosen: Sequence[int]
 ) -> Iterator[Piece]:
+    remarks = header.remarks()
+
     def data(sheet: Any) -> Iterator[Row]:
         due = header.first.number
         for row in (row for row in rows_of(sheet) if row.number >= due):
-            if not header.passes_over(row, chosen, place):
+            if not header.passes_over(row, chosen, remarks):
                 # An empty row counts only if data follow it.
                 yield from (Row(empty, []) for empty in range(due, row.number))
                 yield row
@@ -88,4 +107,4 @@ def _pieces(
         while rows := list(islice(samples, rows_at_once(len(chosen)))):
             columns = [[row[c] if c < len(row) else "" for _, row in rows] for c in chosen]
             done = min(rows[-1].number / total, 1.0) if total else None
-            yield Piece(np.array([row.number for row in rows]), columns, done)
+            yield Piece(np.array([row.number for row in rows]), columns, done, remarks)

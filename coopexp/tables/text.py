@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import bz2
 import codecs
-import gzip
 import io
 import logging
-import lzma
 import re
 import unicodedata
 from collections.abc import Generator, Iterator
@@ -16,13 +13,12 @@ from pathlib import Path
 from typing import Any
 
 from coopexp.errors import InputError
+from coopexp.tables.archives import unpacker_of
 
 log = logging.getLogger(__name__)
 
 MAX_TEXT_BYTES = 2**28  # Of a file that is read whole.
 BLOCK, LONGEST_LINE = 2**20, 2**24  # In characters.
-PACKED_SUFFIXES = (".gz", ".bz2", ".xz")
-PACKERS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, rb"\xfd7zXZ": lzma}
 # Only stray bytes are taken for Windows-1252, so that one pasted character spoils no other name.
 LEGACY = {0xDC00 + k: bytes([k]).decode("cp1252", errors="replace") for k in range(128, 256)}
 PLAIN = str.maketrans(
@@ -60,17 +56,11 @@ def encoding_of(data: bytes) -> str:
     return "utf-8"
 
 
-def packer_of(path: Path) -> Any:
-    """The module that unpacks a file, if it is packed."""
-    with path.open("rb") as file:
-        head = file.read(10)
-    return next((module for magic, module in PACKERS.items() if re.match(magic, head)), None)
-
-
 def first_bytes(path: Path, count: int) -> bytes:
     """Up to `count` bytes of a file, unpacked if need be."""
-    data, packer = bytearray(), packer_of(path) or io
-    with packer.open(path, "rb") as file, parsing(path.name, "a packed file"):
+    data, unpack = bytearray(), unpacker_of(path)
+    with path.open("rb") as raw, parsing(path.name, "a packed file"):
+        file = unpack(raw) if unpack else raw
         while part := file.read(min(BLOCK, count - len(data))):
             data += part
     return bytes(data)
@@ -114,9 +104,9 @@ def read_text(path: Path) -> str:
 
 def blocks_of(path: Path) -> Generator[tuple[str, float], None, None]:
     """Whole lines of plain text, with the share of the file that has been read."""
-    encoding, packer = encoding_of(first_bytes(path, 400)), packer_of(path)
+    encoding, unpack = encoding_of(first_bytes(path, 400)), unpacker_of(path)
     with path.open("rb") as raw, parsing(path.name, f"{encoding} text"):
-        file = _decoded(packer.open(raw) if packer else raw, encoding)
+        file = _decoded(unpack(raw) if unpack else raw, encoding)
         while block := file.read(BLOCK):
             block += (rest := file.readline(LONGEST_LINE))
             if len(rest) == LONGEST_LINE:
@@ -125,7 +115,7 @@ def blocks_of(path: Path) -> Generator[tuple[str, float], None, None]:
                 if '"' not in block or block.count('"') % 2 == 0:
                     break
                 block += file.readline(LONGEST_LINE)
-            yield plain(block) + "\n" * (not block.endswith("\n")), raw.tell() / path.stat().st_size
+            yield plain(block), raw.tell() / path.stat().st_size
 
 
 def _decoded(stream: Any, encoding: str) -> io.TextIOWrapper:

@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from coopexp.errors import InputError, listing
+from coopexp.numerics.arrays import Array
 from coopexp.tables.table import Column, Piece, Table, rows_at_once
 from coopexp.tables.text import parsing
 from coopexp.tables.variables import Variables
@@ -29,19 +30,39 @@ def read_parquet(path: Path) -> Table:
                     batch.validate(full=True)
                     yield batch, file.metadata.num_rows
 
+    def column(batch: Any, k: int, rows: Array) -> Column:
+        if k == counter:
+            return pa.array(index["start"] + index["step"] * (rows - 1))
+        if (kind := kinds.get(names[k], "")).startswith("period["):
+            import pandas as pd
+
+            ordinals = batch[names[k]].cast(pa.int64()).fill_null(pd.NaT.value).to_numpy()
+            periods = pd.arrays.PeriodArray(ordinals, pd.api.types.pandas_dtype(kind))
+            return pa.array(periods.to_timestamp())
+        return batch[names[k]]
+
     def pieces(chosen: Sequence[int]) -> Iterator[Piece]:
-        start, wanted = 0, [names[k] for k in chosen]
+        start, wanted = 0, [names[k] for k in chosen if k != counter]
         if twice := [name for name in wanted if counts[name] > 1]:
             raise InputError(f"{path.name} has several columns called {twice[0]}. Rename them.")
         for batch, total in batches(rows_at_once(len(chosen)), list(dict.fromkeys(wanted))):
             rows = np.arange(start, start := start + len(batch)) + 1
-            yield Piece(rows, [batch[name] for name in wanted], start / max(total, 1))
+            with parsing(path.name, "a Parquet file"):
+                columns = [column(batch, k, rows) for k in chosen]
+            yield Piece(rows, columns, start / max(total, 1))
 
     with path.open("rb") as source, parsing(path.name, "a Parquet file"):
-        schema = pq.read_schema(source)
-        names, counts = schema.names, Counter(schema.names)
-    first = [_example(field.type) for field in schema]
-    return Table(path.name, names, first, pieces, lambda row: f"{path.name}, row {row}")
+        schema, counter = pq.read_schema(source), None
+        names, counts, about = schema.names, Counter(schema.names), schema.pandas_metadata or {}
+        # pandas keeps the unit of its periods, and an index that only counts, beside the columns.
+        kinds = {c.get("field_name"): str(c["numpy_type"]) for c in about.get("columns", ())}
+        first = [_example(field.type, kinds.get(field.name, "")) for field in schema]
+        index = next((i for i in about.get("index_columns", ()) if isinstance(i, dict)), {})
+        if index.get("name") is not None and str(index["name"]) not in names:
+            names, first, counter = [*names, str(index["name"])], [*first, None], len(names)
+    return Table(
+        path.name, names, first, pieces, lambda k: f"{path.name}, row {k}", counter=counter
+    )
 
 
 def from_frame(frame: Any) -> Table:
@@ -49,11 +70,13 @@ def from_frame(frame: Any) -> Table:
     columns = [(str(name), frame.iloc[:, k]) for k, name in enumerate(frame.columns)]
     for index in map(frame.index.get_level_values, range(frame.index.nlevels)):
         name = "elapsed" if index.name is None else str(index.name)
-        if (index.name is not None or index.dtype.kind in "mMf") and name not in dict(columns):
+        timely = index.dtype.kind in "mMf" or str(index.dtype).startswith("period[")
+        if (index.name is not None or timely) and name not in dict(columns):
             columns.append((name, index.to_series()))
 
     def part(series: Any, start: int, stop: int) -> Column:
         values = series.iloc[start:stop]
+        values = values.dt.to_timestamp() if str(values.dtype).startswith("period[") else values
         try:
             array = pa.array(values, from_pandas=True)
         except (pa.ArrowException, OverflowError):
@@ -122,5 +145,6 @@ def _in_memory(
     return Table(name, [header for header, _ in columns], first, pieces, place)
 
 
-def _example(kind: pa.DataType) -> Any:
-    return datetime.datetime.min if pa.types.is_temporal(kind) else None
+def _example(kind: pa.DataType, in_pandas: str) -> Any:
+    temporal = pa.types.is_temporal(kind) or in_pandas.startswith("period[")
+    return datetime.datetime.min if temporal else None

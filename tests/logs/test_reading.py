@@ -42,15 +42,6 @@ def same(found):
     return found.shape == ROWS.shape and np.allclose(found, ROWS, 0, 1e-12, equal_nan=True)
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(content, name="log.csv"):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / name
-
-    return save
-
-
 def timed(*times, header="time"):
     cells = (line.partition(",")[2] for line in BODY.splitlines())
     return f"{header},Q,T1\n" + "".join(

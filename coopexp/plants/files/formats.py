@@ -17,8 +17,9 @@ from coopexp.errors import InputError, listing, suggestion
 from coopexp.parameters import PLANT
 from coopexp.plants.files import documents, market, npz, octave, run, tabular
 from coopexp.tables import matlab
+from coopexp.tables.archives import PACKED_SUFFIXES, unpacker_of
 from coopexp.tables.formats import head_of
-from coopexp.tables.text import PACKED_SUFFIXES, encoding_of, packer_of
+from coopexp.tables.text import encoding_of
 from coopexp.tables.variables import Variable, Variables
 
 Reader: TypeAlias = Callable[..., Variables]
@@ -190,7 +191,7 @@ def _reader(file: Path, mark: str | None) -> Reader | None:
     elif MATPOWER.match(_text(head)):
         raise InputError(f"{file.name} is a MATPOWER case. Use {PLANT('grid')}.")
     textual = reader in (None, octave.read, documents.read_json, documents.read_yaml)
-    if packer_of(file) and (not textual or _suffix(file) == ".npy"):
+    if unpacker_of(file) and (not textual or _suffix(file) == ".npy"):
         raise InputError(f"{file.name} is packed, and only text is read that way. Unpack it.")
     return functools.partial(reader, mark=mark) if reader is tabular.read_workbook else reader
 

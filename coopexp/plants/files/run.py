@@ -28,9 +28,8 @@ def read(path: Path) -> Variables:
         "operating_point": plant.operating_point,
         "time_unit": plant.time_unit,
     }
-    matrices = {
-        name: getattr(plant, name) for name in ["A", "C", *["Bu", "D"] * bool(plant.inputs)]
-    }
+    roles = ["A", "C", *(["Bu", "D"] if plant.inputs else [])]
+    matrices = {role: getattr(plant, role) for role in roles}
     matrices["B"] = Labelled(plant.B, columns=plant.disturbances)
     return {name: Variable.of(M) for name, M in matrices.items()} | {
         key: Variable.of(value, setting=True) for key, value in settings.items()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -53,13 +53,16 @@ def estimate(
     dates: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    missing: float | str | Sequence[float | str] | None = None,
+    date_format: str | None = None,
 ) -> Estimates:
     """Run a design's estimators on a DataFrame, or on a CSV, xlsx, Parquet or .mat file.
 
     Columns are found by the names of the plant's inputs, sensors and states; `columns` gives
     the headers of any others. The keywords are the flags of `coopexp estimate`.
     """
-    replay = Replay(design, log, Hints(columns or {}, time_scale, dates, decimal, sheet))
+    hints = Hints(columns or {}, time_scale, dates, decimal, sheet, missing, date_format)
+    replay = Replay(design, log, hints)
     time, states, innovations = zip(*replay, strict=True)
     table = np.empty((sum(map(len, time)), len(replay.header)))
     np.concatenate(time, out=table[:, 0])
@@ -96,14 +99,15 @@ def fit_of(replay: Replay) -> Fit:
         "state_error_rms": _pooled(x.rms, x.size),
     }
     notes = [*_outside(replay, sensors["missing"])]
-    notes += advice(plant, replay.innovations, replay.misses, due, replay.log.table.place)
+    if not replay.log.codes.named:  # A code that is taken as a value would get the model blamed.
+        notes += advice(plant, replay.innovations, replay.misses, due, replay.log.table.place)
     for note in notes:
         log.warning("%s", note)
     return Fit(
         pd.DataFrame(sensors, pd.Index(plant.sensors, name="sensor")),
         pd.DataFrame(errors, pd.Index([plant.states[i] for i in replay.known], name="state")),
         {key: value for key, value in metrics.items() if np.isfinite(value)},
-        notes,
+        replay.log.notes + notes,
     )
 
 
