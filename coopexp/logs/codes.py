@@ -44,7 +44,8 @@ class Codes:
 
     def notes(self, values: Array, k: int, rows: Array) -> Iterator[str]:
         """A note on each new code among these values of column `k`."""
-        rest, found = values, []
+        rest = values
+        found: list[float] = []
         while True:
             ends = np.fmin.reduce(rest), np.fmax.reduce(rest)
             for end in (end for end in ends if abs(end) > HUGE):

@@ -20,8 +20,13 @@ from coopexp.tables.numbers import floats, text_of
 from coopexp.tables.table import Column, Table
 
 # By the number of digits, with the seconds of the last one.
-COMPACT = {8: ("%Y%m%d", 86400), 10: ("%Y%m%d%H", 3600), 12: ("%Y%m%d%H%M", 60)}
-COMPACT |= {14: ("%Y%m%d%H%M%S", 1), 17: ("%Y%m%d%H%M%S%f", 1e-3)}
+COMPACT = {
+    8: ("%Y%m%d", 86400),
+    10: ("%Y%m%d%H", 3600),
+    12: ("%Y%m%d%H%M", 60),
+    14: ("%Y%m%d%H%M%S", 1),
+    17: ("%Y%m%d%H%M%S%f", 1e-3),
+}
 MULTIPLE = re.compile(r"(?:(\d+(?:\.\d+)?)(?:/(\d+))? ?)?(\w+)( .*)?")  # As in 10 ms since boot.
 
 
