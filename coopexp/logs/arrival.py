@@ -72,7 +72,13 @@ def caught_up(t: Array, *, first: bool, last: bool) -> tuple[Array, list[tuple[i
             t[begin : end + 1] = np.linspace(t[begin], t[end], end - begin + 1)
         spans.append((begin + 1, end))
         done = begin
-    return t, spans[::-1]
+    # A stall is an upset in an even log. Where the rest is uneven too, it is none.
+    rest = np.arange(len(h)) < (len(h) if last or not spans else spans[0][1])
+    for start, end in spans:
+        rest[max(start - 1, 0) : end] = False
+    even = abs(h - np.maximum(np.rint(h), 1))[rest] < 1 - SHORT
+    batches = len(even) <= LULL
+    return t, spans[::-1] if batches or even.sum() > max(len(even) / 2, 2 * len(spans)) else []
 
 
 def _stall(lag: Array, h: Array, start: int, end: int) -> int | None:

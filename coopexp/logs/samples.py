@@ -96,8 +96,7 @@ class Log:
         chosen = list(dict.fromkeys(k for group in groups for k in group if k is not None))
         if not clock and not chosen:
             raise InputError(f"None of the columns of {self.table.name} is used. Name some.")
-        numbers, codes = self._numbers(chosen), self.codes
-        remarks = Remarks()
+        numbers, codes, remarks = self._numbers(chosen), self.codes, Remarks()
         for piece in (p for p in self.table.read([*clock, *chosen]) if len(p.rows)):
             times, rows = piece.columns[: len(clock)], piece.rows
             remarks = piece.remarks or remarks
@@ -118,7 +117,7 @@ class Log:
                     self.note(words)
             found = dict(zip(chosen, values, strict=True)) | {None: np.full(len(rows), np.nan)}
             u, y, x = (np.reshape([found[k] for k in g], (len(g), len(rows))).T for g in groups)
-            if len(samples := self._timed(Samples(rows, time, u, y, x, piece.done))):
+            if len(samples := self._timed(Samples(rows, time, u, y, x, piece.done), remarks)):
                 count += len(samples)
                 yield samples
         self.report(remarks)
@@ -154,7 +153,7 @@ class Log:
             )
         return values
 
-    def _timed(self, samples: Samples) -> Samples:
+    def _timed(self, samples: Samples, remarks: Remarks) -> Samples:
         """The rows that have a time. Any other must be empty."""
         if not (timeless := ~(abs(samples.time) < HUGE)).any():
             return samples
@@ -164,6 +163,8 @@ class Log:
                 f"{self.table.place(rest.rows[filled.argmax()])} has values but no time. "
                 f"Fill it in, or delete that row."
             )
+        if (true := rest.rows[~np.isnan(rest.x).all(axis=1)]).size:
+            remarks.add(true[0], "is left out: it has true states, but no time.", len(true))
         return samples[~timeless]
 
 

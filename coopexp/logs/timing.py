@@ -21,8 +21,8 @@ from coopexp.plants.plant import TIME_UNITS, Plant
 from coopexp.tables.table import Remarks
 
 LONG, RECENT = 10, 15  # Without a period, a gap is this many times the median of recent intervals.
-UNITS = (1e-9, 1e-6, 1e-3, 1 / DAY, 1 / 3600, 1 / 60, 60.0, 3600.0, DAY)
-HOUR = 3600
+HOUR = 3600.0
+UNITS = (1e-9, 1e-6, 1e-3, 1 / DAY, 1 / HOUR, 1 / 60, 60.0, HOUR, DAY)
 
 
 class Timed(NamedTuple):
@@ -148,13 +148,10 @@ class Timing:
 
     def _wrong_rate(self, samples: Samples, wrong: WrongRate, first: bool) -> InputError:
         h, interval = np.diff(samples.time) * self.scale, wrong.rate * self.usual
-        own, remedy = (
-            f"the design's period is {self.usual:g}",
-            "Split the log there, or resample it.",
-        )
+        own = f"the design's period is {self.usual:g}"
         period = float(f"{np.median(h):.4g}")
         if self.plant.per_step:
-            own = f"they began {self.usual:g} apart"
+            own, remedy = f"they began {self.usual:g} apart", "Resample the log, or split it there."
         elif first and not Clock().steps(h / period, len(h))[1]:  # Another period fits all rows.
             remedy = f"Design with {PLANT.period(period)}, or resample the log."
             remedy += self._other_unit(period / self.usual)

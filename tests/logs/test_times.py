@@ -203,9 +203,16 @@ def test_stalls_and_bursts_are_no_gaps(read, seed, monkeypatch):
     assert not found.gaps.any() and ticks.tolist() == found.Q and "stall" in found.notes
 
 
-def test_rows_in_batches_and_rows_that_are_lost(read):
-    ticks = np.arange(203.0)
+def test_rows_in_batches_and_rows_that_are_lost(read, monkeypatch):
+    monkeypatch.setattr(table, "MOST_ROWS", 2007)
+    ticks = np.arange(5003.0)
     assert not read(frame(ticks // 8 * 8 + ticks % 8 / 1000)).gaps.any()
     time = np.r_[0:100, 130 + np.arange(11) / 100, 131:200]  # Of 30 rows, a queue kept 10.
     gaps = read(frame(time)).gaps
     assert gaps[99] == gaps.sum() == 20
+
+
+def test_uneven_times_are_not_taken_for_stalls(read):
+    for seed in range(40):
+        with pytest.raises(cx.InputError, match="apart, but"):
+            read(frame(np.cumsum(np.random.default_rng(seed).exponential(1, 300))))

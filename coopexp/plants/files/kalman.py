@@ -32,10 +32,10 @@ def transitions(names: Collection[str]) -> list[str]:
 
 
 def completed(
-    variables: Variables, wishes: Mapping[str, Any], chosen: Mapping[str, str]
+    variables: Variables, asked: Mapping[str, Any], chosen: Mapping[str, str]
 ) -> dict[str, str]:
     """The chosen variables, and those that describe the noise."""
-    guess = _by_name(variables, [role for role in ROLES if wishes.get(role) is None], chosen)
+    guess = _by_name(variables, [role for role in ROLES if asked.get(role) is None], chosen)
     found = {**chosen, **guess}
     n = (shape_of(variables, chosen["A"]) or (1,))[0] or 1
 
@@ -46,7 +46,7 @@ def completed(
         return role in guess and guess[role].endswith(role)
 
     filtering = bool(found.keys() & {"Q", "R"})
-    if filtering and "H" in guess and "C" not in found and wishes.get("C") is None:
+    if filtering and "H" in guess and "C" not in found and asked.get("C") is None:
         found["C"] = found.pop("H")
     if "G" in guess and size("G") == 1 < n:  # A gain, or a conductance.
         del found["G"]
@@ -103,12 +103,12 @@ def _by_name(variables: Variables, roles: list[str], chosen: Mapping[str, str]) 
 
 
 def notice_unused(
-    variables: Variables, wishes: Mapping[str, Any], chosen: Mapping[str, str]
+    variables: Variables, asked: Mapping[str, Any], chosen: Mapping[str, str]
 ) -> None:
     """Say so if the file seems to describe its noise."""
     found: dict[str, str] = {}
     with suppress(InputError), silenced():
-        found = completed(variables, wishes, chosen)
+        found = completed(variables, asked, chosen)
     if unused := [found[role] for role in "GQR" if role in found]:
         log.warning(
             "The file has %s, which %s takes as a Kalman filter's model of "

@@ -28,19 +28,19 @@ PLAIN = ("", "c", "d")  # Ac is A in continuous time, and Ad in discrete time.
 
 
 def assign(
-    variables: Variables, wishes: Mapping[str, Any], covariances: bool = False
+    variables: Variables, asked: Mapping[str, Any], covariances: bool = False
 ) -> dict[str, str]:
     """The variable of each matrix that the file has, with G, Q and R if `covariances`.
 
-    A wish is a variable's name, None to look for one, or False to go without.
+    What is asked for is a variable's name, None to look for one, or False to go without.
     """
-    for role in wishes.keys() - set(ROLES):
+    for role in asked.keys() - set(ROLES):
         raise InputError(f"There is no key {PLANT.variables.at(role)}. {suggestion(role, ROLES)}")
-    named = {role: wish for role, wish in wishes.items() if wish not in (None, False)}
+    named = {role: choice for role, choice in asked.items() if choice not in (None, False)}
     covariances |= not named.keys().isdisjoint(kalman.ROLES)
     if Bu_is_B := named.get("Bu") == "B" and "B" not in variables:  # Whatever B is called.
         del named["Bu"]
-    chosen = {role: _named(variables, role, wish) for role, wish in named.items()}
+    chosen = {role: _named(variables, role, choice) for role, choice in named.items()}
     free = {
         name: Name.of(name)
         for name, variable in variables.items()
@@ -51,16 +51,16 @@ def assign(
     home, _, tag = Name.of(chosen["A"])
     if "Bu" in chosen and free.get(chosen["Bu"]) != (home, "B", tag):  # Else it is B as well.
         free.pop(chosen["Bu"], None)
-    elif wishes.get("Bu") is False:
+    elif asked.get("Bu") is False:
         free = {name: parts for name, parts in free.items() if parts[1:] != ("B", "u")}
-    elif wishes.get("Bu") is None and wishes.get("B") is not False:
+    elif asked.get("Bu") is None and asked.get("B") is not False:
         beside_B = "B" in chosen or (home, "B", tag) in free.values()
         if beside_B or (covariances and f"{home}G" in free):
             chosen |= _known_inputs(variables, free, chosen["A"])
             free.pop(chosen.get("Bu", ""), None)
 
     faults = Faults()
-    for role in (role for role in "BCDE" if wishes.get(role) is None):
+    for role in (role for role in "BCDE" if asked.get(role) is None):
         with faults.gathered():
             if name := _partner(variables, free, role, chosen):
                 chosen[role] = name
@@ -68,27 +68,27 @@ def assign(
     if Bu_is_B:
         chosen["Bu"] = chosen.get("B") or _named(variables, "Bu", "B")
     square = shape_of(variables, chosen["A"])
-    without_E = wishes.get("E") is None and "E" not in chosen
+    without_E = asked.get("E") is None and "E" not in chosen
     if without_E and (mass := f"{home}M") in free and shape_of(variables, mass) == square:
         log.warning("%s is not used. If it is a mass matrix: %s", mass, override("E", mass))
     if covariances:
-        chosen = kalman.completed(variables, wishes, chosen)
+        chosen = kalman.completed(variables, asked, chosen)
     else:
-        kalman.notice_unused(variables, wishes, chosen)
+        kalman.notice_unused(variables, asked, chosen)
     # Without known inputs, a D that is not zero is refused anyway.
-    doubtful = wishes.get("D") is None and chosen.get("D") == f"{home}d" and chosen["A"][-1] == "A"
+    doubtful = asked.get("D") is None and chosen.get("D") == f"{home}d" and chosen["A"][-1] == "A"
     if doubtful and chosen.keys() & {"Bu", "G", "Q"}:
         log.warning("%sd is taken as D. If it is something else: %s", home, override("D", False))
     return chosen
 
 
-def _named(variables: Variables, role: str, wish: Any) -> str:
-    wish = str(wish)
-    forms = {wish.lower(), bare(wish).lower()}
-    matches = [wish] if wish in variables else [n for n in variables if n.lower() in forms]
+def _named(variables: Variables, role: str, choice: Any) -> str:
+    choice = str(choice)
+    forms = {choice.lower(), bare(choice).lower()}
+    matches = [choice] if choice in variables else [n for n in variables if n.lower() in forms]
     if len(matches) != 1:
-        hint = suggestion(wish, list(variables))
-        raise InputError(f"{PLANT.variables.at(role)}: there is no variable '{wish}'. {hint}")
+        hint = suggestion(choice, list(variables))
+        raise InputError(f"{PLANT.variables.at(role)}: there is no variable '{choice}'. {hint}")
     return matches[0]
 
 
