@@ -60,6 +60,10 @@ log: # for pipeline=estimate; the flags of `coopexp estimate`, as in +log.column
   sheet: null
   missing: null # a code for no reading, or a list of them
   date_format: null
+  estimate: predicted # or filtered, or smoothed
+  filter: null # design or kalman; by default the design, unless the estimate is smoothed
+  start: auto # or rest, fit, or values by state, as in 'log.start={pos: 5}'
+  std: false
 
 evaluation:
   max_dense: 400 # slots up to which the norms and the decay rate are exact

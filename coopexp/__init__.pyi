@@ -21,8 +21,8 @@ from .simulation import Scenario as Scenario
 from .simulation import deploy as deploy
 from .simulation import signals as signals
 from .simulation import simulate as simulate
-from .simulation.replay.fit import Estimates as Estimates
-from .simulation.replay.fit import estimate as estimate
+from .simulation.replay.statistics import Estimates as Estimates
+from .simulation.replay.statistics import estimate as estimate
 from .simulation.replay.stepper import Stepper as Stepper
 from .storage.design import load_design as load_design
 from .synthesis import Solver as Solver

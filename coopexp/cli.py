@@ -75,6 +75,13 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument("--missing", **many, metavar="VALUE", help="a code for no reading: -999, ERR")
     sub.add_argument("--decimal", choices=["point", "comma"], help="how to read 1,234")
     sub.add_argument("--sheet", help="the sheet of a workbook")
+    when = "before each row's readings (default), after them, or from the whole log"
+    sub.add_argument("--estimate", choices=["predicted", "filtered", "smoothed"], help=when)
+    whose = "the certified estimators (default), or a central time-varying Kalman filter"
+    sub.add_argument("--filter", choices=["design", "kalman"], help=whose)
+    start = "auto (default), rest, fit, or NAME=VALUE, once for each state to set"
+    sub.add_argument("--start", action="append", help=start)
+    sub.add_argument("--std", action="store_true", help="add a column NAME_std for each state")
     sub.add_argument("--untracked", action="store_true", help="do not log to MLflow")
     sub.add_argument("--uri", help=uri)
 

@@ -36,6 +36,8 @@ sensors: null # names of the rows of C; else sensors or OutputName, C's name col
 Bu: null # the matrix of the known inputs, or B; D goes with it
 inputs: null # names of the columns of Bu; else inputs or InputName, or u1, u2, …
 operating_point: null # values by the name of a state, input or sensor; the others are 0
+x0: null # the state at the start of a log, absolute: a list, or values by name; else filterpy's x
+P0: null # its covariance: a matrix, a variance for each state, or one for all; else filterpy's P
 # Sensors and inputs with a drifting offset: [y1], or {y1: 0.01} with its drift in the channel's
 # unit for each unit of time. The default drift is 1% of the channel's size in one unit of time, or
 # in one period if that is longer. A sensor's size is its noise; an input's is the amount that

@@ -12,6 +12,8 @@ states: null # names
 sensors: null # names of the rows of C
 inputs: null # names of the columns of Bu
 operating_point: null # values by the name of a state, input or sensor
+x0: null # the state at the start of a log: a list, or values by name
+P0: null # its covariance: a matrix, a variance for each state, or one for all
 biases: null # sensors and inputs with a drifting offset: [y1], or {y1: 0.01} with its drift
 subsystems: null # {left: [x1, x2], right: [x3]}
 measured: null # in place of C: all, [x1, x3] or {gap: {x1: 1, x3: -1}}

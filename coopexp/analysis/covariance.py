@@ -15,6 +15,7 @@ import numpy as np
 from coopexp.analysis.design import Design
 from coopexp.analysis.error_system import Wiring
 from coopexp.analysis.random_gain import Moments
+from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array, Sparse
 from coopexp.numerics.riccati import lyapunov
 
@@ -26,6 +27,12 @@ def update_gain(cross: Array, innovations: Array, present: Array) -> Array:
     d = np.sqrt(S.diagonal())
     gain[:, present] = np.linalg.lstsq(S / np.outer(d, d), (cross[:, present] / d).T)[0].T / d
     return gain
+
+
+def hearing_of(network: Network) -> list[tuple[Array, Array]]:
+    """Each estimator's slots, and the sensors whose innovations of this sample it has."""
+    part = network.partition
+    return [(part.slots.of(k), network.heard[[k]].indices) for k in range(part.count)]
 
 
 def rms_before(X: Array, W: Array | Sparse) -> float:
@@ -60,6 +67,5 @@ def rms_errors(design: Design) -> tuple[float | None, float | None]:
         return None, None
     if network.plant.period is None:
         return rms_before(X, design.W), None
-    part, C = network.partition, Wiring.of(network).C.toarray()
-    hearing = [(part.slots.of(k), network.heard[[k]].indices) for k in range(part.count)]
-    return rms_before(X, design.W), rms_after(X, design.W, C, network.plant.noise, hearing)
+    C, r = Wiring.of(network).C.toarray(), network.plant.noise
+    return rms_before(X, design.W), rms_after(X, design.W, C, r, hearing_of(network))

@@ -17,6 +17,7 @@ from coopexp.reports.estimates import fit_text
 from coopexp.runs.catalog import counted
 from coopexp.runs.console import Console
 from coopexp.runs.estimation import log_digest, replayed, side_files
+from coopexp.simulation.replay.options import Options
 from coopexp.simulation.replay.walk import Replay
 from coopexp.storage.estimates import SUFFIXES
 from coopexp.storage.folder import RunFolder
@@ -37,6 +38,7 @@ def estimate(
     """Write the estimates, their statistics and a figure, and track them under the design."""
     if wrong := [entry for entry in column if "=" not in entry]:
         raise InputError(f"--column {wrong[0]}: give NAME=HEADER, as in --column T1=Temperature.")
+    options = Options.taken_from(settings)
     hints = Hints(dict(entry.split("=", 1) for entry in column), **settings)
     folder = RunFolder.open(run)
     path = _destination(output, Path(log), folder.path)
@@ -50,7 +52,7 @@ def estimate(
     console = Console([])
     with console.listening(), threadpool_limits(1, "blas"):
         console.begin("estimate")
-        replay = Replay(design, log, hints)
+        replay = Replay(design, log, hints, options)
         print(f"{'columns':<12}{_columns(replay)}", flush=True)
         fit, files = replayed(replay, path, figure)
     print(f"{'rows':<12}{_rows(replay)}", fit_text(fit), "", sep="\n")
@@ -58,7 +60,7 @@ def estimate(
     for file in older:  # It is kept: nothing proves that it is ours.
         print(f"note: {file} does not belong to these statistics and figure.", file=sys.stderr)
     if folder.summary.mlflow_run_id and not untracked:
-        params = {key: value for key, value in asdict(hints).items() if value}
+        params = {key: value for key, value in (asdict(hints) | asdict(options)).items() if value}
         tags = {"notices": "\n".join(console.notices), "digest.log": log_digest(log) or ""}
         _track(
             folder,

@@ -58,6 +58,10 @@ class LogConfig:
     sheet: str | None = None
     missing: Any = None
     date_format: str | None = None
+    estimate: str = "predicted"
+    filter: str | None = None
+    start: Any = "auto"
+    std: bool = False
 
 
 @dataclass

@@ -63,6 +63,8 @@ def _yaml(value: Any) -> str:
         return {None: "null", True: "true", False: "false"}[value]
     if isinstance(value, list):
         return f"[{','.join(map(_yaml, value))}]"
+    if isinstance(value, dict):
+        return f"{{{','.join(f'{key}:{_yaml(item)}' for key, item in value.items())}}}"
     if isinstance(value, str) and not re.fullmatch(r"[\w.…/+-]*|<.*>", value):
         return f'"{value}"'
     return f"{value:g}" if isinstance(value, float) else str(value)

@@ -16,7 +16,7 @@ from coopexp.numerics.arrays import Array, Sparse, diagonal, tidy
 from coopexp.numerics.time import Time, time_of
 from coopexp.parameters import PLANT
 from coopexp.plants.convert import biases as offsets
-from coopexp.plants.convert import statespace
+from coopexp.plants.convert import initial, statespace
 from coopexp.plants.convert.hold import held
 from coopexp.plants.convert.model import Settings, converted
 from coopexp.plants.matrices import as_matrix, channel_sizes, fitted, fitted_inputs
@@ -37,6 +37,7 @@ class Plant:
     u is known, and v and η are not. With a `period`, x⁺ takes the place of ẋ; `per_step` says
     that the period is unknown and counts as 1. x, u and y are deviations from `operating_point`.
     `time_unit` is the unit of the model's time, and `disturbances` names the columns of B.
+    `x0` is the state at the start of a log, in absolute values, and `P0` its covariance.
 
     >>> Plant.from_matrices([[0, 1], [0, 0]], B=[0, 1], C=[1, 0])
     Plant(states=2, disturbances=1, sensors=1)
@@ -58,6 +59,8 @@ class Plant:
     schedule: Schedule | None = None
     time_unit: str | None = None
     disturbances: tuple[str, ...] = ()
+    x0: Array | None = None
+    P0: Sparse | None = None
 
     def __post_init__(self) -> None:
         for name, rows in (("Bu", self.n), ("D", self.C.shape[0])):
@@ -92,6 +95,8 @@ class Plant:
         operating_point: Mapping[str, float] | None = None,
         time_unit: str | None = None,
         disturbances: Iterable[object] | None = None,
+        x0: Any = None,
+        P0: Any = None,
     ) -> Plant:
         """Check and convert arrays, nested lists or SciPy sparse matrices.
 
@@ -121,7 +126,7 @@ class Plant:
             operating_point=point,
             time_unit=time_unit,
             disturbances=named(disturbances, B.shape[1], "v", "disturbance"),
-        )
+        )._started(x0, P0)
 
     @classmethod
     def from_statespace(
@@ -141,6 +146,8 @@ class Plant:
         Bu: Any = None,
         inputs: Any = None,
         operating_point: Mapping[str, float] | None = None,
+        x0: Any = None,
+        P0: Any = None,
         biases: Any = None,
         period: float | Literal["model"] | None = None,
         time_unit: str | None = None,
@@ -190,6 +197,11 @@ class Plant:
         B, Bu = tidy(hold @ self.B), tidy(hold @ self.Bu)
         return replace(self, A=A, B=B, Bu=Bu, period=float(period))
 
+    def _started(self, x0: Any, P0: Any, biases: int = 0) -> Plant:
+        if x0 is not None:
+            x0 = initial.state(x0, self.states, self.offsets[0], PLANT.x0, biases)
+        return replace(self, x0=x0, P0=None if P0 is None else initial.covariance(P0, self.states))
+
     def __repr__(self) -> str:
         m, p = self.B.shape[1], self.C.shape[0]
         more = f", inputs={len(self.inputs)}" * bool(self.inputs)
@@ -202,8 +214,10 @@ def from_model(matrices: Mapping[str, Any], settings: Settings, kind: type[Plant
     plant = kind.from_matrices(**converted(matrices, settings))
     _notice_sensors_at_zero(plant, settings.operating_point)
     period = plant.period if settings.period in (None, "model") else settings.period
+    own = plant.n
     if settings.biases is not None:
         plant = replace(plant, **offsets.added(plant, settings.biases, period))
+    plant = plant._started(settings.x0, settings.P0, plant.n - own)
     return plant.sampled(period) if period and not plant.period else plant
 
 

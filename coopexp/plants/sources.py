@@ -39,6 +39,8 @@ def read(
     Bu: Any = None,
     inputs: Any = None,
     operating_point: Mapping[str, float] | None = None,
+    x0: Any = None,
+    P0: Any = None,
     biases: Any = None,
     period: float | Literal["model"] | None = None,
     time_unit: str | None = None,
@@ -99,6 +101,8 @@ def inline(
     Bu: Any = None,
     inputs: Any = None,
     operating_point: Mapping[str, float] | None = None,
+    x0: Any = None,
+    P0: Any = None,
     biases: Any = None,
     period: float | Literal["model"] | None = None,
     time_unit: str | None = None,
@@ -113,6 +117,7 @@ def inline(
     `Bu` may be "B", and `inputs` names its columns. Without it, `known_input` leaves a D out.
     `operating_point` has values by the name of a state, input or sensor. `biases` lists the
     sensors and inputs that get a drifting offset as one more state, or maps them to its drift.
+    `x0` is the state at the start of a log, as a list or by name, and `P0` its covariance.
 
     A positive `sample_time` marks a discrete model, and -1 one whose period is unknown. It is
     converted to continuous time, unless `period` is "model". A number as `period` samples the

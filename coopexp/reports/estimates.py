@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from coopexp.numerics.arrays import Array
 from coopexp.reports.panels import drawable
 from coopexp.reports.style import BLUE, GREY, PAGE, RED, save, short, styled
 from coopexp.reports.text import text_table
-from coopexp.simulation.replay.fit import Fit
+from coopexp.simulation.replay.statistics import Statistics
 from coopexp.simulation.replay.walk import Replay
 
 ROW = 1.45  # Inches.
@@ -23,10 +24,12 @@ LOOKS: dict[str, dict[str, Any]] = {
     "estimators": {"color": RED, "linewidth": 0.7},
     "uncorrected model": {"color": BLUE, "linewidth": 0.5, "linestyle": (0, (5, 1.5))},
 }
+BAND, CAVEAT = 1.96, "95% band (it knows nothing of a wrong model)"
+SHADE: dict[str, Any] = {"color": RED, "alpha": 0.2, "linewidth": 0}
 Curves = dict[str, Array]
 
 
-def draw_estimates(replay: Replay, fit: Fit, folder: Path, name: str) -> None:
+def draw_estimates(replay: Replay, fit: Statistics, folder: Path, name: str) -> None:
     """Save the readings with their predictions and innovations, hidden states, and inputs."""
     panels, time = _panels(replay, fit), replay.trace.columns["time"][:, 0]
     label = "time"
@@ -48,14 +51,22 @@ def draw_estimates(replay: Replay, fit: Fit, folder: Path, name: str) -> None:
             axes.set_title(title, loc="left", y=1.0, pad=4)
             if i >= len(panels) - 2:
                 axes.set_xlabel(label, labelpad=2)
-        handles = [Line2D([], [], label=kind, **look) for kind, look in LOOKS.items()]
-        figure.legend(handles=handles, loc="upper center", ncols=3, borderaxespad=0.1)
+        handles: list[Any] = [Line2D([], [], label=kind, **look) for kind, look in LOOKS.items()]
+        handles += [Patch(label=CAVEAT, **SHADE)] * replay.options.std
+        figure.legend(handles=handles, loc="upper center", ncols=4, borderaxespad=0.1)
         save(figure, folder, name)
 
 
 def _draw(axes: Any, time: Array, curves: Curves, breaks: Array) -> None:
+    curves = {kind: np.insert(drawable(values), breaks, np.nan) for kind, values in curves.items()}
+    if (std := curves.pop("std", None)) is not None:
+        middle, reach = curves["estimators"], BAND * std
+        axes.fill_between(time, middle - reach, middle + reach, **SHADE)
+        # The wide band of an unknown start must not flatten the rest.
+        reach = np.minimum(reach, 3 * np.nanmedian(reach))
+        axes.ignore_existing_data_limits = True
+        axes.update_datalim(np.c_[np.r_[time, time], np.r_[middle - reach, middle + reach]])
     for kind, values in curves.items():
-        values = np.insert(drawable(values), breaks, np.nan)
         given = np.pad(np.isfinite(values), 1)
         if kind == "uncorrected model":  # It may drift far off, and must not flatten the others.
             low, high = axes.get_ylim()
@@ -70,7 +81,7 @@ def _draw(axes: Any, time: Array, curves: Curves, breaks: Array) -> None:
     axes.yaxis.get_offset_text().set(x=1, ha="right", color=GREY)
 
 
-def _panels(replay: Replay, fit: Fit) -> list[tuple[str, Curves]]:
+def _panels(replay: Replay, fit: Statistics) -> list[tuple[str, Curves]]:
     plant, drawn, trace = replay.plant, replay.drawn, replay.trace.columns
     panels: list[tuple[str, Curves]] = []
     for j, k in enumerate(drawn["sensors"]):
@@ -84,6 +95,7 @@ def _panels(replay: Replay, fit: Fit) -> list[tuple[str, Curves]]:
     for j, k in enumerate(drawn["states"]):
         title = f"{short(plant.states[k], 20)}: {'true and ' * (k in true)}estimated"
         curves = ({"log": true[k]} if k in true else {}) | {"estimators": trace["states"][:, j]}
+        curves |= {"std": trace["std"][:, j]} if "std" in trace else {}
         panels.append((title + _among(j, drawn["states"], plant.states), curves))
     for j, k in enumerate(drawn["inputs"]):
         title = f"{short(plant.inputs[k], 20)}: input" + _among(j, drawn["inputs"], plant.inputs)
@@ -95,7 +107,7 @@ def _among(j: int, drawn: Array, names: tuple[str, ...]) -> str:
     return f" ({len(drawn)} of {len(names):,} shown)" * (j == 0 and len(names) > len(drawn) + 2)
 
 
-def fit_text(fit: Fit, most: int = 12) -> str:
+def fit_text(fit: Statistics, most: int = 12) -> str:
     """Each sensor's innovation beside the uncorrected model's, and the errors of known states."""
     s, rows = fit.sensors[fit.sensors.readings > 0], []
     for prefix, label in (

@@ -12,11 +12,12 @@ from coopexp.errors import InputError
 from coopexp.files import together
 from coopexp.logs.hints import Hints
 from coopexp.network.network import Network
+from coopexp.simulation.replay.options import Options
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.metrics import Metrics
 
 if TYPE_CHECKING:
-    from coopexp.simulation.replay.fit import Fit
+    from coopexp.simulation.replay.statistics import Statistics
     from coopexp.simulation.replay.walk import Replay
 
 
@@ -34,16 +35,16 @@ def side_files(output: Path, figure: str) -> list[str]:
     return [*tables, f"{figure}.png", f"{figure}.pdf"]
 
 
-def replayed(replay: Replay, output: Path, figure: str) -> tuple[Fit, list[Path]]:
+def replayed(replay: Replay, output: Path, figure: str) -> tuple[Statistics, list[Path]]:
     """Replace the estimates and their side files at once. Returns the fit and the small files."""
     from coopexp.reports.estimates import draw_estimates
-    from coopexp.simulation.replay.fit import fit_of
+    from coopexp.simulation.replay.statistics import statistics_of
     from coopexp.storage.estimates import write_estimates, write_statistics
 
     beside, small = side_files(output, figure), [f"{figure}.png"]
     with together(output.parent, stale=beside) as draft:
         write_estimates(draft / output.name, replay.header, replay)
-        fit = fit_of(replay)
+        fit = statistics_of(replay)
         for name, table in zip(beside, (fit.sensors, fit.errors), strict=False):
             if len(table):
                 write_statistics(draft / name, table)
@@ -52,18 +53,21 @@ def replayed(replay: Replay, output: Path, figure: str) -> tuple[Fit, list[Path]
     return fit, [output.parent / name for name in small]
 
 
-def _source(config: Settings) -> tuple[str, Hints]:
+def _source(config: Settings) -> tuple[str, Hints, Options]:
     section: dict[str, Any] = dict(config.config.get("log", {}))
     if not (path := section.pop("path", None)):
         raise InputError("This pipeline runs the estimators on a log. Name it: log.path=FILE.")
-    return path, Hints(**section)
+    options = Options.taken_from(section)
+    return path, Hints(**section), options
 
 
 def _validate(config: Settings, network: Network) -> None:
     from coopexp.logs.samples import Log
     from coopexp.logs.timing import Timing
+    from coopexp.simulation.replay.start import given_start
 
-    path, hints = _source(config)
+    path, hints, options = _source(config)
+    given_start(network.plant, options.start)
     next(iter(Timing(Log(path, network.plant, hints), network.plant)))
 
 
@@ -72,7 +76,7 @@ def estimation(config: Settings, folder: RunFolder, design: Design) -> Metrics:
     """Run the estimators on `log.path`, and report how well they predict it."""
     from coopexp.simulation.replay.walk import Replay
 
-    path, hints = _source(config)
+    path, hints, options = _source(config)
     folder.summary.digests["log"] = log_digest(path) or ""
     output, figure = folder.path / "estimates.parquet", "figures/estimates"
-    return Metrics(replayed(Replay(design, path, hints), output, figure)[0].metrics)
+    return Metrics(replayed(Replay(design, path, hints, options), output, figure)[0].metrics)

@@ -20,7 +20,7 @@ from coopexp.storage.folder import RunFolder
 from coopexp.storage.network import read_network
 
 EVIDENCE = ["plant", "states", "disturbances", "sensors", "estimators", "partition", "edges"]
-EVIDENCE += ["inputs", "links", "gains", "certificate"]
+EVIDENCE += ["inputs", "P0", "links", "gains", "certificate"]
 SIMULATED = ("trajectories", "error_norm", "energy", "deployed")
 FOUND = [f"{name}.*" for name in (*SIMULATED, "error_map", "estimates")] + ["fig3_*", "estimates_*"]
 

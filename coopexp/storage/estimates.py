@@ -24,7 +24,7 @@ def write_estimates(path: Path, header: list[str], pieces: Iterable[Estimated]) 
     schema = pa.schema([(name, pa.float64()) for name in header])
     with path.open("wb") as file, _writer(file, schema, path.suffix.lower()) as writer:
         for piece in pieces:
-            columns = [piece.time, *np.ascontiguousarray(piece.states.T)]
+            columns = [column for part in piece.columns for column in np.ascontiguousarray(part.T)]
             writer.write_table(pa.table(columns, schema=schema))
 
 

@@ -21,7 +21,8 @@ def write_network(network: Network, folder: RunFolder) -> None:
     path, summary, about_sensor = folder.path, folder.summary, links.kind >= PARTIAL
     beyond_first = plant.period or plant.inputs or plant.operating_point or about_sensor.any()
     summary.format_version = 2 if beyond_first or part.read_outside()[0].size else 1
-    summary.format_version = 3 if summary.counting or plant.time_unit else summary.format_version
+    if summary.counting or plant.time_unit or plant.x0 is not None or plant.P0 is not None:
+        summary.format_version = 3
     summary.period, summary.per_step = plant.period, plant.per_step
     summary.time_unit = plant.time_unit
     folder.save()  # First, so that no reader takes these tables for what they are not.

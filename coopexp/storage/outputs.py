@@ -16,7 +16,7 @@ from coopexp.storage.folder import RunFolder
 MARKS = ("summary.json", "sweep.json")  # Of a run's folder, and of a sweep's.
 RECORDS = (*MARKS, "config.yaml")
 # A run may lack these tables, and would take a new file of such a name for its own.
-OPTIONAL = ("inputs", "certificate", "gains", "history")
+OPTIONAL = ("inputs", "P0", "certificate", "gains", "history")
 
 
 def refuse_overwriting(outputs: Iterable[Path], runs: Iterable[Path], **inputs: str | Path) -> None:

@@ -232,7 +232,7 @@ def test_an_unstable_plant_overflows_only_without_readings():
     assert (
         np.isinf(result.sensors.uncorrected_rms["y1"]) and "uncorrected_rms" not in result.metrics
     )
-    with pytest.raises(cx.InputError, match="position 100: the estimates overflow"):
+    with pytest.raises(cx.Failed, match="position 100: the estimates overflow"):
         cx.estimate(unstable, log.drop(range(100, 2500)))
 
 

@@ -17,6 +17,7 @@ from coopexp.analysis.design import Design
 from coopexp.analysis.sampled_stability import growth_rate
 from coopexp.errors import InputError, listing
 from coopexp.estimator.hold import running_period
+from coopexp.estimator.settling import require_equilibrium
 from coopexp.export.c.accuracy import (
     HARMLESS,
     Loss,
@@ -24,6 +25,7 @@ from coopexp.export.c.accuracy import (
     require_float_range,
     unbounded_states,
 )
+from coopexp.export.c.extras import settling_tables, start_tables, update_tables
 from coopexp.export.c.naming import Names, names_of
 from coopexp.export.c.steps import Step, steps_of
 from coopexp.export.c.words import literals, quoted, string
@@ -74,6 +76,11 @@ def sources(design: Design, run: str, period: float | None = None, real: str = "
     steps, rate, loss = steps_of(record), None, None
     if not (plant.period and design.certificate):
         warn_unless_stable(rate := growth_rate(design, period), period)
+    require_equilibrium(plant)
+    updates, settle = update_tables(design, steps), settling_tables(plant)
+    for more in (start_tables(record, steps), updates or []):
+        for step, tables in zip(steps, more, strict=False):
+            step.tables.update(tables)
     if real == "float":
         require_float_range(steps, part.names)
         if rate is None or not rate.at_least(0):
@@ -93,6 +100,8 @@ def sources(design: Design, run: str, period: float | None = None, real: str = "
         "real": real,
         "fingerprint": _fingerprint(steps, [real, period, whole, each]),
         "whole": whole,
+        "filters": updates is not None,
+        "settle": settle,
     }
     files = {}
     for k, (names, step) in enumerate(zip(each, steps, strict=True)):

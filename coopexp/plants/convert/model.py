@@ -38,6 +38,8 @@ class Settings:
     known_input: Any = None
     inputs: Any = None
     operating_point: Any = None
+    x0: Any = None
+    P0: Any = None
     biases: Any = None
     period: Any = None
     time_unit: Any = None

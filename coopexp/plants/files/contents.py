@@ -16,7 +16,7 @@ from coopexp.parameters import PLANT
 from coopexp.plants.convert import covariances, sample_time
 from coopexp.plants.convert.model import SETTINGS, Settings
 from coopexp.plants.files import labels
-from coopexp.plants.files.candidates import Name
+from coopexp.plants.files.candidates import Name, shape_of, size_of
 from coopexp.plants.files.matrix import Labelled
 from coopexp.plants.matrices import as_matrix
 from coopexp.tables.variables import Variable, Variables
@@ -47,7 +47,10 @@ def model(
 
     home = Name.of(chosen["A"]).home
     beside = {n[len(home) :].lower(): v for n, v in variables.items() if n.startswith(home)}
-    stored = {key: beside[key].value for key in SETTINGS if key in beside and beside[key].setting}
+    said = {key: beside.get(key.lower()) for key in SETTINGS}
+    stored = _filterpy_start(variables, chosen) | {
+        key: variable.value for key, variable in said.items() if variable and variable.setting
+    }
     noise = stored.get("noise") if asked.noise is None else asked.noise
     if asked.measured is not None or not isinstance(noise, Mapping | None):
         matrices = {role: M for role, M in matrices.items() if role not in ("R", "N", "H")}
@@ -81,6 +84,23 @@ def model(
             PLANT.period,
         )
     return matrices, settings
+
+
+def _filterpy_start(variables: Variables, chosen: Mapping[str, str]) -> dict[str, Any]:
+    """x and P, beside a filter's F. In a workspace those names mean too many other things."""
+    if not chosen["A"].endswith("F"):
+        return {}
+    home, n = chosen["A"][:-1], (shape_of(variables, chosen["A"]) or (1,))[0]
+    found = {}
+    for key, name, sizes in (("x0", home + "x", [n]), ("P0", home + "P", [1, n, n * n])):
+        if name not in variables or name in chosen.values():
+            continue
+        if size_of(variables, name) in sizes:
+            value = variables[name].value
+            found[key] = value.values if isinstance(value, Labelled) else value
+        else:
+            log.warning("%s is not used as %s: its size does not fit.", name, getattr(PLANT, key))
+    return found
 
 
 def _tables(variables: Variables, chosen: Mapping[str, str]) -> dict[str, Labelled]:

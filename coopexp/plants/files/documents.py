@@ -135,7 +135,7 @@ def _flattened(mapping: dict[Any, Any], prefix: str) -> Iterator[tuple[str, Vari
         key = str(key).strip()
         if value is None:
             continue
-        if key.lower() in SETTINGS:
+        if key.lower() in map(str.lower, SETTINGS):
             yield prefix + key, Variable.of(value, setting=True)
             continue
         if near := difflib.get_close_matches(key.lower(), SETTINGS, n=1, cutoff=0.8):

@@ -27,6 +27,8 @@ def read(path: Path) -> Variables:
         "inputs": plant.inputs,
         "operating_point": plant.operating_point,
         "time_unit": plant.time_unit,
+        "x0": plant.x0,
+        "P0": plant.P0,
     }
     roles = ["A", "C", *(["Bu", "D"] if plant.inputs else [])]
     matrices = {role: getattr(plant, role) for role in roles}

@@ -10,7 +10,7 @@ import numpy as np
 from coopexp import parquet
 from coopexp.errors import InputError, is_number
 from coopexp.names import named
-from coopexp.numerics.arrays import Array, assemble, entries
+from coopexp.numerics.arrays import Array, Sparse, assemble, entries
 from coopexp.numerics.limits import MAX_STATES
 from coopexp.parameters import PLANT
 from coopexp.parquet import Table
@@ -30,6 +30,7 @@ def write_plant(plant: Plant, reader: Array, folder: Path) -> None:
         folder, "plant", matrix=parquet.labels(MATRICES, which), row=row, col=col, value=value
     )
     x, u, y = ({POINT: values} if plant.operating_point else {} for values in plant.offsets)
+    x |= {} if plant.x0 is None else {"x0": plant.x0}
     parquet.write(folder, "states", state=np.arange(plant.n), name=parquet.text(plant.states), **x)
     about = {"name": parquet.text(plant.sensors), "estimator": reader, "noise": plant.noise}
     parquet.write(folder, "sensors", output=np.arange(len(reader)), **about, **y)
@@ -37,6 +38,11 @@ def write_plant(plant: Plant, reader: Array, folder: Path) -> None:
         parquet.write(folder, "inputs", input=np.arange(m), name=parquet.text(plant.inputs), **u)
     else:
         (folder / "inputs.parquet").unlink(missing_ok=True)
+    if plant.P0 is not None:
+        row, col, value = entries(plant.P0)
+        parquet.write(folder, "P0", row=row, col=col, value=value)
+    else:
+        (folder / "P0.parquet").unlink(missing_ok=True)
     # A disturbance that enters nowhere has no entry in B, but it does draw random numbers.
     numbered = plant.disturbances == named(None, count := plant.B.shape[1], "v", "disturbance")
     names = {} if numbered else {"name": parquet.text(plant.disturbances)}
@@ -52,6 +58,13 @@ def stored_timing(folder: Path) -> tuple[float | None, bool, str | None]:
         return summary.get("period"), bool(summary.get("per_step")), summary.get("time_unit")
     except (ValueError, AttributeError):
         raise InputError(f"{file} is damaged. Restore it, or run again.") from None
+
+
+def _start_covariance(folder: Path, n: int) -> Sparse | None:
+    if not (folder / "P0.parquet").is_file():
+        return None
+    P = Table(folder, "P0")
+    return assemble(P.index("row", n), P.index("col", n), P.column("value", float), (n, n))
 
 
 def read_plant(
@@ -111,6 +124,8 @@ def read_plant(
         per_step=per_step,
         time_unit=time_unit,
         disturbances=disturbances,
+        x0=states.column("x0", float) if "x0" in states.table.column_names else None,
+        P0=_start_covariance(folder, n),
         operating_point={
             name: value
             for table in (states, *inputs, sensors)

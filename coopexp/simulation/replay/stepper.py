@@ -1,4 +1,4 @@
-"""A design's estimators with their state, fed many samples at once or one at a time."""
+"""A design's estimators fed one sample at a time, as on a device."""
 
 from __future__ import annotations
 
@@ -7,72 +7,31 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from coopexp.analysis.design import Design
+from coopexp.analysis.spread import Spread, Update
 from coopexp.errors import InputError, require_positive
-from coopexp.estimator.loop import Loop
+from coopexp.estimator.settling import settled
 from coopexp.logs.clock import Clock
 from coopexp.names import Lookup
-from coopexp.numerics.arrays import Array, Sparse
-from coopexp.parameters import PLANT
-from coopexp.plants.plant import Plant
-from coopexp.simulation.replay.recursion import ContinuousRecursion, DiscreteRecursion
+from coopexp.numerics.arrays import Array
+from coopexp.parameters import LOG, PLANT
+from coopexp.simulation.replay.filter import Filter
+from coopexp.simulation.replay.options import Options
+from coopexp.simulation.replay.start import given_start
 
 log = logging.getLogger(__name__)
-
-
-class Filter:
-    """x̂⁺ or x̂̇ = A x̂ + Bu u + L (y − C x̂ − D u), from the operating point, in absolute values."""
-
-    def __init__(self, plant: Plant, A: Sparse, Bu: Sparse, L: Sparse | None, C: Sparse) -> None:
-        self.plant, self.C, self.corrects = plant, C, L is not None
-        self.x0, self.u0, self.y0 = plant.offsets
-        self.x, self.u = np.zeros(A.shape[0]), self.u0
-        gains = (L, C) if L is not None else (sp.csr_array((A.shape[0], 0)), C[:0])
-        self.recursion = (DiscreteRecursion if plant.period else ContinuousRecursion)(A, Bu, *gains)
-
-    @classmethod
-    def of(cls, design: Design) -> Filter:
-        """All estimators, stacked, with perfect messages."""
-        loop = Loop(design.estimators)
-        drift, Bu, L = loop.matrices
-        return cls(design.network.plant, loop.plus_identity(drift), Bu, L, loop.C)
-
-    @classmethod
-    def uncorrected(cls, plant: Plant) -> Filter:
-        """The model, driven by the known inputs alone."""
-        return cls(plant, plant.A, plant.Bu, None, plant.C)
-
-    def run(self, u: Array, y: Array, spans: Array, gaps: Array) -> tuple[Array, Array]:
-        """The deviations x̂ before each row, and the readings that they predict."""
-        u = self._held(u) - self.u0
-        fed = (self.plant.D @ u.T).T + self.y0 if self.plant.D.nnz else self.y0
-        y = y - fed if self.corrects else y[:, :0]
-        seen = ~np.isnan(y)
-        w, rows = np.hstack([u, np.where(seen, y, 0.0)]), slice(None)
-        if (after := np.flatnonzero(gaps) + 1).size:  # A gap is one more step, with no readings.
-            w = np.insert(w, after, np.pad(u[after - 1], ((0, 0), (0, y.shape[1]))), axis=0)
-            seen, spans = np.insert(seen, after, False, 0), np.insert(spans, after, gaps[after - 1])
-            rows = np.insert(np.ones(len(u), bool), after, False)  # type: ignore[assignment]
-        before, self.x = self.recursion.run(self.x, w, seen, spans)
-        before = before[rows]
-        return before, (self.C @ before.T).T + fed
-
-    def _held(self, u: Array) -> Array:
-        """The inputs, with each missing one at its last value."""
-        if (missing := np.isnan(u)).any():
-            latest = np.where(missing, 0, np.arange(1, len(u) + 1)[:, None])
-            u = np.take_along_axis(np.vstack([self.u, u]), np.maximum.accumulate(latest), axis=0)
-        self.u = u[-1].copy()
-        return u
 
 
 class Stepper:
     """A design's estimators, run sample by sample in absolute values.
 
-    `state` is each state's estimate by its owner, before the next reading. It starts at the
-    operating point. `innovation` is the last reading less its prediction.
+    `state` is each state's estimate by its owner, before the next reading. `innovation` is
+    the last reading less its prediction. With `estimate="filtered"`, `step` returns the estimate
+    after its readings.
+
+    `start` is as in `estimate`, but cannot look ahead: "auto" is the model's `x0` or else rest,
+    and "fit" the state nearest to an equilibrium that agrees with the first sample.
 
     >>> import coopexp as cx
     >>> point = {"x1": 5, "y1": 5}
@@ -82,13 +41,20 @@ class Stepper:
     (array([5.]), True, array([2.]))
     """
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, *, start: Any = "auto", estimate: str = "predicted") -> None:
+        options = Options(estimate, "design", start)
         self._filter, self._plant = Filter.of(design), design.network.plant
         self._owners = design.network.partition.owner_slot
         self._sensors = Lookup(self._plant.sensors, "sensor", by_index=False)
         self._inputs = Lookup(self._plant.inputs, "input", by_index=False)
         self.innovation = np.full(len(self._plant.sensors), np.nan)
         self._clock, self._warned = Clock(), False
+        self._update = None
+        if estimate == "filtered":
+            self._update = Update(Spread.required(design, LOG.estimate(estimate)))
+        self._settles = options.start_is("fit")
+        if (given := given_start(self._plant, options.start)) is not None:
+            self._filter.start(given)
 
     @property
     def state(self) -> Array:
@@ -96,7 +62,7 @@ class Stepper:
         return self._filter.x[self._owners] + self._filter.x0  # type: ignore[no-any-return]
 
     def step(self, y: Any = None, u: Any = None, dt: float | None = None) -> Array:
-        """Take one sample, and return the new `state`: the estimate for the next sample.
+        """Take one sample, and return the new `state`, or the filtered estimate of this sample.
 
         `y` and `u` are in the plant's order, or mappings by name. A reading that is NaN, None or
         left out corrects nothing, and such an input keeps its last value. A continuous design
@@ -105,8 +71,12 @@ class Stepper:
         """
         y, u = _vector(y, self._sensors, "y"), _vector(u, self._inputs, "u")
         span, gap = self._timing(dt)
+        if self._settles and not np.isnan(y).all():
+            self._settles = False
+            self._filter.start(settled(self._plant, np.where(np.isnan(u), self._filter.u, u), y))
+        before = self.state
         self.innovation = y - self._filter.run(u[None], y[None], span, gap)[1][0]
-        return self.state
+        return before + self._update(self.innovation[None])[0] if self._update else self.state
 
     def _timing(self, dt: float | None) -> tuple[Array, Array]:
         period = self._plant.period

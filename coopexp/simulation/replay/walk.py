@@ -9,18 +9,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coopexp.analysis.design import Design
-from coopexp.errors import InputError
+from coopexp.errors import Failed
 from coopexp.logs.hints import Hints
-from coopexp.logs.samples import Log, Samples
-from coopexp.logs.timing import Timing
+from coopexp.logs.samples import Log
+from coopexp.logs.timing import Timed, Timing
 from coopexp.numerics.arrays import Array, entries
-from coopexp.simulation.replay.stepper import Filter
+from coopexp.simulation.replay.certified import Certified
+from coopexp.simulation.replay.filter import Filter
+from coopexp.simulation.replay.options import Options
+from coopexp.simulation.replay.source import Rows, Source
 from coopexp.simulation.replay.tally import Tally, Trace
 from coopexp.tables.table import rows_at_once
 
 log = logging.getLogger(__name__)
 
 DRAWN = {"sensors": 4, "states": 6, "inputs": 2}
+OUTAGE = 200  # Rows without a reading, which no slow sensor explains.
 
 
 class Estimated(NamedTuple):
@@ -29,17 +33,28 @@ class Estimated(NamedTuple):
     time: Array
     states: Array
     innovations: Array
+    std: Array | None
+
+    @property
+    def columns(self) -> list[Array]:
+        """In the order of the header."""
+        return [self.time[:, None], self.states, *([] if self.std is None else [self.std])]
+
+
+def _source(design: Design, options: Options, timing: Timing) -> Source:
+    return Certified(design, options, timing)
 
 
 class Replay:
-    """Iterate over it once, and then pass it to `fit_of`."""
+    """Iterate over it once, and then pass it to `statistics_of`."""
 
-    def __init__(self, design: Design, source: Any, hints: Hints) -> None:
-        self.design, self.plant = design, design.network.plant
+    def __init__(self, design: Design, source: Any, hints: Hints, options: Options) -> None:
+        self.design, self.plant, self.options = design, design.network.plant, options
         self.log = Log(source, self.plant, hints)
         self.timing = Timing(self.log, self.plant)
         self.known = np.array([*self.log.columns.states], int)
-        self.estimators, self.model = Filter.of(design), Filter.uncorrected(self.plant)
+        self.source = _source(design, options, self.timing)
+        self.model = Filter.uncorrected(self.plant)
         p, known = len(self.plant.sensors), len(self.known)
         self.innovations, self.misses, self.readings = Tally(p), Tally(p), Tally(p)
         self.errors, self.model_errors = Tally(known), Tally(known)
@@ -51,29 +66,34 @@ class Replay:
     @property
     def header(self) -> list[str]:
         """The columns of the estimates."""
-        return ["time", *(f"state:{x}" if x == "time" else x for x in self.plant.states)]
+        states = self.plant.states
+        bars = [f"{x}_std" for x in states] if self.options.std else []
+        taken = {"time", *bars}
+        return ["time", *(f"state:{x}" if x in taken else x for x in states), *bars]
 
     def __iter__(self) -> Iterator[Estimated]:
+        for rows in self.source.rows(self._pieces()):
+            yield self._advance(rows)
+            share = f", {done:.0%} of the log" if (done := rows.piece.samples.done) else ""
+            log.info("%s rows%s", f"{self.trace.rows:,}", share)
+
+    def _pieces(self) -> Iterator[Timed]:
         size = rows_at_once(self.design.network.partition.size)
         for samples, spans, gaps in self.timing:
             for start in range(0, len(samples), size):
                 rows = slice(start, start + size)
-                yield self._advance(samples[rows], spans[rows], gaps[rows])
-                share = f", {samples.done:.0%} of the log" if samples.done else ""
-                log.info("%s rows%s", f"{self.trace.rows:,}", share)
+                yield Timed(samples[rows], spans[rows], gaps[rows])
 
-    def _advance(self, s: Samples, spans: Array, gaps: Array) -> Estimated:
-        stacked, predicted = self.estimators.run(s.u, s.y, spans, gaps)
-        if not (finite := abs(stacked) < 1e150).all():
-            raise InputError(
-                f"{self.log.table.place(s.rows[finite.all(axis=1).argmin()])}: the estimates "
-                f"overflow. Without readings, those of an unstable plant grow without bound. "
-                f"Split the log where readings or rows are missing."
-            )
-        x0, known, drawn = self.estimators.x0, self.known, self.drawn
-        states = stacked[:, self.design.network.partition.owner_slot] + x0
+    def _advance(self, rows: Rows) -> Estimated:
+        (s, spans, gaps), states, predicted, std = rows
+        if not (finite := abs(states) < 1e150).all():
+            raise self._overflow(rows.piece, finite.all(axis=1).argmin())
+        x0, known, drawn = self.model.x0, self.known, self.drawn
+        if not self.trace.rows:
+            self.start = s.time[0]
+            self.model.start(self.source.start)
         self.innovations.add(innovations := s.y - predicted, s.rows)
-        self.readings.add(s.y - self.estimators.y0, s.rows)
+        self.readings.add(s.y - self.model.y0, s.rows)
         self.errors.add(s.x - states[:, known], s.rows)
         modelled = np.full_like(predicted, np.nan)
         if not self.diverges:
@@ -81,8 +101,6 @@ class Replay:
             self.diverges = not abs(bare).max() < 1e100
             self.misses.add(s.y - modelled, s.rows)
             self.model_errors.add(s.x - bare[:, known] - x0[known], s.rows)
-        if not self.trace.rows:
-            self.start = s.time[0]
         if (after := np.flatnonzero(gaps)).size:
             self.first_gap = self.first_gap or s.rows[after[0]]
         self.end = s.time[-1]
@@ -97,9 +115,21 @@ class Replay:
             predicted=(predicted, drawn["sensors"]),
             modelled=(modelled, drawn["sensors"]),
             states=(states, drawn["states"]),
+            **({} if std is None else {"std": (std, drawn["states"])}),
             true=(s.x, np.flatnonzero(np.isin(known, drawn["states"]))),
         )
-        return Estimated(s.time, states, innovations)
+        return Estimated(s.time, states, innovations, std)
+
+    def _overflow(self, piece: Timed, row: int) -> Failed:
+        s, before = piece.samples, slice(max(row - OUTAGE, 0), row)
+        where = f"{self.log.table.place(s.rows[row])}: the estimates overflow."
+        blind = np.isnan(s.y[before]).all() or piece.gaps[before].sum() > OUTAGE
+        if not blind and (cause := self.source.instability()):
+            return Failed(f"{where} {cause.reason}", remedies=cause.remedies)
+        return Failed(
+            f"{where} Without readings, those of an unstable plant grow without bound. Split the "
+            f"log where readings or rows are missing."
+        )
 
     def _drawn(self) -> dict[str, Array]:
         """What a figure shows. Hidden states come first: those that no sensor reads alone."""

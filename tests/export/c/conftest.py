@@ -26,12 +26,12 @@ class Replay:
         command = ["cc", *STRICT, *arguments]
         return subprocess.run(command, cwd=self.folder, capture_output=True, text=True)
 
-    def fed(self, data):
-        return subprocess.run([self.program], input=data, capture_output=True, timeout=30)
+    def fed(self, data, *flags):
+        return subprocess.run([self.program, *flags], input=data, capture_output=True, timeout=30)
 
-    def __call__(self, rows):
+    def __call__(self, rows, *flags):
         text = "".join(",".join(map(repr, row)) + "\n" for row in np.asarray(rows).tolist())
-        result = self.fed(text.encode())
+        result = self.fed(text.encode(), *flags)
         assert result.returncode == 0, result.stderr
         return np.loadtxt(io.BytesIO(result.stdout), delimiter=",", ndmin=2)
 

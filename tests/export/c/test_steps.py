@@ -13,6 +13,9 @@ from scipy.integrate import solve_ivp
 import coopexp as cx
 from coopexp.export.c import steps
 from coopexp.export.c.sources import sources
+from coopexp.logs.hints import Hints
+from coopexp.simulation.replay.options import Options
+from coopexp.simulation.replay.walk import Replay
 from helpers import EXAMPLE, every_link, stepped_apart, wired
 
 
@@ -147,7 +150,9 @@ def test_every_way_of_running_a_random_network_is_the_same_recursion(compiled, s
     assert replay(rows) == close(expected)
     if period:  # On a log, continuous estimators exchange their messages continuously.
         frame = pd.DataFrame(rows, columns=[*plant.inputs, *plant.sensors])
-        assert cx.estimate(design, frame).states[list(plant.states)].to_numpy() == close(expected)
+        # `cx.estimate` would refuse these random gains as unstable.
+        (piece,) = Replay(design, frame, Hints(), Options(start="rest"))
+        assert piece.states == close(expected)
         stepper = cx.Stepper(design)
         assert [stepper.step(row[2:], row[:2]) for row in rows[:-1]] == close(expected[1:])
 

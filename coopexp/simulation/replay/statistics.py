@@ -6,6 +6,7 @@ import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,14 +16,16 @@ from coopexp.errors import listing
 from coopexp.logs.hints import Hints
 from coopexp.numerics.arrays import Array
 from coopexp.parameters import LOG, PLANT
-from coopexp.simulation.replay.advice import advice, expected
+from coopexp.simulation.replay.advice import advice
+from coopexp.simulation.replay.options import Options
+from coopexp.simulation.replay.verdict import require_sense
 from coopexp.simulation.replay.walk import Replay
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Statistics:
     """How well the estimators predicted a log. docs/logs.md describes the columns."""
 
     sensors: pd.DataFrame
@@ -32,10 +35,10 @@ class Fit:
 
 
 @dataclass(frozen=True, eq=False)
-class Estimates(Fit):
+class Estimates(Statistics):
     """What `estimate` finds in a log.
 
-    `states` has the time and each state's estimate before that row's readings, and `innovations`
+    `states` has the time and each state's estimate, and then any `NAME_std`. `innovations` has
     each reading less its prediction. `sensors` and `errors` are tables of statistics, `metrics`
     their summary, and `notes` the advice.
     """
@@ -55,29 +58,34 @@ def estimate(
     sheet: str | None = None,
     missing: float | str | Sequence[float | str] | None = None,
     date_format: str | None = None,
+    estimate: str = "predicted",
+    filter: str | None = None,
+    start: Any = "auto",
+    std: bool = False,
 ) -> Estimates:
     """Run a design's estimators on a DataFrame, or on a CSV, xlsx, Parquet or .mat file.
 
     Columns are found by the names of the plant's inputs, sensors and states; `columns` gives
-    the headers of any others. The keywords are the flags of `coopexp estimate`.
+    the headers of any others. The keywords are the flags of `coopexp estimate`; `start` also
+    takes the states' values, by name or as a list. A replay that diverges raises `Failed`.
     """
     hints = Hints(columns or {}, time_scale, dates, decimal, sheet, missing, date_format)
-    replay = Replay(design, log, hints)
-    time, states, innovations = zip(*replay, strict=True)
-    table = np.empty((sum(map(len, time)), len(replay.header)))
-    np.concatenate(time, out=table[:, 0])
-    np.concatenate(states, out=table[:, 1:])
+    replay = Replay(design, log, hints, Options(estimate, filter, start, std))
+    pieces = list(replay)
+    table = np.block([piece.columns for piece in pieces])
+    innovations = [piece.innovations for piece in pieces]
     index = log.index if isinstance(log, pd.DataFrame) and len(log) == len(table) else None
     return Estimates(
-        **vars(fit_of(replay)),
+        **vars(statistics_of(replay)),
         states=pd.DataFrame(table, index, replay.header, copy=False),
         innovations=pd.DataFrame(np.vstack(innovations), index, replay.plant.sensors, copy=False),
     )
 
 
-def fit_of(replay: Replay) -> Fit:
+def statistics_of(replay: Replay) -> Statistics:
     """The statistics of the whole log. Its notes are also given as notices."""
-    plant, due = replay.plant, expected(replay.design, replay.timing.usual)
+    plant, due = replay.plant, replay.source.expected()
+    require_sense(replay, due[0])
     e, bare, y = (t.moments() for t in (replay.innovations, replay.misses, replay.readings))
     x, bare_x = replay.errors.moments(), replay.model_errors.moments()
     if replay.diverges:
@@ -98,12 +106,12 @@ def fit_of(replay: Replay) -> Fit:
         "uncorrected_rms": _pooled(bare.rms, e.size),
         "state_error_rms": _pooled(x.rms, x.size),
     }
-    notes = [*_outside(replay, sensors["missing"])]
+    notes = [*replay.source.notes(), *_outside(replay, sensors["missing"])]
     if not replay.log.codes.named:  # A code that is taken as a value would get the model blamed.
         notes += advice(plant, replay.innovations, replay.misses, due, replay.log.table.place)
     for note in notes:
         log.warning("%s", note)
-    return Fit(
+    return Statistics(
         pd.DataFrame(sensors, pd.Index(plant.sensors, name="sensor")),
         pd.DataFrame(errors, pd.Index([plant.states[i] for i in replay.known], name="state")),
         {key: value for key, value in metrics.items() if np.isfinite(value)},

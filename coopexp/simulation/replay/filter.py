@@ -1,0 +1,85 @@
+"""A fixed-gain filter with its state, fed any number of samples at once."""
+
+from __future__ import annotations
+
+import copy
+
+import numpy as np
+import scipy.sparse as sp
+
+from coopexp.analysis.design import Design
+from coopexp.estimator.loop import Loop
+from coopexp.numerics.arrays import Array, Sparse
+from coopexp.plants.plant import Plant
+from coopexp.simulation.replay.recursion import ContinuousRecursion, DiscreteRecursion
+
+
+class Filter:
+    """x̂⁺ or x̂̇ = A x̂ + Bu u + L (y − C x̂ − D u), with u and y in absolute values.
+
+    Its state `x` stands for H times the plant's deviation, and is 0 at first.
+    """
+
+    def __init__(
+        self, plant: Plant, A: Sparse, Bu: Sparse, L: Sparse | None, C: Sparse, H: Sparse
+    ) -> None:
+        self.plant, self.C, self.H, self.corrects = plant, C, H, L is not None
+        self.x0, self.u0, self.y0 = plant.offsets
+        self.x, self.u = np.zeros(A.shape[0]), self.u0
+        gains = (L, C) if L is not None else (sp.csr_array((A.shape[0], 0)), C[:0])
+        self.recursion = (DiscreteRecursion if plant.period else ContinuousRecursion)(A, Bu, *gains)
+
+    @classmethod
+    def of(cls, design: Design) -> Filter:
+        """All estimators, stacked, with perfect messages."""
+        loop = Loop(design.estimators)
+        drift, Bu, L = loop.matrices
+        return cls(design.network.plant, loop.plus_identity(drift), Bu, L, loop.C, loop.H)
+
+    @classmethod
+    def uncorrected(cls, plant: Plant) -> Filter:
+        """The model, driven by the known inputs alone."""
+        return cls(plant, plant.A, plant.Bu, None, plant.C, sp.eye_array(plant.n, format="csr"))
+
+    def start(self, deviation: Array) -> Filter:
+        """Put it at this state of the plant."""
+        self.x = self.H @ deviation
+        return self
+
+    def fork(self) -> Filter:
+        """A copy for a trial, which leaves this one where it is."""
+        return copy.copy(self)
+
+    def free(self, x: Array, seen: Array, spans: Array, gaps: Array) -> tuple[Array, Array]:
+        """How a difference x between two runs goes on: before each row, and after the last."""
+        w = np.zeros((len(seen), self.recursion.B.shape[1]))
+        return self._steps(x, w, seen, spans, gaps)
+
+    def run(self, u: Array, y: Array, spans: Array, gaps: Array) -> tuple[Array, Array]:
+        """The deviations x̂ before each row, and the readings that they predict."""
+        u = self._held(u) - self.u0
+        fed = (self.plant.D @ u.T).T + self.y0 if self.plant.D.nnz else self.y0
+        y = y - fed if self.corrects else y[:, :0]
+        seen = ~np.isnan(y)
+        w = np.hstack([u, np.where(seen, y, 0.0)])
+        before, self.x = self._steps(self.x, w, seen, spans, gaps)
+        return before, (self.C @ before.T).T + fed
+
+    def _steps(
+        self, x: Array, w: Array, seen: Array, spans: Array, gaps: Array
+    ) -> tuple[Array, Array]:
+        if not (after := np.flatnonzero(gaps) + 1).size:
+            return self.recursion.run(x, w, seen, spans)
+        # A gap is one more step, with no readings.
+        held = w[after - 1] * (np.arange(w.shape[1]) < len(self.u0))
+        w, seen = np.insert(w, after, held, axis=0), np.insert(seen, after, False, axis=0)
+        before, x = self.recursion.run(x, w, seen, np.insert(spans, after, gaps[after - 1]))
+        return np.delete(before, after + np.arange(len(after)), axis=0), x
+
+    def _held(self, u: Array) -> Array:
+        """The inputs, with each missing one at its last value."""
+        if (missing := np.isnan(u)).any():
+            latest = np.where(missing, 0, np.arange(1, len(u) + 1)[:, None])
+            u = np.take_along_axis(np.vstack([self.u, u]), np.maximum.accumulate(latest), axis=0)
+        self.u = u[-1].copy()
+        return u

@@ -1,0 +1,45 @@
+"""Whether a replay is plainly wrong, and why."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from coopexp.errors import Failed, Remedy, listing
+from coopexp.numerics.arrays import Array
+from coopexp.parameters import LOG, PLANT
+from coopexp.simulation.replay.advice import LEAST
+from coopexp.simulation.replay.walk import Replay
+
+LATE = 0.5  # The share of the log that is left out, as the start may be far off.
+SUSPECT = 2.0  # Times the expected innovations, from which instability is looked for.
+# Absurd ones are this many times the expected, and this many times the readings' own variation:
+# a noise size that is too small explains the first, but not the second.
+ABSURD, WORSE = 10.0, 5.0
+
+
+def require_sense(replay: Replay, expected: Array) -> None:
+    """Raise `Failed` if the estimates diverge, or predict the readings absurdly."""
+    plant, e, y = replay.plant, replay.innovations.moments(LATE), replay.readings.moments(LATE)
+    expected = np.fmax(expected, plant.noise)
+    # Where there are no readings, nothing shows that all is well.
+    if not (e.rms <= SUSPECT * expected).all() and (cause := replay.source.instability()):
+        raise Failed(f"The estimates diverge. {cause.reason}", remedies=cause.remedies)
+    spread = np.sqrt(np.maximum(y.rms**2 - y.mean**2, 0))
+    absurd = (e.size >= LEAST * LATE) & (e.rms > ABSURD * expected) & (e.rms > WORSE * spread)
+    if not (which := np.flatnonzero(absurd)).size:
+        return
+    sizes = (f"{plant.sensors[k]} {e.rms[k]:.3g} for {expected[k]:.3g} expected" for k in which)
+    found = f"The innovations are absurd: {listing(sizes, most=4)}."
+    earlier, last = replay.innovations.moments(LATE, 0.75), replay.innovations.moments(0.75)
+    if (last.rms < 0.7 * earlier.rms)[which].all() and not replay.options.start_is("fit"):
+        fit = Remedy(LOG.start("fit"))
+        raise Failed(f"{found} They fall, so the start is far off.", remedies=[fit])
+    if (abs(e.mean) > 0.9 * e.rms)[which].all():
+        raise Failed(
+            f"{found} They keep their sign, so the model's zero is not the log's. Give the values "
+            f"at rest as {PLANT.operating_point}, and check the columns and their units."
+        )
+    raise Failed(
+        f"{found} The model does not describe this log. Check the columns, their units, and the "
+        f"unit of time."
+    )
