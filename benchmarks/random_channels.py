@@ -31,7 +31,7 @@ def outcome(seed: int) -> dict[str, Any]:
     row = {"seed": seed, "delay": round(channel.delay, 1), "loss": channel.loss}
     try:
         design = cx.design(
-            replace(plant, schedule=schedule), norm="h2", channel=channel, seconds=20
+            replace(plant, schedule=schedule), norm="h2", **vars(channel), seconds=20
         )
     except cx.NoDesign as error:
         return row | {"status": error.status, "reason": str(error)}

@@ -29,6 +29,9 @@ synthesis:
   omega: 1.0 # ω₀, the reference for the disturbances
   objective: level # or gamma (least γ at ω₀), omega (least ω at γ₀), feasible (both as given)
   counting: auto # plain (the level bounds the H∞ norm), paper, or auto: paper for continuous LMIs
+  # In discrete time, weak couplings are left out as long as the plant's state enters the error with
+  # at most this gain. 0 is exact; auto is 1e-4, or 0 where that costs few links or a mode grows.
+  leak: 0.0
   gain_limit: auto # or a bound on each ‖[L_k K_k]‖₂, or null
   # W: a number; by state, as a list or {x23: 4}, where the others get 1 or the value of "*"; or by
   # estimator, as in {1: [[1, 0], [0, 2]]}.
@@ -36,6 +39,11 @@ synthesis:
   max_order: 60 # no LMI is attempted for a larger estimator
   refine: false # descend on the H∞ norm from the method's design
   refine_seconds: auto # 2 s for each slot, from 20 s to 240 s; spent as a count of evaluations
+
+# What the design is made and certified for. It needs a discrete plant; see docs/networks.md.
+channel:
+  delay: 0.0 # of every packet, in the plant's time; rounded up to whole periods
+  loss: 0.0 # the probability that a packet is lost, independently of the others
 
 # Signals are piecewise constant and stepped exactly; a sine has at least 50 pieces in its period.
 # In discrete time, horizon and step become whole periods, and a signal changes at the next sample.

@@ -56,6 +56,8 @@ sample_time: null
 # discrete model's zero-order hold, [A B; 0 0] = log [Ad Bd; 0 I] / T, which is exact below the
 # Nyquist frequency and refuses a negative or zero eigenvalue. A file cannot set this key.
 period: null
+every: null # a sensor is read once in so many periods: {y1: 20}, or {y1: [20, 3]} with its phase
+dropout: null # the probability that a reading is missing: one number, or by sensor
 time_unit: null # ms, s, min, h or d; a log's dates and units are converted to it
 # For an E⁻¹A with over 4 (nnz(A) + n) entries: exact accepts it, and lump puts E's row sums in its
 # place. Lumping keeps A's pattern and the steady states; the certificate is for the lumped plant.

@@ -8,3 +8,5 @@ noise: 1.0
 spread: 0.0 # each constant is drawn within this share of its value
 seed: 0
 period: null # a time at which to sample the plant
+every: null # a sensor is read once in so many periods: {y1: 20}, or {y1: [20, 3]} with its phase
+dropout: null # the probability that a reading is missing: one number, or by sensor

@@ -22,6 +22,8 @@ noise: null # one size, a list, or sizes by sensor; 1 by default
 disturbance: null # the same for the columns of B
 sample_time: null # of a discrete model, -1 if unknown; 0 for a continuous one
 period: null # model keeps a discrete model discrete; a time samples a continuous one
+every: null # a sensor is read once in so many periods: {y1: 20}, or {y1: [20, 3]} with its phase
+dropout: null # the probability that a reading is missing: one number, or by sensor
 time_unit: null # ms, s, min, h or d; a log's dates and units are converted to it
 descriptor: null # exact or lump, for an E that makes A dense
 known_input: null # true to leave out a D that has no Bu

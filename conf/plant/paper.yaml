@@ -4,6 +4,8 @@ plant:
   _target_: coopexp.plants.paper
   noise: 1.0
   period: null # a time at which to sample the plant
+  every: null # a sensor is read once in so many periods: {y1: 20}, or {y1: [20, 3]} with its phase
+  dropout: null # the probability that a reading is missing: one number, or by sensor
 
 # The published γ and ω are the reference, so level 1 is the published result.
 synthesis:

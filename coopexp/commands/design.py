@@ -19,6 +19,8 @@ It is 'coopexp run' with other defaults, so every key of that works. The usual o
   partition.estimators=4     their number (default: the file's subsystems, or ten states each)
   plant.noise=0.1            the size of the sensors' noise; plant.disturbance likewise
   plant.period=0.01          sample a continuous model, and design in discrete time
+  channel.delay=0.02         then certify it for late packets; channel.loss=0.1 for lost ones
+  'plant.every={gps: 20}'    and for a sensor that is read once in 20 periods
   synthesis.within=1.3       accept a higher level for fewer links (default: 1.1)
   synthesis.norm=h2          aim at the Kalman filter's RMS error
   hydra.run.dir=FOLDER       where the results go (default: runs/...)
@@ -46,8 +48,8 @@ def settings(file: str, given: list[str]) -> list[str]:
     own = {"plant": kind, "plant.path": overrides.quoted(file), **overrides.FRONT_DOOR}
     if kind != "file":
         del own["plant.covariances"]
-    if "from_run" in chosen:  # That run has its counting.
-        del own["synthesis.counting"]
+    if "from_run" in chosen:  # That run has its own, and an older one has neither key.
+        del own["synthesis.counting"], own["synthesis.leak"]
     for group in ("synthesis", "partition"):
         if f"override /{group}:" in schema.experiment_text(chosen.get("experiment")):
             chosen[group] = ""

@@ -16,6 +16,7 @@ import pandas as pd
 from coopexp.config.schema import NO_INPUT
 from coopexp.config.settings import LINK_METHODS, SIGNALS, Config, Settings
 from coopexp.errors import DONE, NO_DESIGN, InputError, is_number, require_positive
+from coopexp.network.network import Network
 from coopexp.parquet import Table
 from coopexp.reports.text import text_table
 from coopexp.runs.earlier import network_records, require_shipped
@@ -48,7 +49,10 @@ def reproduce(run: str, uri: str | None, output: str | None, tolerance: float, t
             runnable = _runnable(config, old, trust=trust, figures=bool(output))
         except (KeyError, TypeError, AttributeError) as error:
             raise InputError(f"{run} has a damaged config.yaml ({error!r}). Restore it.") from None
-        again = replace(job, config=runnable, records=network_records(old))
+        records = network_records(old)
+        if (network := records["network"]).windows:  # They are a result, to be found again.
+            records["network"] = Network.with_required(network.partition, network.edges)
+        again = replace(job, config=runnable, records=records)
         execute(again, new := job.open())
         return _report(old, new, tolerance)
 

@@ -36,6 +36,7 @@ FRONT_DOOR = {
     "synthesis": "auto",
     "synthesis.alpha": "auto",
     "synthesis.counting": "plain",
+    "synthesis.leak": "auto",
     "simulation.horizon": "auto",
     "simulation.step": "auto",
 }

@@ -26,6 +26,12 @@ class SolverConfig:
 
 
 @dataclass
+class ChannelConfig:
+    delay: float = 0.0
+    loss: float = 0.0
+
+
+@dataclass
 class SimulationConfig:
     horizon: Any = MISSING
     step: Any = MISSING
@@ -91,6 +97,7 @@ class Config:
     growth: GrowthConfig = field(default_factory=GrowthConfig)
     synthesis: Any = MISSING
     solver: SolverConfig = field(default_factory=SolverConfig)
+    channel: ChannelConfig = field(default_factory=ChannelConfig)
     simulation: SimulationConfig = field(default_factory=SimulationConfig)
     disturbance: Any = MISSING
     noise: Any = MISSING

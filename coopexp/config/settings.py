@@ -13,6 +13,7 @@ from coopexp.config.functions import bound, locate
 from coopexp.config.pipeline import stages
 from coopexp.config.schema import NO_INPUT
 from coopexp.errors import InputError, require_count, require_positive
+from coopexp.network.channel import Channel
 from coopexp.network.network import Network
 from coopexp.notices import recorded
 from coopexp.plants.plant import Plant
@@ -27,12 +28,13 @@ SIGNALS = ("disturbance", "noise", "input")
 # For each group that names a function: what the pipeline passes to it.
 GROUPS = {"plant": [], "partition": ["plant"], "graph": ["partition"]}
 GROUPS |= {"synthesis": ["network", "spec"]} | {group: ["channels"] for group in SIGNALS}
-SPEC_KEYS = [f.name for f in fields(Spec) if f.name != "solver"]
+SPEC_KEYS = [f.name for f in fields(Spec) if f.name not in ("solver", "channel")]
 LINK_METHODS = ("coopexp.synthesis.sparse", "coopexp.synthesis.auto")
 LMI_METHODS = [
     f"coopexp.synthesis.{name}"
     for name in ("paper", "multipliers", "joint", "distributed", "patches")
 ]
+OF_ANY_PLANT = ("period", "every", "dropout")
 SHARED = {"synthesis": [*SPEC_KEYS, "refine", "refine_seconds"]}
 
 
@@ -55,7 +57,8 @@ class Settings:
             del wishes["alpha"]
         elif isinstance(alpha := wishes.get("alpha"), str):
             raise InputError(f"synthesis.alpha must be auto or a positive number, not {alpha!r}.")
-        self.spec = Spec(**wishes, solver=Solver(**config["solver"]))
+        channel = Channel(**config.get("channel", {}))
+        self.spec = Spec(**wishes, solver=Solver(**config["solver"]), channel=channel)
         self.refine = section.get("refine", False)
         self.refine_seconds = section.get("refine_seconds", "auto")
         if not isinstance(self.refine, bool):
@@ -100,17 +103,20 @@ class Settings:
     def plant(self) -> tuple[Plant, list[str]]:
         """The plant and the notices of reading it. A sweep needs it before the pipeline does."""
         with recorded() as notices:
-            plant, period = self.function("plant")(), self.config["plant"].get("period")
-            if period not in (None, "model") and "period" in self._shared("plant"):
+            plant, section = self.function("plant")(), self.config["plant"]
+            keys = {k: section[k] for k in self._shared("plant") if section.get(k) is not None}
+            if (period := keys.pop("period", "model")) != "model":
                 plant = plant.sampled(period)
+            if keys:
+                plant = plant.scheduled(**plant.readings.settings(plant.sensors) | keys)
         return plant, notices
 
     def _shared(self, group: str) -> list[str]:
-        """The keys of a section that are not for its function. Any plant can be sampled."""
+        """The keys of a section that are not for its function."""
         if group == "plant" and isinstance(section := self.config[group], dict):
             takes = inspect.signature(locate(section.get("_target_"), group)).parameters
             anything = any(p.kind is p.VAR_KEYWORD for p in takes.values())
-            return [] if "period" in takes or anything else ["period"]
+            return [key for key in OF_ANY_PLANT if not (anything or key in takes)]
         return SHARED.get(group, [])
 
     def spec_for(self, network: Network) -> Spec:

@@ -97,13 +97,16 @@ class Plant:
         disturbances: Iterable[object] | None = None,
         x0: Any = None,
         P0: Any = None,
+        every: Any = None,
+        dropout: Any = None,
     ) -> Plant:
         """Check and convert arrays, nested lists or SciPy sparse matrices.
 
         A 1-D `B` is a column and a 1-D `C` a row; `B=None` puts a disturbance on every state.
         `noise` is one size, a list, or sizes by sensor name. `subsystems` maps each subsystem's
         name to its states, or to `{"states": ..., "sensors": ...}`. With a `period` the matrices
-        are those of a discrete model; `sampled` makes one from a continuous plant.
+        are those of a discrete model; `sampled` makes one from a continuous plant. `every` and
+        `dropout` are as in `scheduled`.
         """
         A, B, C = fitted(A, B, as_matrix(C, "C"))
         n = A.shape[0]
@@ -124,6 +127,7 @@ class Plant:
         return cls(
             *(A, B, C, r, state_names, sensor_names, subsystems, Bu, D, input_names, *timing),
             operating_point=point,
+            schedule=Schedule.of(sensor_names, every, dropout),
             time_unit=time_unit,
             disturbances=named(disturbances, B.shape[1], "v", "disturbance"),
         )._started(x0, P0)
@@ -150,6 +154,8 @@ class Plant:
         P0: Any = None,
         biases: Any = None,
         period: float | Literal["model"] | None = None,
+        every: Any = None,
+        dropout: Any = None,
         time_unit: str | None = None,
     ) -> Plant:
         """The plant of a python-control or SciPy `StateSpace`, whose inputs are the disturbances.
@@ -196,6 +202,14 @@ class Plant:
         A, hold = held(self.A, period)
         B, Bu = tidy(hold @ self.B), tidy(hold @ self.Bu)
         return replace(self, A=A, B=B, Bu=Bu, period=float(period))
+
+    def scheduled(self, every: Any = None, dropout: Any = None) -> Plant:
+        """This plant with slow or unreliable sensors. Each is one number, or values by sensor.
+
+        A sensor is read once in `every` periods, and `[20, 3]` adds the phase, which is 0 by
+        default. `dropout` is the probability that a reading is missing.
+        """
+        return replace(self, schedule=Schedule.of(self.sensors, every, dropout))
 
     def _started(self, x0: Any, P0: Any, biases: int = 0) -> Plant:
         if x0 is not None:

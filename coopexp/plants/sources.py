@@ -42,6 +42,8 @@ def read(
     x0: Any = None,
     P0: Any = None,
     biases: Any = None,
+    every: Any = None,
+    dropout: Any = None,
     period: float | Literal["model"] | None = None,
     time_unit: str | None = None,
     covariances: bool = False,
@@ -104,6 +106,8 @@ def inline(
     x0: Any = None,
     P0: Any = None,
     biases: Any = None,
+    every: Any = None,
+    dropout: Any = None,
     period: float | Literal["model"] | None = None,
     time_unit: str | None = None,
 ) -> Plant:
@@ -122,6 +126,7 @@ def inline(
     A positive `sample_time` marks a discrete model, and -1 one whose period is unknown. It is
     converted to continuous time, unless `period` is "model". A number as `period` samples the
     plant exactly. A log's dates and units are converted to `time_unit`: ms, s, min, h or d.
+    `every` and `dropout` are as in `Plant.scheduled`.
 
     >>> inline([[0, 1], [-2, -3]], B=[0, 1], states=["p", "v"], measured=["p"]).sensors
     ('y_p',)

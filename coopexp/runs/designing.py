@@ -97,13 +97,13 @@ def by_method(config: Settings, kind: str, network: Network) -> tuple[str | None
     """Where a method's result is kept, and its inputs. A user's own method is never cached."""
     method = config.config["synthesis"]
     directory = cache_folder(config) if method["_target_"].startswith("coopexp.") else None
-    return directory, [kind, content(network), method, config.config["solver"]]
+    return directory, [kind, content(network), method, config.config["solver"], config.spec.channel]
 
 
 def content(network: Network) -> Any:
     """What later stages can depend on: subsystems matter only to the partition."""
     plant = replace(network.plant, subsystems=None)
-    return [replace(network.partition, plant=plant), network.edges, network.links]
+    return replace(network, partition=replace(network.partition, plant=plant))
 
 
 def _synthesised(config: Settings, network: Network, spec: Spec) -> Design:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 from coopexp.config.overrides import key_of
@@ -10,13 +10,14 @@ from coopexp.config.pipeline import stages
 from coopexp.config.schema import NO_INPUT, shipped_targets
 from coopexp.config.settings import SIGNALS
 from coopexp.errors import InputError, listing
+from coopexp.network.channel import Channel
 from coopexp.runs.runner import Job
 from coopexp.storage.design import read_design
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.network import read_network
 from coopexp.storage.simulation import read_simulation
 
-DESIGN_SECTIONS = ("plant", "partition", "graph", "growth", "synthesis", "solver")
+DESIGN_SECTIONS = ("plant", "partition", "graph", "growth", "synthesis", "solver", "channel")
 OF_DESIGN = ("synthesis_seconds", "least_level", "excess")
 INHERITED = [*DESIGN_SECTIONS, "simulation", *SIGNALS, "seed"]
 
@@ -35,7 +36,10 @@ def continued(job: Job, defaults: dict[str, Any]) -> Job:
     earlier = RunFolder.open(job.config["from_run"])
     if not earlier.has("gains"):
         raise InputError(f"from_run: {earlier.path} holds no design. Name a run that does.")
-    stored, config = {"input": NO_INPUT} | earlier.config(), dict(job.config)
+    stored, config = (
+        {"input": NO_INPUT, "channel": asdict(Channel())} | earlier.config(),
+        dict(job.config),
+    )
     counting = stored["synthesis"].setdefault("counting", "paper")
     if config["synthesis"].get("counting", "auto") == "auto":
         config["synthesis"] = config["synthesis"] | {"counting": counting}

@@ -10,17 +10,18 @@ import numpy as np
 
 from coopexp import parquet
 from coopexp.analysis.counting import Counting, counts
-from coopexp.analysis.design import Certificate, Design
+from coopexp.analysis.design import Design
 from coopexp.errors import Failed, InputError, is_number
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import assemble, entries
 from coopexp.parquet import Table
 from coopexp.storage import metrics
+from coopexp.storage.certificate import read_certificate, write_certificate
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.network import read_network
 
 EVIDENCE = ["plant", "states", "disturbances", "sensors", "estimators", "partition", "edges"]
-EVIDENCE += ["inputs", "P0", "links", "gains", "certificate"]
+EVIDENCE += ["inputs", "P0", "links", "windows", "gains", "certificate"]
 SIMULATED = ("trajectories", "error_norm", "energy", "deployed")
 FOUND = [f"{name}.*" for name in (*SIMULATED, "error_map", "estimates")] + ["fig3_*", "estimates_*"]
 
@@ -33,6 +34,8 @@ def write_design(design: Design, folder: RunFolder) -> None:
     summary.counting = None
     if not np.array_equal(counts(part, design.counting), counts(part, "paper")):
         summary.counting, summary.format_version = design.counting, 3
+    if design.certificate and (design.leak or design.input_leak):
+        summary.format_version = 3
     for key in metrics.DESIGN:
         summary.metrics[key] = float(getattr(design, key))
         if not np.isfinite(summary.metrics[key]):
@@ -48,10 +51,7 @@ def write_design(design: Design, folder: RunFolder) -> None:
         col=np.r_[j, part.state[m]],
         value=np.r_[L, K],
     )
-    P = entries(design.certificate.P if design.certificate else design.W[:0])
-    row, col, value = (np.r_[a, b] for a, b in zip(P, entries(design.W), strict=True))
-    matrix = parquet.labels(["P", "W"], np.arange(len(row)) >= len(P[0]))
-    parquet.write(path, "certificate", matrix=matrix, row=row, col=col, value=value)
+    write_certificate(design, folder)
     if design.history:
         series = [(name, k, x) for name, xs in design.history.items() for k, x in enumerate(xs)]
         names, steps, values = zip(*series, strict=True) if series else ((), (), ())
@@ -79,30 +79,21 @@ def read_design(folder: RunFolder, network: Network | None = None) -> Design:
     L = assemble(row[~is_K], col[~is_K], value[~is_K], (part.size, p))
     K = assemble(row[is_K], fused, value[is_K], square)
 
-    table = Table(folder.path, "certificate")
-    is_W = table.choice("matrix", ["P", "W"]) == 1
-    row, col = table.index("row", part.size), table.index("col", part.size)
-    value = table.column("value", float)
-    P, W = (assemble(row[x], col[x], value[x], square) for x in (~is_W, is_W))
-    claim: list[Any] = [summary.metrics.get(key) for key in ("gamma", "omega")]
-    claimed = claim != [None, None]
-    numbers: list[Any] = [summary.alpha, *summary.reference, *(claim if claimed else [])]
+    numbers: list[Any] = [summary.alpha, *summary.reference]
     if len(summary.reference) != 2 or not all(map(is_number, numbers)) or min(numbers[1:3]) <= 0:
         raise InputError(
             f"{folder.path / 'summary.json'} is damaged: α, γ and ω must be numbers, and the "
             f"reference positive. Restore it, or run again."
         )
     if summary.counting not in (None, "paper", "plain"):
-        raise InputError(f"{folder.path / 'summary.json'} is damaged at 'counting'. Restore it.")
+        raise folder.damaged("counting")
     counting: Counting = "plain" if summary.counting == "plain" else "paper"
     history = {}
     if folder.has("history"):
         steps = Table(folder.path, "history")
         series, values = steps.column("series", str), steps.column("value", float)
         history = {name: values[series == name].tolist() for name in dict.fromkeys(series)}
-    if P.nnz and not claimed:
-        raise InputError(f"{folder.path} was stopped before its design was checked. Run it again.")
-    certificate = Certificate(P, *claim) if claimed else None
+    certificate, W = read_certificate(folder, network)
     reference = (numbers[1], numbers[2])
     return Design(
         network, L, K, W, numbers[0], reference, certificate, history, summary.tuning, counting

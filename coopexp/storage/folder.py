@@ -48,6 +48,8 @@ class Summary:
     per_step: bool = False
     time_unit: str | None = None
     counting: str | None = None
+    channel: dict[str, float] = field(default_factory=dict)
+    windows: list[str] = field(default_factory=list)
 
 
 class RunFolder:
@@ -96,18 +98,23 @@ class RunFolder:
                 f"{path} has format {version!r}, and this coopexp reads up to {FORMATS[-1]}. "
                 f"Upgrade coopexp."
             )
-        summary = Summary()
+        folder = cls(Path(path), summary := Summary())
         for key in (f.name for f in fields(Summary) if f.name in content):
             kind = type(getattr(summary, key))
             if kind in (dict, list) and not isinstance(content[key], kind):
-                raise InputError(f"{file} is damaged at '{key}'. Restore it, or run again.")
+                raise folder.damaged(key)
             setattr(summary, key, content[key])
-        return cls(Path(path), summary)
+        return folder
+
+    def damaged(self, key: str) -> InputError:
+        """The error to raise about a key of the summary."""
+        file = self.path / "summary.json"
+        return InputError(f"{file} is damaged at '{key}'. Restore it, or run again.")
 
     def save(self) -> None:
         """Write the summary."""
         content = asdict(self.summary)
-        for key in ("period", "per_step", "time_unit", "counting"):
+        for key in ("period", "per_step", "time_unit", "counting", "channel", "windows"):
             if not content[key]:
                 del content[key]
         write_json(self.path / "summary.json", content)

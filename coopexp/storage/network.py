@@ -6,12 +6,13 @@ import numpy as np
 
 from coopexp import parquet
 from coopexp.errors import Failed, InputError
-from coopexp.network.links import INNOVATION, KINDS, PARTIAL, Links, lacks_edge
+from coopexp.network.links import COUPLING, FUSION, INNOVATION, KINDS, PARTIAL, Links, lacks_edge
 from coopexp.network.network import Network
 from coopexp.network.partition import Partition
-from coopexp.numerics.arrays import assemble
+from coopexp.numerics.arrays import Array, assemble
 from coopexp.parquet import Table
 from coopexp.plants.files.stored import read_plant, write_plant
+from coopexp.storage.channel import with_channel, write_channel
 from coopexp.storage.folder import RunFolder
 
 
@@ -21,11 +22,13 @@ def write_network(network: Network, folder: RunFolder) -> None:
     path, summary, about_sensor = folder.path, folder.summary, links.kind >= PARTIAL
     beyond_first = plant.period or plant.inputs or plant.operating_point or about_sensor.any()
     summary.format_version = 2 if beyond_first or part.read_outside()[0].size else 1
-    if summary.counting or plant.time_unit or plant.x0 is not None or plant.P0 is not None:
+    started = plant.x0 is not None or plant.P0 is not None
+    if summary.counting or plant.time_unit or started or network.windows or not network.ideal:
         summary.format_version = 3
     summary.period, summary.per_step = plant.period, plant.per_step
     summary.time_unit = plant.time_unit
     folder.save()  # First, so that no reader takes these tables for what they are not.
+    write_channel(network, folder)
     write_plant(plant, part.reader, path)
     parquet.write(
         path, "estimators", estimator=np.arange(part.count), name=parquet.text(part.names)
@@ -74,20 +77,42 @@ def read_network(folder: RunFolder) -> Network:
         kind,
         table.index("output", len(plant.sensors), where=kind >= PARTIAL),
     )
-    edges = Table(path, "edges") if (path / "edges.parquet").is_file() else table
-    if not len(table) and not len(edges):
+    listed = Table(path, "edges") if (path / "edges.parquet").is_file() else table
+    edges = np.column_stack([listed.index(end, count) for end in ends])
+    wired = _as_stored if summary.windows else _by_edges
+    return with_channel(wired(partition, edges, Links.joined(stored)), folder)
+
+
+def _by_edges(partition: Partition, edges: Array, stored: Links) -> Network:
+    """Without windows, all links but those of innovations follow from the plant and the edges."""
+    if not len(stored) and not len(edges):
         return Network.isolated(partition)
     try:
-        network = Network.from_edges(
-            partition, np.column_stack([edges.index(e, count) for e in ends])
-        )
+        network = Network.from_edges(partition, edges)
     except InputError as error:
         raise Failed(f"The stored links do not fit the plant. {error}") from None
-    if len(sent := stored[kind == INNOVATION]):
+    if len(sent := stored[stored.kind == INNOVATION]):
         links = network.with_innovations(sent.target, sent.output).links
-        if lacks_edge(sent.source, sent.target, network.edges, count).any():
+        if lacks_edge(sent.source, sent.target, network.edges, partition.count).any():
             raise Failed("An innovation link of links.parquet runs where there is no edge.")
         network = Network(partition, network.edges, links)
-    if not np.array_equal(Links.joined(stored).columns, network.links.columns):
+    if not np.array_equal(stored.columns, network.links.columns):
         raise Failed("links.parquet does not list exactly the links that the stored edges carry.")
     return network
+
+
+def _as_stored(partition: Partition, edges: Array, links: Links) -> Network:
+    """With windows, any links will do whose senders have what they send. The rest is leak."""
+    source, target, state, kind, output = links.columns
+    sent, held = (partition.slot(end, np.maximum(state, 0)) >= 0 for end in (source, target))
+    reader = partition.reader[output]
+    possible = np.select(
+        [kind == COUPLING, kind == FUSION, kind == PARTIAL],
+        [(source == partition.home[state]) & ~held, sent & held, target == reader],
+        source == reader,
+    )
+    if not possible.all() or np.unique(links.columns, axis=1).shape[1] < len(links):
+        raise Failed("A link of links.parquet stands twice, or does not fit the estimators.")
+    if ((source == target) | lacks_edge(source, target, edges, partition.count)).any():
+        raise Failed("A link of links.parquet runs where there is no edge.")
+    return Network(partition, edges, links)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from coopexp.analysis.certificate import Verdict, check
 from coopexp.errors import Failed, is_number
+from coopexp.storage import metrics
 from coopexp.storage.design import EVIDENCE, read_design
 from coopexp.storage.folder import RunFolder
 
@@ -17,9 +18,9 @@ def stored_verdict(folder: RunFolder) -> Verdict:
     """The certificate check, from the files alone. It is repeated whenever they have changed."""
     summary, files = folder.summary, (folder.path / f"{name}.parquet" for name in EVIDENCE)
     stamps = [(s.st_ino, s.st_size, s.st_ctime_ns) for s in (f.stat() for f in files if f.exists())]
-    stated = [summary.metrics.get(key) for key in ("gamma", "omega", "level")]
+    stated = [summary.metrics.get(key) for key in metrics.DESIGN]
     posed = [summary.alpha, summary.reference, summary.period, summary.counting]
-    state = repr([stamps, stated, posed, summary.format_version])
+    state = repr([stamps, stated, posed, summary.channel, summary.windows, summary.format_version])
     if state not in folder.verdicts:
         folder.verdicts = {state: _verdict(folder)}
     return folder.verdicts[state]

@@ -30,7 +30,8 @@ def design(
     seconds: float | Literal["auto"] = "auto",
     counting: Literal["auto", "paper", "plain"] = "auto",
     leak: float | Literal["auto"] = "auto",
-    channel: Channel | None = None,
+    delay: float = 0.0,
+    loss: float = 0.0,
 ) -> Design:
     """Certified estimators for a plant, with few links and a level near the best possible.
 
@@ -41,7 +42,8 @@ def design(
     The search for fewer links ends after `seconds`. Past 600 states a method that scales takes
     over, which promises no such factor. It raises `Infeasible` if the plant is undetectable.
     The level bounds the H∞ norm of the error, unless `counting` is `paper`. A discrete design may
-    `leak` so much of the plant's state, and is certified for the delay and loss of `channel`.
+    `leak` so much of the plant's state, and is certified for packets that take `delay` and are
+    lost with the probability `loss`.
 
     >>> import coopexp as cx
     >>> found = cx.design(cx.plants.platoon(5))
@@ -59,7 +61,7 @@ def design(
         gain_limit=gain_limit,
         counting=counting,
         leak=leak,
-        channel=channel or Channel(),
+        channel=Channel(delay, loss),
     )
     with threadpool_limits(1, "blas"):  # On matrices this small, more threads only wait.
         rate = automatic_alpha(network, spec, norm) if alpha == "auto" else alpha

@@ -11,7 +11,7 @@ import coopexp as cx
 from helpers import COMMAND, X0, summary
 
 METRICS = {
-    "hinf_norm",
+    *("hinf_norm", "leak", "input_leak"),
     *("least_level", "excess", "rms_error", "kalman_rms_error"),
     *("gamma", "omega", "level", "true_level", "central_level", "error_energy", "energy_bound"),
     *("decay_rate", "max_gain", "estimators", "max_order", "edges", "links", "synthesis_seconds"),

@@ -41,6 +41,8 @@ class Settings:
     x0: Any = None
     P0: Any = None
     biases: Any = None
+    every: Any = None
+    dropout: Any = None
     period: Any = None
     time_unit: Any = None
     disturbances: tuple[str, ...] | None = None
@@ -115,6 +117,8 @@ def converted(matrices: Mapping[str, Any], settings: Settings) -> dict[str, Any]
         "D": D,
         "inputs": _listed(settings.inputs, "inputs"),
         "operating_point": settings.operating_point,
+        "every": settings.every,
+        "dropout": settings.dropout,
         "time_unit": settings.time_unit,
         "disturbances": settings.disturbances,
     }

@@ -138,6 +138,11 @@ def _names(beside: Mapping[str, Variable], keys: tuple[str, ...], count: int) ->
 def _without_sensors(stored: dict[str, Any]) -> dict[str, Any]:
     """The file's settings, less all that refer to sensors which the user replaces."""
     kept = {k: v for k, v in stored.items() if k not in ("sensors", "noise", "also_measured")}
+    for key in ("every", "dropout"):
+        if isinstance(kept.get(key), Mapping):
+            log.warning(
+                "%s: %s replaces the sensors %s.", key, PLANT.measured, listing(kept.pop(key))
+            )
     if isinstance(parts := kept.get("subsystems"), Mapping):
         kept["subsystems"] = {
             name: part.get("states", []) if isinstance(part, Mapping) else part

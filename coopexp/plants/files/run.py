@@ -26,6 +26,7 @@ def read(path: Path) -> Variables:
         "sample_time": UNKNOWN if plant.per_step else plant.period or 0,
         "inputs": plant.inputs,
         "operating_point": plant.operating_point,
+        **(plant.schedule.settings(plant.sensors) if plant.schedule else {}),
         "time_unit": plant.time_unit,
         "x0": plant.x0,
         "P0": plant.P0,

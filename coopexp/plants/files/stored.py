@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from coopexp.numerics.limits import MAX_STATES
 from coopexp.parameters import PLANT
 from coopexp.parquet import Table
 from coopexp.plants.plant import Plant
+from coopexp.plants.schedule import Schedule
 from coopexp.plants.subsystems import Subsystems
 
 MATRICES = ["A", "B", "C", "Bu", "D"]
@@ -33,6 +35,7 @@ def write_plant(plant: Plant, reader: Array, folder: Path) -> None:
     x |= {} if plant.x0 is None else {"x0": plant.x0}
     parquet.write(folder, "states", state=np.arange(plant.n), name=parquet.text(plant.states), **x)
     about = {"name": parquet.text(plant.sensors), "estimator": reader, "noise": plant.noise}
+    about |= vars(plant.schedule) if plant.schedule else {}
     parquet.write(folder, "sensors", output=np.arange(len(reader)), **about, **y)
     if m := len(plant.inputs):
         parquet.write(folder, "inputs", input=np.arange(m), name=parquet.text(plant.inputs), **u)
@@ -122,6 +125,7 @@ def read_plant(
         inputs=known,
         period=period,
         per_step=per_step,
+        **_schedule(sensors),
         time_unit=time_unit,
         disturbances=disturbances,
         x0=states.column("x0", float) if "x0" in states.table.column_names else None,
@@ -135,3 +139,14 @@ def read_plant(
             )
         },
     )
+
+
+def _schedule(sensors: Table) -> dict[str, Any]:
+    """`every` and `dropout`, if the table has them."""
+    if {"every", "phase", "dropout"}.isdisjoint(sensors.table.column_names):
+        return {}
+    every, dropout = sensors.column("every", int), sensors.column("dropout", float)
+    if not ((dropout >= 0) & (dropout < 1)).all():
+        raise sensors.damaged("its column 'dropout' must be from 0 to under 1")
+    schedule = Schedule(every, sensors.index("phase", every), dropout)
+    return schedule.settings(sensors.column("name", str).tolist())

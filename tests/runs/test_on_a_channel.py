@@ -1,0 +1,124 @@
+"""Runs whose design is made for delay, loss and slow sensors."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import coopexp as cx
+from coopexp import cli
+from helpers import summary
+
+CHAIN = ["plant=chain", "plant.size=3", "plant.period=0.1", "partition=own"]
+SPARSE = ["synthesis=sparse", "synthesis.norm=h2", "synthesis.seconds=2"]
+RADIO = ["channel.delay=0.2", "channel.loss=0.1", "plant.every={y2: [2, 1]}", "plant.dropout=0.1"]
+LEAKY = [*CHAIN, *SPARSE, *RADIO, "synthesis.leak=0.05"]
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    path = tmp_path_factory.mktemp("channel") / "run"
+    quiet = ["tracking.enabled=false", "cache.enabled=false", f"hydra.run.dir={path}"]
+    assert cli.dispatch(["run", *LEAKY, "pipeline=design", *quiet]) == 0
+    return path
+
+
+@pytest.fixture
+def run(finished, tmp_path):
+    return shutil.copytree(finished, tmp_path / "earlier")
+
+
+def restate(run, section, **values):
+    told = summary(run)
+    told[section] |= values
+    (run / "summary.json").write_text(json.dumps(told))
+
+
+def rewrite(run, name, change):
+    file = run / f"{name}.parquet"
+    change(pd.read_parquet(file)).to_parquet(file)
+
+
+def test_the_folder_holds_the_design_with_its_channel(coopexp, run):
+    told, design = summary(run), cx.load_design(run)
+    assert (told["status"], told["format_version"]) == ("certified", 3)
+    assert told["channel"] == {"delay": 0.2, "loss": 0.1} == vars(design.network.channel)
+    assert 0 < told["metrics"]["leak"] == design.leak <= 0.05 and design.input_leak == 0
+    schedule = design.network.plant.schedule
+    assert np.c_[schedule.every, schedule.phase].tolist() == [[1, 0], [2, 1], [1, 0]]
+    for name in ("links", "windows", "certificate", "sensors"):
+        rewrite(run, name, lambda table: table.sample(frac=1, random_state=0))
+    assert coopexp("verify", run).status == 0
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda run, m: restate(run, "metrics", level=0.9 * m["level"]),
+        lambda run, m: restate(run, "metrics", **{k: 0.9 * m[k] for k in ("gamma", "omega")}),
+        lambda run, m: restate(run, "metrics", leak=0.8 * m["leak"]),
+        lambda run, m: restate(run, "metrics", leak=0),
+        lambda run, m: restate(run, "channel", loss=0.3),
+        lambda run, m: restate(run, "channel", delay=0.3),
+        lambda run, m: restate(run, "channel", delay=1e12),
+        lambda run, m: restate(run, "channel", delay=0, loss=0),
+        lambda run, m: rewrite(run, "sensors", lambda t: t.assign(every=2)),
+        lambda run, m: rewrite(run, "sensors", lambda t: t.assign(every=[1, 10**8, 1])),
+        lambda run, m: rewrite(run, "sensors", lambda t: t.assign(dropout=0.5)),
+        lambda run, m: rewrite(run, "windows", lambda t: t.assign(value=1.01 * t.value)),
+        lambda run, m: rewrite(run, "links", lambda t: t[1:]),
+        lambda run, m: rewrite(run, "links", lambda t: t.assign(source=t.target)),
+        lambda run, m: rewrite(run, "certificate", lambda t: t[t.matrix != "P_leak"]),
+    ],
+    ids=[
+        *("level", "γ and ω", "leak", "no leak", "loss", "delay", "huge delay", "no channel"),
+        *("every", "huge cycle", "dropout", "windows", "link", "source", "no P for the leak"),
+    ],
+)
+def test_verify_fails_beyond_what_the_design_bears(coopexp, run, change):
+    change(run, summary(run)["metrics"])
+    done = coopexp("verify", run)
+    assert done.status == 3 and "does not hold" in done.out
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda run: restate(run, "channel", loss=1),
+        lambda run: restate(run, "channel", jitter=1),
+        lambda run: restate(run, "metrics", leak="none"),
+        lambda run: rewrite(run, "sensors", lambda t: t.assign(every=0)),
+        lambda run: rewrite(run, "sensors", lambda t: t.drop(columns="phase")),
+        lambda run: rewrite(run, "windows", lambda t: t.assign(col=99)),
+    ],
+)
+def test_damage_is_named(coopexp, run, change):
+    change(run)
+    done = coopexp("verify", run)
+    assert done.status == 2 and "is damaged" in done.err
+
+
+def test_the_cache_tells_channels_apart_and_keeps_all_of_a_design(coopexp):
+    settings = [*CHAIN, *SPARSE[:2], "plant.size=2", "pipeline=design"]
+    for name, delay in (("a", 0.1), ("b", 0.2), ("c", 0.1)):
+        coopexp("run", *settings, f"channel.delay={delay}", f"hydra.run.dir={name}")
+    assert [summary(name)["reused"] for name in "abc"] == [[], [], ["design"]]
+    for file in Path("a").glob("*.parquet"):
+        assert pd.read_parquet(file).equals(pd.read_parquet(Path("c", file.name)))
+    assert coopexp("reproduce", "a").status == 0
+
+
+def test_from_run_keeps_the_channel(coopexp, run):
+    assert coopexp("run", f"from_run={run}", "pipeline=design", "hydra.run.dir=a").status == 0
+    assert summary("a")["channel"] == summary(run)["channel"]
+    assert "channel cannot change" in coopexp("run", f"from_run={run}", "channel.loss=0.2").err
+
+
+def test_a_run_as_a_model_keeps_its_schedule(run):
+    schedule = cx.plants.read(run, period="model").schedule
+    assert schedule.every.tolist() == [1, 2, 1] and schedule.phase.tolist() == [0, 1, 0]
+    assert schedule.dropout.tolist() == [0.1] * 3
+    assert cx.plants.read(run, period="model", every=1, dropout=0).schedule is None
