@@ -16,19 +16,22 @@ variables:
   D: null
   E: null
   Bu: null
+  Dv: null # what the disturbances put into the readings; a column for each of B's
   G: null # these five are a Kalman filter's
   Q: null
   R: null
   N: null
   H: null
-# true takes the file's G, Q and R as the model of the noise; with false they only get a notice.
+  K: null # of a model in innovation form, whose R or NoiseVariance is the innovations' covariance
+# true takes the file's G, Q, R, N and H as the model of the noise; with false they get a notice.
 #   - Qn and Rn (or Qw, Rv, Qe, Qk, Q_kf, …) come before a plain Q and R.
-#   - A number or a list is a diagonal matrix. Q may be full or singular.
+#   - A number or a list is a diagonal matrix. Q and R may be full or singular.
 #   - Without G: a Q with a row for each state has G = I, and one with a row for each column of B
 #     has G = B. For a smaller Qn, G is the last columns of B, as in MATLAB's `kalman`.
 #   - Without G, an R that fits the inputs but not the sensors marks a regulator's weights.
 #   - filterpy's F and H are A and C of a discrete model.
-#   - `noise` takes the place of R, and R does not apply to the sensors of `measured`.
+#   - A K with a NoiseVariance beside it marks a model in innovation form.
+#   - `noise` takes the place of R and N, which do not apply to the sensors of `measured`.
 covariances: false
 decimal: null # point or comma, for text that could have either
 states: null # names; else the file's states or StateName, or A's header, or x1, x2, …
@@ -46,7 +49,7 @@ biases: null
 subsystems: null # {left: [x1, x2], right: [x3]}, or {left: {states: [x1, x2], sensors: [y1]}}
 measured: null # in place of C: all, [x1, x3] (named y_x1, y_x3) or {gap: {x1: 1, x3: -1}, top: x2}
 also_measured: null # the same, in addition to C
-noise: null # one size, a list, or sizes by sensor; 1 by default
+noise: null # one size, a list, or sizes by sensor; 1 by default, and 0 gets a small floor
 disturbance: null # the same for the columns of B, by their header or as v1, v2, …
 # Of a discrete model, -1 if unknown; 0 for a continuous one. A file's Ts, dt, tsam or SampleTime
 # may be the step of a simulation, so it is believed only if the matrix is called Ad or looks

@@ -7,6 +7,7 @@ B: null
 Bu: null # the matrix of the known inputs, or B
 C: null
 D: null
+Dv: null # what the disturbances put into the readings; a column for each of B's
 E: null
 states: null # names
 sensors: null # names of the rows of C
@@ -18,7 +19,9 @@ biases: null # sensors and inputs with a drifting offset: [y1], or {y1: 0.01} wi
 subsystems: null # {left: [x1, x2], right: [x3]}
 measured: null # in place of C: all, [x1, x3] or {gap: {x1: 1, x3: -1}}
 also_measured: null # the same, in addition to C
-noise: null # one size, a list, or sizes by sensor; 1 by default
+noise: null # one size, a list, or sizes by sensor; 1 by default, and 0 gets a small floor
+R: null # in place of noise: the covariance of the sensors' noise
+N: null # the covariance of the disturbances with that noise
 disturbance: null # the same for the columns of B
 sample_time: null # of a discrete model, -1 if unknown; 0 for a continuous one
 period: null # model keeps a discrete model discrete; a time samples a continuous one

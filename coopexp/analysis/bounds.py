@@ -5,7 +5,8 @@ stabilising solution Y ⪰ 0:
 
     A Y + Y Aᵀ + B Bᵀ − Y (Cᵀ C − W) Y = 0,
 
-with B, C and W scaled by the attenuation asked for. The gain is then Y Cᵀ.
+with B, C and W scaled by the attenuation asked for. The gain is then Y Cᵀ. Correlated noise is
+first reduced to this case.
 """
 
 from __future__ import annotations
@@ -21,6 +22,7 @@ from coopexp.analysis.least import infimum
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array, Sparse
 from coopexp.numerics.time import Time, time_of
+from coopexp.plants.noise import shared_columns
 
 REMEMBERED = 64
 
@@ -37,13 +39,15 @@ class Central:
     r: Array
     W: Array
     period: float | None = None
+    Dv: Array | None = None
 
     @classmethod
     def of(cls, network: Network, W: Sparse, c: Array | float = 1.0) -> Central:
         """The filter that is judged as this network is: with the weight SᵀWS and the counts c."""
         plant, S = network.plant, network.partition.S
         A, B, C = plant.A.toarray(), plant.B.toarray() / np.sqrt(c), plant.C.toarray()
-        return cls(A, B, C, plant.noise, (S.T @ W @ S).toarray(), plant.period)
+        Dv = plant.Dv.toarray() / np.sqrt(c) if plant.Dv.nnz else None
+        return cls(A, B, C, plant.noise, (S.T @ W @ S).toarray(), plant.period, Dv)
 
     @property
     def time(self) -> Time:
@@ -56,7 +60,9 @@ class Central:
         Its gains are the plant's, times r / γ.
         """
         A, C, W = self.time.shift(self.A, self.C * (gamma / self.r[:, None]), self.W, alpha)
-        return Filtering(self.time, A, self.B / omega, C, W)
+        if (D := self.Dv) is not None:
+            D = D * np.where(shared_columns(self.B, D), 1.0, gamma / omega) / self.r[:, None]
+        return Filtering(self.time, A, self.B / omega, C, W, D)
 
     def gain(self, alpha: float, gamma: float, omega: float, weight: float = 1) -> Array | None:
         """That filter's gain L. With the weight 0 it is Kalman's."""
@@ -71,7 +77,8 @@ class Central:
         The search begins at `start` only if the plant's frequency response suggests no level.
         """
         digest = hashlib.sha256(repr((self.period, self.B.shape, self.C.shape)).encode())
-        for part in (self.A, self.B, self.C, self.r, self.W, [alpha, *reference]):
+        Dv = [] if self.Dv is None else self.Dv
+        for part in (self.A, self.B, self.C, Dv, self.r, self.W, [alpha, *reference]):
             digest.update(np.asarray(part, dtype=float).tobytes())
         if (key := digest.digest()) not in _levels:
             if len(_levels) >= REMEMBERED:

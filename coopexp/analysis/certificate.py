@@ -16,6 +16,7 @@ In discrete time, with ρ = e^{−αT}, sums take the place of the integrals, an
 
 Written in A − I, that is (★) with 1 − ρ for α, and one more border. A leak has the same
 inequality, with a P of its own and with x or u as the input. `mean_square` has that of a channel.
+B_v is S B − L Dv, and an entry of v that reaches only readings has γ in place of ω.
 
 Nothing here is shared with the code that builds the LMIs, so one mistake cannot be in both.
 """
@@ -27,7 +28,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from coopexp.analysis.counting import counts
+from coopexp.analysis.counting import attenuations, counts
 from coopexp.analysis.design import Design
 from coopexp.analysis.mean_square import failing_row
 from coopexp.errors import Failed
@@ -99,7 +100,8 @@ def _verdict(design: Design) -> Verdict:
 def noise_supply(design: Design, gamma: float, omega: float) -> Array:
     """The diagonal of diag(ω² diag(c), γ² I)."""
     c = counts(design.network.partition, design.counting)
-    return np.r_[omega * omega * c, np.full(len(design.network.plant.sensors), gamma * gamma)]
+    plant = design.network.plant
+    return attenuations(c, plant.shared_noise, len(plant.sensors), gamma, omega) ** 2
 
 
 def _driven(design: Design, part: str) -> bool:

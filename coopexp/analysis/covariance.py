@@ -1,7 +1,8 @@
 """The error under unit white v and η: before a sample's reading, and in discrete time after it.
 
 The estimators are predictors. With the steady covariance X of their error, and the innovations
-e = C ε + diag(r) η of the sensors S that it hears, the estimate of k after the reading is
+e = C ε + Dv v + diag(r) η of the sensors S that it hears, whose noise has the covariance R, the
+estimate of k after the reading is
 
     x̂_k + X[I_k, :] C_Sᵀ (C_S X C_Sᵀ + R_SS)⁻¹ e_S.
 
@@ -41,15 +42,15 @@ def rms_before(X: Array, W: Array | Sparse) -> float:
 
 
 def rms_after(
-    X: Array, W: Array | Sparse, C: Array, r: Array, hearing: list[tuple[Array, Array]]
+    X: Array, W: Array | Sparse, C: Array, R: Array, hearing: list[tuple[Array, Array]]
 ) -> float:
     """The same after the reading. `hearing` has each estimator's slots and sensors."""
     cross, M = X @ C.T, np.zeros(C.T.shape)
-    innovations = C @ cross + np.diag(r * r)
+    innovations = C @ cross + R
     for slots, sensors in hearing:
         M[slots] = update_gain(cross[slots], innovations, sensors)
     F = np.eye(len(X)) - M @ C  # Joseph's form loses no digits to a precise sensor.
-    return rms_before(F @ X @ F.T + (M * r) @ (M * r).T, W)
+    return rms_before(F @ X @ F.T + M @ R @ M.T, W)
 
 
 def rms_errors(design: Design) -> tuple[float | None, float | None]:
@@ -67,5 +68,5 @@ def rms_errors(design: Design) -> tuple[float | None, float | None]:
         return None, None
     if network.plant.period is None:
         return rms_before(X, design.W), None
-    C, r = Wiring.of(network).C.toarray(), network.plant.noise
-    return rms_before(X, design.W), rms_after(X, design.W, C, r, hearing_of(network))
+    C, R = Wiring.of(network).C.toarray(), network.plant.R.toarray()
+    return rms_before(X, design.W), rms_after(X, design.W, C, R, hearing_of(network))

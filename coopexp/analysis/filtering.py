@@ -18,24 +18,51 @@ NEWTON_STEPS = 6
 
 @dataclass(frozen=True, eq=False)
 class Filtering:
-    """A filter's problem with unit noises, and with no demand on its decay but stability."""
+    """A filter's problem with unit noises, and with no demand on its decay but stability.
+
+    The readings are C x + D v + η, where D may be None for 0. Riccati equations are those of the
+    problem that is `uncorrelated`.
+    """
 
     time: Time
     A: Array
     B: Array
     C: Array
     W: Array
+    D: Array | None = None
 
     def in_units(self, d: Array) -> Filtering:
         """The same problem for the states x / d."""
         A, W = self.A * d / d[:, None], self.W * np.outer(d, d)
-        return Filtering(self.time, A, self.B / d[:, None], self.C * d, W)
+        return Filtering(self.time, A, self.B / d[:, None], self.C * d, W, self.D)
+
+    def uncorrelated(self) -> tuple[Filtering, Array, Array]:
+        """The problem without D whose gain L' gives the same error as L₀ + L' T here; L₀; and T.
+
+        With R = I + D Dᵀ, L₀ = B Dᵀ R⁻¹ cancels what the readings tell of v, and T = R^−½ whitens
+        their noise. That leaves A − L₀ C, B (I + DᵀD)^−½ and T C.
+        """
+        if self.D is None:
+            return self, np.zeros(self.C.T.shape), np.eye(len(self.C))
+        U, d, V = la.svd(self.D, full_matrices=False)
+        less, BV = 1 - 1 / np.sqrt(1 + d * d), self.B @ V.T
+        L0, T = BV * (d / (1 + d * d)) @ U.T, np.eye(len(U)) - U * less @ U.T
+        rest = Filtering(
+            self.time, self.A - L0 @ self.C, self.B - BV * less @ V, T @ self.C, self.W
+        )
+        return rest, L0, T
+
+    def driven(self, L: Array) -> Array:
+        """B − L D, through which v drives the error."""
+        return self.B if self.D is None else self.B - L @ self.D
 
     def units(self, s: float = 0.0) -> Array:
         """Units in which the states are of like size at the level s^−½.
 
         The weight always has a small say. Otherwise a tiny entry of A could set a state's unit.
         """
+        if self.D is not None:
+            return self.uncorrelated()[0].units(s)
         drift, Q = self.time.drift(self.A), self.B @ self.B.T
         rate, noise = float(abs(drift * drift.T).max()), float(abs(self.W * Q).sum())
         s = s or 1e-6 * (rate / noise if rate and noise else 1.0)
@@ -71,7 +98,7 @@ class Filtering:
 
     def least_rms_errors(self) -> tuple[float | None, float | None]:
         """The Kalman filter's RMS error before the reading and, in discrete time, after it."""
-        rest, _ = self.in_units(self.units()).disturbed()
+        rest, _ = self.in_units(self.units()).uncorrelated()[0].disturbed()
         if not rest.A.size:
             return 0.0, 0.0 if self.time.period else None
         if (found := rest.kalman()) is None:
@@ -80,7 +107,7 @@ class Filtering:
         if not self.time.period:
             return rms_before(X, rest.W), None
         everything = [(np.arange(n), np.arange(p))]
-        return rms_before(X, rest.W), rms_after(X, rest.W, rest.C, np.ones(p), everything)
+        return rms_before(X, rest.W), rms_after(X, rest.W, rest.C, np.eye(p), everything)
 
     def kalman(self) -> tuple[Array, Array] | None:
         """Kalman's gain and the covariance of its error.
@@ -103,6 +130,9 @@ class Filtering:
 
     def central(self, s: float) -> Array | None:
         """The central filter's gain at the level s^−½, if there is one."""
+        if self.D is not None:
+            rest, L0, T = self.uncorrelated()
+            return None if (L := rest.central(s)) is None else L0 + L @ T
         if s:
             return self.gain(self.solve(s), s)
         return found[0] if (found := self.kalman()) else None

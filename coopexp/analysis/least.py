@@ -24,7 +24,7 @@ TOLERANCE = 1e-4
 
 def infimum(problem: Filtering, start: float = 1.0) -> float | None:
     """The infimum of the level over stable filters, to 0.01% from below."""
-    rest, floor = problem.in_units(problem.units()).disturbed()
+    rest, floor = problem.in_units(problem.units()).uncorrelated()[0].disturbed()
     if not rest.A.size:
         return floor
     level = _Search(rest).level(start)

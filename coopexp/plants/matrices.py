@@ -79,7 +79,9 @@ def as_matrix(value: Any, name: str, vector: str = "row") -> Sparse:
     return tidy(sp.coo_array((v.real, (i, j)), shape=value.shape))
 
 
-def channel_sizes(value: Any, names: tuple[str, ...], kind: str, key: Name) -> Array:
+def channel_sizes(
+    value: Any, names: tuple[str, ...], kind: str, key: Name, *, or_zero: bool = False
+) -> Array:
     """A positive size for each channel, from one number, a list, or sizes by name."""
     if isinstance(value, Mapping):
         where, given = Lookup(names, kind).all(value, key), list(value.values())
@@ -90,7 +92,7 @@ def channel_sizes(value: Any, names: tuple[str, ...], kind: str, key: Name) -> A
     else:
         where, given = np.arange(len(names)), [value]
     for size in given:
-        if not is_number(size) or size <= 0:
+        if not is_number(size) or size < 0 or not (size or or_zero):
             raise InputError(f"{key}: every size must be a positive number, not {size!r}.")
     sizes = np.ones(len(names))
     sizes[where] = given

@@ -20,6 +20,7 @@ from coopexp.plants.convert import initial, statespace
 from coopexp.plants.convert.hold import held
 from coopexp.plants.convert.model import Settings, converted
 from coopexp.plants.matrices import as_matrix, channel_sizes, fitted, fitted_inputs
+from coopexp.plants.noise import fitted_feedthrough, floored, shared_columns
 from coopexp.plants.schedule import Schedule
 from coopexp.plants.subsystems import Subsystems, listed_subsystems
 
@@ -32,12 +33,13 @@ TIME_UNITS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}  # I
 class Plant:
     """A linear plant, held sparse. Make one with `Plant.from_matrices`.
 
-        ẋ = A x + Bu u + B v        y = C x + D u + diag(noise) η
+        ẋ = A x + Bu u + B v        y = C x + D u + Dv v + diag(noise) η
 
     u is known, and v and η are not. With a `period`, x⁺ takes the place of ẋ; `per_step` says
     that the period is unknown and counts as 1. x, u and y are deviations from `operating_point`.
     `time_unit` is the unit of the model's time, and `disturbances` names the columns of B.
     `x0` is the state at the start of a log, in absolute values, and `P0` its covariance.
+    Through `Dv` the sensors' noise is correlated, with the disturbances or from sensor to sensor.
 
     >>> Plant.from_matrices([[0, 1], [0, 0]], B=[0, 1], C=[1, 0])
     Plant(states=2, disturbances=1, sensors=1)
@@ -61,6 +63,7 @@ class Plant:
     disturbances: tuple[str, ...] = ()
     x0: Array | None = None
     P0: Sparse | None = None
+    Dv: Sparse = None
 
     def __post_init__(self) -> None:
         for name, rows in (("Bu", self.n), ("D", self.C.shape[0])):
@@ -75,6 +78,8 @@ class Plant:
             names = dict.fromkeys(self.disturbances[:m])
             names |= dict.fromkeys(f"v{k + 1}" for k in range(len(names), m + len(names)))
             object.__setattr__(self, "disturbances", tuple(names)[:m])
+        if self.Dv is None or not self.Dv.nnz:
+            object.__setattr__(self, "Dv", sp.csr_array((self.C.shape[0], self.B.shape[1])))
 
     @classmethod
     def from_matrices(
@@ -99,14 +104,16 @@ class Plant:
         P0: Any = None,
         every: Any = None,
         dropout: Any = None,
+        Dv: Any = None,
     ) -> Plant:
         """Check and convert arrays, nested lists or SciPy sparse matrices.
 
         A 1-D `B` is a column and a 1-D `C` a row; `B=None` puts a disturbance on every state.
-        `noise` is one size, a list, or sizes by sensor name. `subsystems` maps each subsystem's
-        name to its states, or to `{"states": ..., "sensors": ...}`. With a `period` the matrices
-        are those of a discrete model; `sampled` makes one from a continuous plant. `every` and
-        `dropout` are as in `scheduled`.
+        `noise` is one size, a list, or sizes by sensor name; 0 gets a small floor. `subsystems`
+        maps each subsystem's name to its states, or to `{"states": ..., "sensors": ...}`. With a
+        `period` the matrices are those of a discrete model; `sampled` makes one from a continuous
+        plant. `Dv` has a column for each of B's; `coopexp.plants.inline` takes covariances.
+        `every` and `dropout` are as in `scheduled`.
         """
         A, B, C = fitted(A, B, as_matrix(C, "C"))
         n = A.shape[0]
@@ -117,18 +124,21 @@ class Plant:
         sensor_names = named(sensors, C.shape[0], "y", "sensor")
         if subsystems is not None and not isinstance(subsystems, Subsystems):
             subsystems = listed_subsystems(subsystems, state_names, sensor_names, C)
-        r = channel_sizes(noise, sensor_names, "sensor", PLANT.noise)
+        r = channel_sizes(noise, sensor_names, "sensor", PLANT.noise, or_zero=True)
+        Dv = fitted_feedthrough(Dv, len(r), B.shape[1])
         Bu, D = fitted_inputs(Bu, D, n, C.shape[0])
         input_names = named(inputs, Bu.shape[1], "u", "input")
         if (period := 1.0 if per_step else period) is not None:
             require_positive(PLANT.period, period)
         point = _operating_point(operating_point, (*state_names, *input_names, *sensor_names))
         timing = (None if period is None else float(period), per_step)
+        r = floored(r, sensor_names, (A, B, C, Dv), time_of(period))
         return cls(
             *(A, B, C, r, state_names, sensor_names, subsystems, Bu, D, input_names, *timing),
             operating_point=point,
             schedule=Schedule.of(sensor_names, every, dropout),
             time_unit=time_unit,
+            Dv=Dv,
             disturbances=named(disturbances, B.shape[1], "v", "disturbance"),
         )._started(x0, P0)
 
@@ -140,7 +150,7 @@ class Plant:
         subsystems: Mapping[Any, Any] | None = None,
         measured: Any = None,
         also_measured: Any = None,
-        noise: Any = 1.0,
+        noise: Any = None,
         disturbance: Any = 1.0,
         sample_time: float | None = None,
         known_input: bool = False,
@@ -157,6 +167,9 @@ class Plant:
         every: Any = None,
         dropout: Any = None,
         time_unit: str | None = None,
+        Dv: Any = None,
+        R: Any = None,
+        N: Any = None,
     ) -> Plant:
         """The plant of a python-control or SciPy `StateSpace`, whose inputs are the disturbances.
 
@@ -165,7 +178,8 @@ class Plant:
         are kept. The other keywords are those of `coopexp.plants.inline`.
         """
         settings = Settings.among(locals())
-        return from_model(*statespace.model(system, Bu, settings), kind=cls)
+        matrices, settings = statespace.model(system, Bu, Dv, settings)
+        return from_model(matrices | {"R": R, "N": N}, settings, kind=cls)
 
     @property
     def n(self) -> int:
@@ -181,6 +195,16 @@ class Plant:
     def readings(self) -> Schedule:
         """When the sensors are read: by the `schedule`, or else at every sample."""
         return self.schedule or Schedule.always(len(self.sensors))
+
+    @property
+    def R(self) -> Sparse:
+        """The covariance of the noise in the readings, Dv Dvᵀ + diag(noise²)."""
+        return tidy(self.Dv @ self.Dv.T + diagonal(self.noise**2))
+
+    @property
+    def shared_noise(self) -> Array:
+        """Which entries of v reach readings but no state. They are noise, and count with γ."""
+        return shared_columns(self.B, self.Dv)
 
     @property
     def offsets(self) -> tuple[Array, Array, Array]:

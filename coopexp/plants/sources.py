@@ -53,7 +53,7 @@ def read(
     The formats are MATLAB, Octave text, NumPy, Matrix Market, delimited text, Excel, JSON and
     YAML. `variables` names the matrices where the file does not call them A to E, as in
     `{"A": "model.Af"}`; False goes without one. `decimal` settles text such as 1,234. With
-    `covariances`, the file's G, Q and R are a Kalman filter's model of the noise. The other
+    `covariances`, the file's G, Q, R, N and H are a Kalman filter's model of the noise. The other
     arguments are those of `inline`, and take the place of what the file says.
     """
     wishes = Settings.among(locals())
@@ -110,13 +110,17 @@ def inline(
     dropout: Any = None,
     period: float | Literal["model"] | None = None,
     time_unit: str | None = None,
+    Dv: Any = None,
+    R: Any = None,
+    N: Any = None,
 ) -> Plant:
-    """The plant E ẋ = A x + Bu u + B v, y = C x + D u, from lists, arrays or sparse matrices.
+    """The plant E ẋ = A x + Bu u + B v, y = C x + D u + Dv v, from lists, arrays or sparse ones.
 
     `states` and `sensors` name the columns and rows of C, and `subsystems` is as in
     `Plant.from_matrices`. `measured` replaces the sensors and `also_measured` adds some: a list
     of states, or weights by state for each named sensor. `noise` and `disturbance` size the
-    channels. `descriptor` says how to fold in an E that makes A dense.
+    channels. `descriptor` says how to fold in an E that makes A dense. In place of `noise`,
+    `R` is the covariance of the sensors' noise, and `N` that of v with it.
 
     `Bu` may be "B", and `inputs` names its columns. Without it, `known_input` leaves a D out.
     `operating_point` has values by the name of a state, input or sensor. `biases` lists the
@@ -137,6 +141,7 @@ def inline(
             f"{PLANT.A} has no value. Give its rows, as in {PLANT.A([[0, 1], [-2, -3]])}."
         )
     matrices = {role: array(role, M) for role, M in zip("ABCDE", (A, B, C, D, E), strict=True)}
+    matrices |= {"Dv": array("Dv", Dv), "R": array("R", R), "N": array("N", N)}
     return from_model(matrices | {"Bu": Bu if _is_name(Bu) else array("Bu", Bu)}, settings)
 
 

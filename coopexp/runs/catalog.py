@@ -95,7 +95,8 @@ class Catalog:
     @_store.register
     def _(self, plant: Plant) -> str:
         period = [] if plant.period is None else [plant.period]
-        self.summary.digests["plant"] = digest(plant.A, plant.B, plant.C, plant.noise, *period)
+        more = period + [plant.Dv] * bool(plant.Dv.nnz)
+        self.summary.digests["plant"] = digest(plant.A, plant.B, plant.C, plant.noise, *more)
         sizes = {"state": plant.n, "disturbance": plant.B.shape[1], "sensor": len(plant.sensors)}
         words = [counted(count, noun) for noun, count in sizes.items()]
         words += [counted(len(plant.inputs), "known input")] * bool(plant.inputs)

@@ -147,7 +147,7 @@ def deploy(design: Design, deployment: Deployment, scenario: Scenario | None = N
                     arrives = samples[k] < link_ends
                     if deployment.loss:
                         arrives &= rng.random(len(arrives)) >= deployment.loss
-                    y = plant.C @ x + plant.D @ u + plant.noise * eta
+                    y = plant.C @ x + plant.D @ u + plant.Dv @ v + plant.noise * eta
                     running.step(u, y, samples[k] < sensor_ends, arrives)
                 x = steps.advance(x, np.concatenate([v, u]), length)
     times = np.array([float(f"{samples[k]:.14g}") for k in sorted(kept)])

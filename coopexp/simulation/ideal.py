@@ -80,12 +80,13 @@ def simulate(design: Design, scenario: Scenario | None = None) -> Simulation:
     states, errors = np.empty((len(times), plant.n)), np.empty((len(times), part.size))
     states[0], errors[0] = x, z[: part.size]
     row = dict(zip(timeline.index(times).tolist(), range(len(times)), strict=True))
-    powers = np.empty((len(timeline.lengths), 2))
+    supply = np.empty(len(timeline.lengths))
+    prices = system.attenuations(design.gamma, design.omega) ** 2
     with np.errstate(over="ignore", invalid="ignore"):
         for k, (h, (v, eta, u)) in enumerate(timeline):
             x = plant_steps.advance(x, np.concatenate([v, u]), h)
             z = error_steps.advance(z, np.concatenate([v, eta, u])[: B.shape[1]], h)
-            powers[k] = system.c @ v**2, eta @ eta
+            supply[k] = prices @ np.concatenate([v, eta]) ** 2
             if k + 1 in row:
                 states[row[k + 1]], errors[row[k + 1]] = x, z[: part.size]
                 log.info("t = %g of %g", times[row[k + 1]], times[-1])
@@ -95,7 +96,7 @@ def simulate(design: Design, scenario: Scenario | None = None) -> Simulation:
     if design.certificate is None:
         return Simulation(times, states, errors, energies)
 
-    P, supply = design.certificate.P, powers @ [design.omega**2, design.gamma**2]
+    P = design.certificate.P
     V = _storage_bound(errors[0] @ P @ errors[0], supply, timeline.lengths, design)
     bound = float(V[0] + supply @ timeline.lengths / (plant.period or 1))
     if not energies.sum() <= bound * (1 + 1e-6):

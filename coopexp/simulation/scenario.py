@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -130,18 +131,18 @@ class Scenario:
         return self._signals(design.network.plant, functools.cache(lambda: _worst_input(design)))
 
     def _signals(self, plant: Plant, worst: Any) -> tuple[Signal, ...]:
-        m, p = plant.B.shape[1], len(plant.sensors)
+        shared, p = plant.shared_noise, len(plant.sensors)
 
-        def channels(group: str, stream: int, start: int, count: int) -> Channels:
-            part = slice(start, start + count)
-            own = (group, count, self.horizon, self.rng(stream))
+        def channels(group: str, stream: int, part: Array) -> Channels:
+            own = (group, len(part), self.horizon, self.rng(stream))
             return Channels(*own, lambda: (worst()[0], worst()[1][part]), self.step)
 
-        found = (
-            self.disturbance(channels("disturbance", 1, 0, m)),
-            self.noise(channels("noise", 2, m, p)),
-            self.input(channels("input", 4, m + p, len(plant.inputs))),
-        )
+        m = len(shared)
+        v = self.disturbance(channels("disturbance", 1, np.flatnonzero(~shared)))
+        eta = self.noise(channels("noise", 2, np.r_[m + np.arange(p), np.flatnonzero(shared)]))
+        if shared.any():
+            v, eta = _with_shared_noise(v, eta, shared, p)
+        found = v, eta, self.input(channels("input", 4, m + p + np.arange(len(plant.inputs))))
         if T := plant.period:  # A change takes effect at the next sample.
             return tuple(Signal(T * np.ceil(s.times / T - 1e-6), s.values) for s in found)
         return found
@@ -163,13 +164,18 @@ class Timeline:
 
     def __iter__(self) -> Iterator[tuple[float, list[Array]]]:
         """The length of each interval, and the inputs that hold on it."""
-        due = [np.searchsorted(s.times, self.cuts + self.slack, "right") for s in self.inputs]
-        taken, values = [0] * len(due), [np.zeros(0)] * len(due)
-        for k, h in enumerate(self.lengths):
-            for i, signal in enumerate(self.inputs):
-                while taken[i] < due[i][k]:
-                    taken[i], values[i] = taken[i] + 1, next(signal.values)
+        held = (signal.at(self.cuts + self.slack) for signal in self.inputs)
+        for h, *values in zip(self.lengths, *held, strict=False):
             yield float(h), values
+
+
+def _with_shared_noise(v: Signal, noise: Signal, shared: Array, p: int) -> tuple[Signal, Signal]:
+    """v and η, where the channels of `noise` after its first p are the `shared` entries of v."""
+    own, rest = itertools.tee(noise.values)
+    times, order = np.union1d(v.times, noise.times), np.argsort(np.argsort(shared, kind="stable"))
+    pairs = zip(v.at(times), Signal(noise.times, rest).at(times), strict=True)
+    merged = (np.concatenate([pushes, noises[p:]])[order] for pushes, noises in pairs)
+    return Signal(times, merged), Signal(noise.times, (noises[:p] for noises in own))
 
 
 def _worst_input(design: Design) -> tuple[float, Array]:
@@ -177,8 +183,7 @@ def _worst_input(design: Design) -> tuple[float, Array]:
     peak = worst_case(design, (gamma, omega))
     if not np.isfinite(peak.gain):
         raise InputError("The error is unstable, so no sine is the worst. Use sine or white.")
-    c, sensors = design.error_system.c, len(design.network.plant.sensors)
-    amplitudes = peak.direction / np.r_[omega * np.sqrt(c), np.full(sensors, gamma)]
+    amplitudes = peak.direction / design.error_system.attenuations(gamma, omega)
     if amplitudes.any():
         amplitudes = amplitudes / amplitudes[abs(amplitudes).argmax()]
     return peak.frequency, amplitudes

@@ -46,6 +46,14 @@ class Signal:
     times: Array
     values: Iterator[Array]
 
+    def at(self, times: Array) -> Iterator[Array]:
+        """The value at each of these ascending times. It uses up `values`."""
+        taken, value = 0, np.zeros(0)
+        for due in np.searchsorted(self.times, times, "right"):
+            while taken < due:
+                taken, value = taken + 1, next(self.values)
+            yield value
+
 
 Source: TypeAlias = Callable[[Channels], Signal]
 

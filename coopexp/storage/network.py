@@ -23,7 +23,8 @@ def write_network(network: Network, folder: RunFolder) -> None:
     beyond_first = plant.period or plant.inputs or plant.operating_point or about_sensor.any()
     summary.format_version = 2 if beyond_first or part.read_outside()[0].size else 1
     started = plant.x0 is not None or plant.P0 is not None
-    if summary.counting or plant.time_unit or started or network.windows or not network.ideal:
+    beyond_second = summary.counting or plant.time_unit or started or plant.Dv.nnz
+    if beyond_second or network.windows or not network.ideal:
         summary.format_version = 3
     summary.period, summary.per_step = plant.period, plant.per_step
     summary.time_unit = plant.time_unit

@@ -13,7 +13,7 @@ def typical(part: Partition, spec: Spec, w: Array) -> tuple[Array, Array, float]
     """The diagonals of P and of AᵀP + PA, and t², for a weight with the diagonal `w`."""
     plant = part.plant
     b = plant.B.power(2).sum(axis=1) / spec.omega**2
-    c = (spec.gamma / plant.noise) ** 2 @ plant.C.power(2)
+    c = (spec.gamma / np.sqrt(plant.R.diagonal())) ** 2 @ plant.C.power(2)
     start = np.where(w > 0, w, w.max())[part.owner_slot]
     A, slow = plant.time.drift(plant.A), plant.time.decay(spec.alpha)
     P, rate = (x[part.state] for x in balance(A, b, c, slow, start))

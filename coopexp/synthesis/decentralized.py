@@ -33,9 +33,11 @@ def decentralized(network: Network, spec: Spec) -> Design:
         L = np.zeros(stack.C.mT.shape)
         for k, slots in enumerate(stack.slots):
             W = alone.W[slots[0] : slots[-1] + 1, slots[0] : slots[-1] + 1].toarray()
-            data = (stack.A[k], stack.B[k], stack.C[k], stack.r[k], W)
-            if (key := b"|".join(M.tobytes() for M in data)) not in known:
-                known[key] = _local_gain(Central(*data, network.plant.period), spec)
+            B = np.pad(stack.B[k], ((0, 0), (0, stack.Dn.shape[2])))
+            data, Dv = (stack.A[k], B, stack.C[k], stack.r[k], W), np.c_[stack.Dv[k], stack.Dn[k]]
+            if (key := b"|".join(M.tobytes() for M in (*data, Dv))) not in known:
+                own = Central(*data, network.plant.period, Dv if Dv.any() else None)
+                known[key] = _local_gain(own, spec)
             L[k] = known[key]
         parts.append((stack.slots, stack.sensors, L))
     if (blind := locally_undetectable(part)).size:
@@ -60,7 +62,8 @@ def _local_gain(own: Central, spec: Spec) -> Array:
         seen = np.linalg.svd(grown)[2][: np.linalg.matrix_rank(grown, tol=1e-9)]
     n, C = len(seen), own.C @ seen.T
     B = np.hstack([seen @ own.B, np.eye(n)])
-    visible = Central(seen @ own.A @ seen.T, B, C, own.r, np.eye(n), own.period)
+    Dv = None if own.Dv is None else np.pad(own.Dv, ((0, 0), (0, n)))
+    visible = Central(seen @ own.A @ seen.T, B, C, own.r, np.eye(n), own.period, Dv)
     gain = visible.gain(spec.alpha, 1.0, 1.0, weight=0) if n else None
     L = np.zeros(own.C.T.shape) if gain is None else seen.T @ gain
     return L * min(1.0, (spec.kappa or np.inf) / (np.linalg.norm(L, 2) or 1.0))

@@ -49,6 +49,12 @@ def energy(
     if not isinstance(reach, str) or reach not in HOPS:
         raise InputError(f"{METHOD.reach} must be any or graph, not {reach!r}.")
     require_continuous(network.plant, METHOD("energy"))
+    if network.plant.Dv.nnz:
+        raise InputError(
+            f"{METHOD('energy')} needs each sensor's noise independent of all else, and this "
+            f"plant's is correlated.",
+            remedies=[Remedy(METHOD("auto"), effect="takes a method that allows that")],
+        )
     if not suits(network):
         raise InputError(
             f"{METHOD('energy')} finds no link that stores energy. That takes two states in "
@@ -74,9 +80,9 @@ def energy(
 
 
 def suits(network: Network) -> bool:
-    """Whether the plant is continuous, and has states that may carry link energy."""
+    """Whether the plant is continuous, without Dv, and has states that may carry link energy."""
     plant = network.plant
-    return plant.period is None and springs(plant.A, network.partition.home).nnz > 0
+    return not (plant.period or plant.Dv.nnz) and springs(plant.A, network.partition.home).nnz > 0
 
 
 def _failure(search: Search) -> Failed:

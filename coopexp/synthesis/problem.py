@@ -41,7 +41,8 @@ class Stack:
     of ω², and of fusion links. `a` has a column for each of the first two kinds. `ports` are the
     slots, and the disturbances of the first columns of B, of which others borrow. F keeps only its
     columns for `fused`, so `e` has the unit vector of each fusion link, and `N` the matrix N_k,
-    both cut to those rows.
+    both cut to those rows. `Dv` and `Da` are what the columns of B and `a` put into the readings,
+    and `Dn` has the noise that sensors share.
     """
 
     members: Array
@@ -57,6 +58,9 @@ class Stack:
     a: Array
     e: Array
     N: Array
+    Dv: Array
+    Da: Array
+    Dn: Array
 
     def __len__(self) -> int:
         return len(self.members)
@@ -107,7 +111,9 @@ class Problem:
         """What each estimator pays for the disturbances that enter it."""
         part, effect = self.network.partition, None
         if not np.array_equal(self.wiring.c, counts(part, "paper")):
-            effect = self.typical[0] / np.sqrt(self.typical[1])
+            P, row, t2 = self.typical
+            gamma = self.spec.attenuation(t2**0.5)[0]
+            effect = np.r_[P / np.sqrt(row), gamma / np.sqrt(part.plant.R.diagonal())]
         return Shares.of(part, self.wiring.B, effect)
 
     @cached_property
@@ -159,19 +165,23 @@ class Problem:
         fused = Groups(part.estimator[fused_slots], part.count)
         shares, payer = self.shares, self.shares.payer
         borrowed = Groups(shares.estimator[shares.borrowers], part.count)
-        # The disturbances of an estimator: those that it pays for, borrows, and has to itself.
-        kind = np.select([payer == np.arange(len(payer)), payer >= 0], [0, 1], 2)
-        inputs = Groups(3 * shares.estimator + kind, 3 * part.count)
+        # The disturbances of an estimator: those that it pays for, borrows, and has to itself;
+        # and shared noise.
+        kind = np.select([payer == np.arange(len(payer)), payer >= 0, ~shares.noise], [0, 1, 2], 3)
+        inputs = Groups(4 * shares.estimator + kind, 4 * part.count)
 
         def stack(members: Array) -> Stack:
             slots, sensors = part.slots.table(members), part.sensors.table(members)
             link, own = incoming.table(members), fused_slots[fused.table(members)]
             coupling, fusion = np.split(link, [link.shape[1] - fusions[members[0]]], axis=1)
-            pairs = [inputs.table(3 * members + k) for k in range(3)]
-            paid, lent, private = (
-                blocks(shares.B, slots, shares.disturbance[x]) * np.sqrt(shares.part[x])[:, None]
+            pairs, n = [inputs.table(4 * members + k) for k in range(4)], slots.shape[1]
+            rows = np.hstack([slots, part.size + sensors])
+            paid, lent, private, noise = (
+                blocks(shares.B, rows, shares.disturbance[x]) * np.sqrt(shares.part[x])[:, None]
                 for x in pairs
             )
+            B = np.dstack([paid, narrow(private, None if private[:, n:].any() else n)])
+            a = blocks(self.wiring.A, slots, network.source_slot[coupling])
             e = (own[:, :, None] == network.target_slot[fusion][:, None, :]).astype(float)
             return Stack(
                 members,
@@ -181,18 +191,21 @@ class Problem:
                 own,
                 ports=np.hstack([slots, part.size + shares.disturbance[pairs[0]]]),
                 A=blocks(self.wiring.A, slots, slots),
-                B=np.dstack([paid, narrow(private)]),
+                B=B[:, :n],
                 C=blocks(self.wiring.C, sensors, slots),
                 r=self.wiring.r[sensors],
-                a=np.dstack([blocks(self.wiring.A, slots, network.source_slot[coupling]), lent]),
+                a=np.dstack([a, lent[:, :n]]),
                 e=e,
                 N=(own[:, :, None] == slots[:, None, :]) * e.sum(axis=2, keepdims=True),
+                Dv=B[:, n:],
+                Da=np.dstack([np.zeros((*sensors.shape, a.shape[2])), lent[:, n:]]),
+                Dn=narrow(noise[:, n:]),
             )
 
         shape = [
             part.orders,
             part.sensors.sizes,
-            *inputs.sizes.reshape(-1, 3).T,
+            *inputs.sizes.reshape(-1, 4).T,
             incoming.sizes,
             fusions,
             fused.sizes,
@@ -200,6 +213,10 @@ class Problem:
         return [stack(members) for members in alike(*shape, *([] if block is None else [block]))]
 
 
-def narrow(B: Array) -> Array:
-    """A factor with no more columns than rows and the same B Bᵀ, which is all that an LMI sees."""
-    return B if B.shape[2] <= B.shape[1] else np.linalg.qr(B.mT).R.mT
+def narrow(B: Array, rows: int | None = None) -> Array:
+    """A factor with no more columns than rows and the same B Bᵀ, which is all that an LMI sees.
+
+    If only the first `rows` are not zero, the others do not count.
+    """
+    rows = B.shape[1] if rows is None else rows
+    return B if B.shape[2] <= rows else np.linalg.qr(B.mT).R.mT[:, :, :rows]

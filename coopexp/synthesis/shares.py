@@ -2,6 +2,7 @@
 
 Estimator k bounds the effect of disturbance i by ω²_ik v_i², and Σ_k ω²_ik ≤ ω². A fixed share
 ω²_ik = θ_ik ω² is the same as paying ω² for a copy of v_i whose column is divided by √θ_ik.
+Noise that the sensors of several estimators share has the price γ², in fixed shares.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sp
 
 from coopexp.network.partition import Partition
 from coopexp.numerics.arrays import Array, Sparse, assemble, entries
@@ -22,26 +24,28 @@ MAX_SHARERS = 100  # Of one disturbance. With more, its variables tie distant pa
 class Shares:
     """An entry for each estimator and each disturbance that enters it, with the share θ.
 
-    `B` has its columns divided by √θ. In the paper's counting every θ is 1.
+    `B` has Dv below it, and its columns divided by √θ. In the paper's counting every θ is 1.
+    `noise` marks the entries that count with γ.
     """
 
     estimator: Array
     disturbance: Array
     theta: Array
     B: Sparse
+    noise: Array
 
     @classmethod
     def of(cls, part: Partition, B: Sparse, effect: Array | None) -> Shares:
-        """Shares in proportion to the `effect` of a unit entry of B, by slot; without it, all 1."""
-        (slot, i, b), m = entries(B), B.shape[1]
-        pairs, pair = np.unique(part.estimator[slot] * m + i, return_inverse=True)
+        """Shares in proportion to the `effect` of a unit entry of [B; Dv], by row; else all 1."""
+        B = sp.vstack([B, part.plant.Dv], "csr")
+        (row, i, b), m, home = entries(B), B.shape[1], np.r_[part.estimator, part.reader]
+        pairs, pair = np.unique(home[row] * m + i, return_inverse=True)
         (estimator, disturbance), theta = np.divmod(pairs, m or 1), np.ones(len(pairs))
         if effect is not None:
-            own = np.bincount(pair, abs(b) * effect[slot])
+            own = np.bincount(pair, abs(b) * effect[row])
             theta = np.maximum(own / np.bincount(disturbance, own)[disturbance], 1e-300)
-        return cls(
-            estimator, disturbance, theta, assemble(slot, i, b / theta[pair] ** 0.5, B.shape)
-        )
+        B = assemble(row, i, b / theta[pair] ** 0.5, B.shape)
+        return cls(estimator, disturbance, theta, B, part.plant.shared_noise[disturbance])
 
     @cached_property
     def payer(self) -> Array:
@@ -49,7 +53,7 @@ class Shares:
 
         That entry keeps what the others leave.
         """
-        free = np.flatnonzero((self.theta >= SLIGHT) & (self.theta < 1))
+        free = np.flatnonzero((self.theta >= SLIGHT) & (self.theta < 1) & ~self.noise)
         free = free[np.argsort(-self.theta[free], kind="stable")]
         _, first, group, sharers = np.unique(
             self.disturbance[free], return_index=True, return_inverse=True, return_counts=True

@@ -13,6 +13,7 @@ from coopexp.errors import InputError, listing, require_positive
 from coopexp.names import Lookup, named
 from coopexp.numerics.arrays import Array, Sparse, diagonal, tidy
 from coopexp.parameters import PLANT
+from coopexp.plants.noise import widened
 from coopexp.plants.subsystems import Subsystems
 
 SLOW = 0.01  # The default drift in one unit of time, as a share of the channel's own size.
@@ -36,7 +37,8 @@ def added(plant: Any, wishes: Any, period: float | None) -> dict[str, Any]:
     # A sensor's bias adds to its reading. An input's acts wherever that input does.
     on_states = sp.hstack([sp.csr_array((n, p)), plant.Bu], format="csr")[:, where]
     on_sensors = sp.hstack([sp.eye_array(p), plant.D], format="csr")[:, where]
-    drifts = SLOW / max(1.0, period or 0.0) * np.r_[plant.noise, _input_sizes(plant)][where]
+    sizes = np.r_[np.sqrt(plant.R.diagonal()), _input_sizes(plant)]
+    drifts = SLOW / max(1.0, period or 0.0) * sizes[where]
     for k, drift in enumerate(wishes.values() if isinstance(wishes, Mapping) else ()):
         if drift is not None:
             require_positive(PLANT.biases.at(names[k]), drift, or_zero=True)
@@ -54,6 +56,7 @@ def added(plant: Any, wishes: Any, period: float | None) -> dict[str, Any]:
         "B": tidy(sp.block_diag([plant.B, diagonal(drifts * (step or 1.0))])),
         "Bu": tidy(sp.vstack([plant.Bu, sp.csr_array((count, len(plant.inputs)))])),
         "C": tidy(sp.hstack([plant.C, on_sensors])),
+        "Dv": widened(plant.Dv, p, plant.B.shape[1] + count),
         "states": states,
         "subsystems": parts,
     }

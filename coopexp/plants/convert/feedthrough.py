@@ -1,4 +1,4 @@
-"""D belongs to the known inputs: the method allows no disturbance in y but the sensors' noise."""
+"""D belongs to the known inputs. What the disturbances put into y is Dv."""
 
 from __future__ import annotations
 
@@ -28,9 +28,10 @@ def settled(given: Any, Bu: Sparse | None, p: int, known_input: Any) -> Sparse |
     if not known_input:
         i, j, value = (part[0] for part in entries(D))
         raise InputError(
-            f"D has {value:g} in row {i + 1}, column {j + 1}, but the method allows no "
-            f"disturbance in y other than the sensors' noise. If B and D belong to a known input "
-            f"u, say so: {PLANT.Bu('B')}. To leave D out, set {PLANT.known_input(True)}."
+            f"D has {value:g} in row {i + 1}, column {j + 1}, but there is no known input. "
+            f"If B and D belong to a known input u, say so: {PLANT.Bu('B')}. If the disturbances "
+            f"act on y, give D as Dv (from a file: {PLANT.variables.at('Dv')('D')}). To leave D "
+            f"out, set {PLANT.known_input(True)}."
         )
     log.warning(
         "D is left out, as it belongs to a known input u. Give the estimators y − D u, and add "

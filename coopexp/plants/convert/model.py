@@ -1,10 +1,11 @@
-"""From a model as people keep it, E ẋ = A x + Bu u + B v and y = C x + D u, to a plant's parts."""
+"""From a model as people keep it, E ẋ = A x + Bu u + B v and y = C x + D u + Dv v, to a plant."""
 
 from __future__ import annotations
 
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,10 @@ from coopexp.errors import Faults, InputError
 from coopexp.names import Lookup, named
 from coopexp.numerics.arrays import Array, Sparse, diagonal, tidy
 from coopexp.parameters import PLANT
-from coopexp.plants.convert import descriptor, feedthrough, sample_time
+from coopexp.plants.convert import covariances, descriptor, feedthrough, sample_time
 from coopexp.plants.convert.sensors import readings
 from coopexp.plants.matrices import as_matrix, channel_sizes, fitted, fitted_inputs
+from coopexp.plants.noise import fitted_feedthrough, shared_columns, widened
 from coopexp.plants.subsystems import Subsystems
 
 log = logging.getLogger(__name__)
@@ -61,8 +63,9 @@ SETTINGS = [f.name for f in fields(Settings) if f.name not in ("period", "distur
 def converted(matrices: Mapping[str, Any], settings: Settings) -> dict[str, Any]:
     """Fold E in, settle the kind of time and D, and choose the sensors.
 
-    `matrices` has A, any of B, Bu, C, D and E, and perhaps the noise sizes r of C's rows. The
-    result is the arguments of `from_matrices`. A continuous plant is still to be sampled.
+    `matrices` has A, any of B, Bu, C, D, Dv and E, and perhaps the covariances R and N of the
+    noise in C's rows. The result is the arguments of `from_matrices`. A continuous plant is still
+    to be sampled.
     """
     given = {key: value for key, value in matrices.items() if value is not None}
     A, B, C = fitted(given["A"], given.get("B"), given.get("C"))
@@ -94,14 +97,13 @@ def converted(matrices: Mapping[str, Any], settings: Settings) -> dict[str, Any]
         B = diagonal(np.ones(len(states)))
     if D is not None:
         D.resize((len(sensors), D.shape[1]))
+    noise, Dv = _noise(settings.noise, given if kept else {}, sensors, (kept, B.shape[1]))
+    names = named(settings.disturbances, B.shape[1], "v", "disturbance")
+    names += tuple(f"shared_noise{k + 1}" for k in range(Dv.shape[1] - len(names)))
+    B = widened(B, len(states), len(names))
     if settings.disturbance is not None:
-        channels = named(settings.disturbances, B.shape[1], "v", "disturbance")
-        if isinstance(given_sizes := settings.disturbance, Mapping):
-            numbered = named(None, B.shape[1], "v", "disturbance")
-            by_number = given_sizes.keys() <= set(numbered) - set(channels)
-            channels = numbered if by_number else channels
-        sizes = channel_sizes(settings.disturbance, channels, "disturbance", PLANT.disturbance)
-        B = B @ diagonal(sizes)
+        sizes = diagonal(_disturbance_sizes(settings.disturbance, names, ~shared_columns(B, Dv)))
+        B, Dv = B @ sizes, Dv @ sizes
     if isinstance(parts := settings.subsystems, Subsystems):
         of_new = Subsystems.from_states(parts.names, parts.of_state, C).of_sensor[kept:]
         parts = Subsystems(parts.names, parts.of_state, np.r_[parts.of_sensor[:kept], of_new])
@@ -109,7 +111,8 @@ def converted(matrices: Mapping[str, Any], settings: Settings) -> dict[str, Any]
         "A": A,
         "B": B,
         "C": C,
-        "noise": _noise(settings.noise, given.get("r"), sensors),
+        "noise": noise,
+        "Dv": Dv,
         "states": states,
         "sensors": sensors,
         "subsystems": parts,
@@ -120,7 +123,7 @@ def converted(matrices: Mapping[str, Any], settings: Settings) -> dict[str, Any]
         "every": settings.every,
         "dropout": settings.dropout,
         "time_unit": settings.time_unit,
-        "disturbances": settings.disturbances,
+        "disturbances": names,
     }
 
 
@@ -176,10 +179,32 @@ def _sensors(
     return tidy(sp.vstack(rows)), names
 
 
-def _noise(wish: Any, stored: Array | None, sensors: list[str]) -> Any:
-    """The sizes that a covariance gives to the rows of C, with the user's in their place."""
-    if stored is None or not (wish is None or isinstance(wish, Mapping)):
-        return 1.0 if wish is None else wish
-    where = Lookup(sensors, "sensor").all(wish or {}, PLANT.noise)
-    own = {sensors[k]: size for k, size in zip(where, (wish or {}).values(), strict=True)}
-    return dict(zip(sensors, stored, strict=False)) | own
+def _disturbance_sizes(given: Any, names: tuple[str, ...], own: Array) -> Array:
+    """A factor for each entry of v. Only those that are `own`, and no shared noise, take one."""
+    channels, sizes = tuple(compress(names, own)), np.ones(len(names))
+    if isinstance(given, Mapping):
+        numbered = tuple(compress(named(None, len(names), "v", "disturbance"), own))
+        channels = numbered if given.keys() <= set(numbered) - set(channels) else channels
+    sizes[own] = channel_sizes(given, channels, "disturbance", PLANT.disturbance)
+    return sizes
+
+
+def _noise(
+    asked: Any, given: Mapping[str, Any], sensors: list[str], shape: tuple[int, int]
+) -> tuple[Any, Sparse]:
+    """The sizes, and Dv with any shared noise after the columns of its given `shape`.
+
+    A size that the user gives takes the place of all that R and N say of that sensor.
+    """
+    p, Dv = len(sensors), fitted_feedthrough(given.get("Dv"), *shape)
+    if not (given.keys() & {"R", "N"} and isinstance(asked, Mapping | None)):
+        if "N" in given and as_matrix(given["N"], "N").nnz:
+            log.warning(f"{PLANT.noise} takes the place of R, so N is not used.")
+        return 1.0 if asked is None else asked, widened(Dv, p, shape[1])
+    sizes, more = covariances.split(given.get("R"), given.get("N"), *shape)
+    where = Lookup(sensors, "sensor").all(asked or {}, PLANT.noise)
+    own = {sensors[k]: size for k, size in zip(where, (asked or {}).values(), strict=True)}
+    more = diagonal(~np.isin(np.arange(p), where)) @ widened(more, p, more.shape[1])
+    Dv = tidy(more + widened(Dv, *more.shape))
+    used = (np.arange(Dv.shape[1]) < shape[1]) | (abs(Dv).sum(axis=0) > 0)
+    return dict(zip(sensors, sizes, strict=False)) | own, Dv[:, np.flatnonzero(used)]

@@ -40,7 +40,7 @@ def model(
     states = tables["A"].columns or tables["A"].rows
     sensors = tables["C"].rows if "C" in tables else None
     inputs = tables["Bu"].columns if "Bu" in tables else None
-    if inputs is None and "B" in tables and "Bu" not in tables and tables.keys() & {"G", "Q"}:
+    if inputs is None and "B" in tables and "Bu" not in tables and tables.keys() & {"G", "Q", "K"}:
         inputs = tables["B"].columns
     lines = {"x": states, "y": sensors, "u": inputs}
     matrices = {role: labels.in_order(table, role, lines) for role, table in tables.items()}
@@ -52,8 +52,9 @@ def model(
         key: variable.value for key, variable in said.items() if variable and variable.setting
     }
     noise = stored.get("noise") if asked.noise is None else asked.noise
-    if asked.measured is not None or not isinstance(noise, Mapping | None):
-        matrices = {role: M for role, M in matrices.items() if role not in ("R", "N", "H")}
+    replaced = [] if isinstance(noise, Mapping | None) or "K" in matrices else ["R", "N"]
+    replaced += ["R", "N", "H", "Dv"] * (asked.measured is not None and "K" not in matrices)
+    matrices = {role: M for role, M in matrices.items() if role not in replaced}
     matrices = covariances.interpreted(matrices, {r: chosen[r] for r in matrices})
 
     for key, role, axis, names in (
@@ -119,7 +120,7 @@ def _table(value: Any, role: str, name: str) -> Labelled | None:
     label = role if name == role else f"{role} ({name})"
     if role != "A" and np.shape(table.values) in ((0,), (0, 0)):
         return None
-    matrix = as_matrix(table.values, label, "column" if role in ("B", "Bu", "G") else "row")
+    matrix = as_matrix(table.values, label, "column" if role in ("B", "Bu", "G", "K") else "row")
     return replace(table, values=matrix)
 
 

@@ -2,6 +2,8 @@
 
     ẋ = A x + B u + G w      y = C x + D u + H w + v      Q = E wwᵀ, R = E vvᵀ, N = E wvᵀ
 
+A model in innovation form has K in their place, and its NoiseVariance as R.
+
 Other things bear these names too, above all a regulator's weights, so shapes have a say.
 """
 
@@ -21,7 +23,7 @@ from coopexp.tables.variables import Variables
 
 log = logging.getLogger(__name__)
 
-ROLES = ("G", "Q", "R", "N", "H")
+ROLES = ("G", "Q", "R", "N", "H", "K")
 OF_NOISE = ("n", "N", "w", "v", "e", "k", "kf", "est", "obs")  # Qn, where Q is the regulator's.
 
 
@@ -35,7 +37,9 @@ def completed(
     variables: Variables, asked: Mapping[str, Any], chosen: Mapping[str, str]
 ) -> dict[str, str]:
     """The chosen variables, and those that describe the noise."""
-    guess = _by_name(variables, [role for role in ROLES if asked.get(role) is None], chosen)
+    if form := _innovation_form(variables, wishes, chosen):
+        return {**chosen, **form}
+    guess = _by_name(variables, [role for role in "GQRNH" if wishes.get(role) is None], chosen)
     found = {**chosen, **guess}
     n = (shape_of(variables, chosen["A"]) or (1,))[0] or 1
 
@@ -77,6 +81,22 @@ def completed(
     return found
 
 
+def _innovation_form(
+    variables: Variables, wishes: Mapping[str, Any], chosen: Mapping[str, str]
+) -> dict[str, str]:
+    """K and the innovations' covariance. A K alone may be a regulator's, so it must be named."""
+    home = Name.of(chosen["A"]).home
+    variance = [name for name in variables if name.lower() == f"{home}NoiseVariance".lower()]
+    if "K" in chosen:
+        K = chosen["K"]
+        variance += [name for name in variables if name == f"{home}R"]
+    elif variance and wishes.get("K") is None and f"{home}K" in variables:
+        K = f"{home}K"
+    else:
+        return {}
+    return {"K": K} | ({"R": variance[0]} if variance and wishes.get("R") is None else {})
+
+
 def _by_name(variables: Variables, roles: list[str], chosen: Mapping[str, str]) -> dict[str, str]:
     """For each role its variable, beside A or else outside A's struct: Qn, or Qd for Ad, or Q."""
     home, _, tag = Name.of(chosen["A"])
@@ -108,8 +128,8 @@ def notice_unused(
     """Say so if the file seems to describe its noise."""
     found: dict[str, str] = {}
     with suppress(InputError), silenced():
-        found = completed(variables, asked, chosen)
-    if unused := [found[role] for role in "GQR" if role in found]:
+        found = completed(variables, wishes, chosen)
+    if unused := [found[role] for role in "GKQR" if role in found]:
         log.warning(
             "The file has %s, which %s takes as a Kalman filter's model of "
             "the noise. Without it, the disturbances enter through B, and no covariance is used.",

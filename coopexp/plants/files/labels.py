@@ -14,14 +14,20 @@ log = logging.getLogger(__name__)
 
 # What the rows and the columns of each matrix stand for. A's columns set the order of the states.
 AXES = {"A": "x-", "B": "x-", "Bu": "x-", "C": "-x", "D": "yu", "E": "xx", "G": "x-"}
-AXES |= {"Q": "xx", "R": "yy"}
+AXES |= {"Q": "xx", "R": "yy", "K": "xy", "N": "-y", "H": "y-", "Dv": "y-"}
 KINDS = {"x": ("states", "A"), "y": ("sensors", "C"), "u": ("inputs", "Bu")}
 
 
 def completed(tables: dict[str, Labelled]) -> dict[str, Labelled]:
     """The tables without rows and columns that only count, and with A's names where they fit."""
     tables = _without_row_numbers(_without_counting_headers(tables))
-    for role in tables.keys() & {"B", "Bu", "E", "G"}:  # Without names, their rows go with A's.
+    for role in tables.keys() & {
+        "B",
+        "Bu",
+        "E",
+        "G",
+        "K",
+    }:  # Without names, their rows go with A's.
         if tables[role].rows is None and tables[role].shape[0] == tables["A"].shape[0]:
             tables[role] = replace(tables[role], rows=tables["A"].rows)
     for role in tables.keys() & {"Q", "R"}:  # One header names both sides of a square.

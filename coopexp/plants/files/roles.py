@@ -1,4 +1,4 @@
-"""Which of a file's variables are A, B, Bu, C, D and E. Between two, nothing is guessed."""
+"""Which of a file's variables are A, B, Bu, C, D, Dv and E. Between two, nothing is guessed."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from coopexp.tables.variables import Variables
 
 log = logging.getLogger(__name__)
 
-ROLES = ("A", "B", "C", "D", "E", "Bu", *kalman.ROLES)
+ROLES = ("A", "B", "C", "D", "E", "Bu", "Dv", *kalman.ROLES)
 PLAIN = ("", "c", "d")  # Ac is A in continuous time, and Ad in discrete time.
 
 
@@ -49,6 +49,8 @@ def assign(
     if "A" not in chosen:
         chosen["A"] = _dynamics(variables, free, covariances)
     home, _, tag = Name.of(chosen["A"])
+    if wishes.get("Dv") is None and f"{home}Dv" in free:
+        chosen["Dv"] = f"{home}Dv"
     if "Bu" in chosen and free.get(chosen["Bu"]) != (home, "B", tag):  # Else it is B as well.
         free.pop(chosen["Bu"], None)
     elif asked.get("Bu") is False:

@@ -31,7 +31,7 @@ def read(path: Path) -> Variables:
         "x0": plant.x0,
         "P0": plant.P0,
     }
-    roles = ["A", "C", *(["Bu", "D"] if plant.inputs else [])]
+    roles = ["A", "C", *(["Bu", "D"] if plant.inputs else []), *["Dv"] * bool(plant.Dv.nnz)]
     matrices = {role: getattr(plant, role) for role in roles}
     matrices["B"] = Labelled(plant.B, columns=plant.disturbances)
     return {name: Variable.of(M) for name, M in matrices.items()} | {

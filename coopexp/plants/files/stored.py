@@ -19,7 +19,7 @@ from coopexp.plants.plant import Plant
 from coopexp.plants.schedule import Schedule
 from coopexp.plants.subsystems import Subsystems
 
-MATRICES = ["A", "B", "C", "Bu", "D"]
+MATRICES = ["A", "B", "C", "Bu", "D", "Dv"]
 POINT = "operating_point"
 
 
@@ -84,19 +84,19 @@ def read_plant(
     states = Table(folder, "states").sorted_by("state")
     sensors = Table(folder, "sensors").sorted_by("output")
     n, p, which = len(states), len(sensors), table.choice("matrix", MATRICES)
-    m = int(table.index("col", MAX_STATES)[which == 1].max(initial=-1)) + 1
+    m = int(table.index("col", MAX_STATES)[np.isin(which, (1, 5))].max(initial=-1)) + 1
     disturbances = None
     if (folder / "disturbances.parquet").is_file():
         m = max(m, len(channels := Table(folder, "disturbances")))
         if "name" in channels.table.column_names:
             disturbances = channels.sorted_by("disturbance").column("name", str)
-    listed_inputs = (which > 2).any() or (folder / "inputs.parquet").is_file()
+    listed_inputs = np.isin(which, (3, 4)).any() or (folder / "inputs.parquet").is_file()
     inputs = [Table(folder, "inputs").sorted_by("input")] if listed_inputs else []
     known = [name for table in inputs for name in table.column("name", str)]
-    shapes = np.array([(n, n), (n, m), (p, n), (n, len(known)), (p, len(known))])
+    shapes = np.array([(n, n), (n, m), (p, n), (n, len(known)), (p, len(known)), (p, m)])
     row, col = table.index("row", shapes[which, 0]), table.index("col", shapes[which, 1])
     value = table.column("value", float)
-    A, B, C, Bu, D = (
+    A, B, C, Bu, D, Dv = (
         assemble(row[which == k], col[which == k], value[which == k], tuple(shapes[k]))
         for k in range(len(MATRICES))
     )
@@ -122,6 +122,7 @@ def read_plant(
         subsystems=Subsystems(tuple(names), home, reader),
         Bu=Bu,
         D=D,
+        Dv=Dv,
         inputs=known,
         period=period,
         per_step=per_step,

@@ -51,8 +51,8 @@ def expected(design: Design, interval: float) -> tuple[Array, Array]:
         or (X := lyapunov(F, B @ B.T + G @ G.T, Discrete(interval))) is None
     ):
         return unknown
-    variance = np.einsum("ij,ij->i", C @ X, C) + plant.noise**2
-    lagged = np.einsum("ij,ij->i", C @ F @ X, C) + np.diag(C @ G) * plant.noise
+    variance = np.einsum("ij,ij->i", C @ X, C) + plant.R.diagonal()
+    lagged = np.diag(C @ (F @ X @ C.T + B @ plant.Dv.T + G * plant.noise))
     return np.sqrt(variance), lagged / variance
 
 

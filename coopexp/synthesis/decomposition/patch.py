@@ -137,7 +137,8 @@ class Patch:
         for s, share in zip(self.stacks, self.shares, strict=True):
             coupling, fusion = np.split(heard[self._where(s.links)][:, None], [s.a.shape[2]], 2)
             whole = Local.of(s, share, self.spec, margin, t2, lean=not self.spec.kappa)
-            unknowns.append(replace(whole, stack=replace(s, a=s.a * coupling, e=s.e * fusion)))
+            cut = replace(s, a=s.a * coupling, Da=s.Da * coupling, e=s.e * fusion)
+            unknowns.append(replace(whole, stack=cut))
         return unknowns
 
     def _lmis(self, unknowns: list[Local], mu: Expr) -> list[Any]:

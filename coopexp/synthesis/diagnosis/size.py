@@ -6,6 +6,7 @@ import os
 
 import numpy as np
 
+from coopexp.analysis.counting import entering
 from coopexp.errors import InputError, Remedy
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array, entries
@@ -23,7 +24,7 @@ def local_gigabytes(network: Network, spec: Spec) -> float:
     """The memory of the local LMIs."""
     part = network.partition
     n, sensors = part.orders, part.sensors.sizes
-    inputs = np.bincount(entries(part.holds @ abs(network.plant.B))[0], minlength=part.count)
+    inputs = np.bincount(entries(entering(part))[0], minlength=part.count)
     links = np.bincount(network.links.target, minlength=part.count)
     # The solver splits a border that is much wider than the estimator.
     lmi = n + np.minimum(np.minimum(inputs, n) + links, np.maximum(n, 8))

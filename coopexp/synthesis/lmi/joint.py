@@ -1,6 +1,6 @@
 """(★) itself as one sparse LMI in a block-diagonal P, with G = P L and F = P K:
 
-    ⎡ X + Xᵀ + αP + W   P B           −G r  ⎤
+    ⎡ X + Xᵀ + αP + W   P B − G Dv    −G r  ⎤
     ⎢ ·                 −ω² diag(c)   0     ⎥ ⪯ 0,     X = P A − G C − F N
     ⎣ ·                 ·             −γ² I ⎦
 
@@ -39,14 +39,18 @@ def solve(problem: Problem) -> Design:
 def coupling(problem: Problem, sizes: Sizes, unknowns: list[Local]) -> list[Any]:
     """The inequality at the top of this file. Its symmetric part is what counts."""
     w, first = problem.wiring, unknowns[0]
-    (n, m), p = w.B.shape, 0 if first.lean else len(w.r)
+    n, p = w.B.shape[0], 0 if first.lean else len(w.r)
     gamma2, omega2 = problem.spec.attenuation(sizes.t2, power=2)
-    matrix = _Sum(np.r_[sizes.row, omega2 * w.c, np.full(p, gamma2)])
+    counts, noisy = (
+        np.r_[w.c, np.ones(p)],
+        np.r_[problem.network.plant.shared_noise, np.ones(p, bool)],
+    )
+    matrix = _Sum(np.r_[sizes.row, np.where(noisy, gamma2, omega2) * counts])
     I = diagonal(np.ones(n))
 
     after_P = sp.hstack([2 * w.A + first.alpha * I, 2 * w.B], "csr")
     # The lean G is the best one, at which −2 G C + G r² Gᵀ / γ² is −G C.
-    noise = [sp.csr_array((p, m)), -2 * diagonal(w.r)]
+    noise = [-2 * w.Dv, -2 * diagonal(w.r)]
     after_G = -w.C if first.lean else sp.hstack([-2 * w.C, *noise], "csr")
     for u in unknowns:
         s = u.stack
@@ -54,9 +58,9 @@ def coupling(problem: Problem, sizes: Sizes, unknowns: list[Local]) -> list[Any]
         matrix.add(u.G, s.slots, s.sensors, after_G)
         matrix.add(u.F, s.slots, s.fused, -2 * w.N)
         matrix.add(u.W, s.slots, s.slots, I)
-    for square, start, counts in ((first.omega2, n, w.c), (first.gamma2, n + m, np.ones(p))):
-        index = start + np.arange(len(counts))
-        matrix.terms(cp.reshape(square, (1,), "F"), index, index, 0 * index, -counts)
+    for square, which in ((first.omega2, ~noisy), (first.gamma2, noisy)):
+        index = n + np.flatnonzero(which)
+        matrix.terms(cp.reshape(square, (1,), "F"), index, index, 0 * index, -counts[which])
     return matrix.negative_semidefinite()
 
 

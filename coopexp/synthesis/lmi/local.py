@@ -10,7 +10,8 @@ With G = P L, F = P K and X = P A − G C − F N:
 μ holds a multiplier for each incoming link, and Π, on the diagonal, the sum of those that leave
 each state. Added over all estimators, the link terms cancel and (★) remains. Under the plain
 counting, an estimator that borrows a share of ω² has that disturbance among its links, and the
-one that pays has the sum of those shares taken from its ω².
+one that pays has the sum of those shares taken from its ω². With correlated noise, P B − G Dv
+stands for P B, and the noise that sensors share has columns beside −G r.
 
 In discrete time, A − I stands for A and 1 − e^(−αT) for α, and one more block row
 [X, −G r, P B, P a, F e, −P] bounds the square of the error's step. Written in steps like this,
@@ -68,7 +69,7 @@ class Local:
 
     Without a gain limit the best G is γ² Cᵀ r⁻², and the best F has one entry in each column.
     The `lean` form takes them so, which shrinks the LMI and loses nothing. That holds in
-    continuous time only.
+    continuous time only, and without Dv.
     """
 
     stack: Stack
@@ -99,11 +100,14 @@ class Local:
     ) -> Local:
         """New unknowns. `t2` is the objective's square: one for all, or one for each member."""
         s, more, time = stack, 1 + margin.relative, share.time
-        lean, alpha = lean and not time.period, time.decay(more * spec.alpha)
+        lean, alpha = lean and share.lean, time.decay(more * spec.alpha)
         gamma2, omega2 = (x / more for x in spec.attenuation(t2, power=2))
         gamma_size, omega_size = spec.attenuation(share.t2, power=2)
         fusion_size = (s.e * share.mu[:, None, s.a.shape[2] :]).sum(axis=2)
-        G_size = np.sqrt(outer(share.row, gamma_size / s.r**2))
+        variance = (
+            s.r**2 + np.sum(s.Dn**2, axis=2) + np.sum(s.Dv**2, axis=2) * (gamma_size / omega_size)
+        )
+        G_size = np.sqrt(outer(share.row, gamma_size / variance))
         F_size = np.sqrt(outer(share.row, fusion_size))
         if lean:
             G = each(gamma2, s.C.mT / s.r[:, None, :] ** 2)
@@ -112,7 +116,7 @@ class Local:
             most = (spec.kappa or np.inf) * np.sqrt(share.P * share.P.min(1, keepdims=True))
             G, F = (unknown(np.minimum(size, most[:, :, None])) for size in (G_size, F_size))
         W = more * share.W + margin.absolute * share.row[:, :, None] * np.eye(s.A.shape[1])
-        noise = np.full(s.r.shape, gamma_size)
+        noise = np.full((len(s), s.r.shape[1] + s.Dn.shape[2]), gamma_size)
         border = np.hstack([noise, np.full((len(s), s.B.shape[2]), omega_size), share.mu])
         P = symmetric(share.P)
         return cls(s, lean, time, alpha, W, gamma2, omega2, P, G, F, share.P, share.row, border)
@@ -127,15 +131,17 @@ class Local:
             Pi = Pi[:, :n]
         # 2X stands for X + Xᵀ, as only the symmetric part is constrained.
         Q = P @ (2 * A + self.alpha * I) - times(F, 2 * s.N) + self.W + diag(Pi)
-        border = [times(P, np.dstack([s.B, s.a])), times(F, s.e)]
+        driven = times(P, np.dstack([s.B, s.a])) - times(G, np.dstack([s.Dv, s.Da]))
+        border = [driven, times(F, s.e)]
         corner = [omega2, mu]
         border_size = self.border_size[:, s.r.shape[1] * self.lean :]
         if self.lean:
             Q -= times(G, s.C)  # −2 G C + G r² Gᵀ / γ², at the best G
         else:
             Q -= times(G, 2 * s.C)
-            border.insert(0, times(G, -s.r[:, :, None] * np.eye(s.r.shape[1])))
-            corner.insert(0, each(self.gamma2, np.ones(s.r.shape)))
+            noise = np.dstack([s.r[:, :, None] * np.eye(s.r.shape[1]), s.Dn])
+            border.insert(0, times(G, -noise))
+            corner.insert(0, each(self.gamma2, np.ones(noise.shape[::2])))
         S, size = beside(border), self.row_size
         if self.time.period:
             X = times(P, A) - times(G, s.C) - times(F, s.N)

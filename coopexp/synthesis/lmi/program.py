@@ -17,7 +17,7 @@ from coopexp.analysis.design import Design
 from coopexp.numerics.arrays import Array
 from coopexp.synthesis.lmi.batched import Expr, unknown, value
 from coopexp.synthesis.lmi.local import Local, Margin, limits, modesty, objective, relaxation
-from coopexp.synthesis.lmi.scaling import Share, Sizes
+from coopexp.synthesis.lmi.scaling import Share, Sizes, allows_lean
 from coopexp.synthesis.lmi.solvers import Compiled, Status
 from coopexp.synthesis.problem import Problem, Stack
 from coopexp.synthesis.spec import Solver
@@ -71,7 +71,7 @@ class Program:
         """Minimise the objective, under the gain limit if it is a number."""
         spec, network = self.problem.spec, self.problem.network
         lossless = not (self.full_fusion and network.links.fusion.any())
-        lossless &= network.plant.period is None
+        lossless &= allows_lean(network.plant)
         if spec.kappa and lossless and network.partition.orders.max() >= LEAN_ORDER:
             answer, loss = self._least_lean(spec.kappa)
             if answer.status is Status.SOLVED and loss <= LEAN_LOSS:

@@ -14,6 +14,7 @@ import numpy as np
 from coopexp.network.links import COUPLING
 from coopexp.numerics.arrays import Array, blocks, entries
 from coopexp.numerics.time import Time
+from coopexp.plants.plant import Plant
 from coopexp.synthesis.problem import Problem, Stack
 from coopexp.synthesis.spec import Spec
 
@@ -65,7 +66,10 @@ class Sizes:
 
 @dataclass(frozen=True, eq=False)
 class Share:
-    """A stack's blocks of the weight and of the sizes, and the kind of time."""
+    """A stack's blocks of the weight and of the sizes, and the kind of time.
+
+    `lean` says whether the plant allows the lean form of the LMIs.
+    """
 
     W: Array
     P: Array
@@ -73,10 +77,17 @@ class Share:
     mu: Array
     t2: float
     time: Time
+    lean: bool
 
     @classmethod
     def of(cls, stack: Stack, problem: Problem, sizes: Sizes) -> Share:
         """Cut them out."""
         W = blocks(problem.W, stack.slots, stack.slots)
         P, row, mu = sizes.P[stack.slots], sizes.row[stack.slots], sizes.mu[stack.links]
-        return cls(W, P, row, mu, sizes.t2, problem.network.plant.time)
+        plant = problem.network.plant
+        return cls(W, P, row, mu, sizes.t2, plant.time, allows_lean(plant))
+
+
+def allows_lean(plant: Plant) -> bool:
+    """Whether the best G has a closed form: in continuous time, with independent noise."""
+    return not (plant.period or plant.Dv.nnz)

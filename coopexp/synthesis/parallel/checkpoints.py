@@ -27,7 +27,7 @@ def place(folder: str | None, problem: Problem, *settings: object) -> Path | Non
     if not isinstance(folder, str | Path):
         raise InputError(f"{METHOD.checkpoint} must be a folder or null, not {folder!r}.")
     w, network = problem.wiring, problem.network
-    matrices = [x for M in (w.A, w.B, w.C, w.N, problem.W) for x in entries(M)]
+    matrices = [x for M in (w.A, w.B, w.C, w.N, problem.W, w.Dv) for x in entries(M)]
     words = [__version__, replace(problem.spec, weight=1), network.plant.period, *settings]
     digest = hashlib.sha256(repr(words).encode())
     for array in (*matrices, w.r, network.partition.estimator, network.partition.reader):

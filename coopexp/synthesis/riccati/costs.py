@@ -20,7 +20,8 @@ class Entropy:
     """The error's entropy at the level t. At t = ∞ it is the variance.
 
     Its slope grows without bound as the H∞ level of L nears t. `noisy` is false for the rows of C
-    that have no noise, and `shift` is Cayley's, for the gains that are tried.
+    that have no noise, and `shift` is Cayley's, for the gains that are tried. `Q` is the part of
+    the error's drive that no gain changes.
     """
 
     problem: Filtering
@@ -45,7 +46,8 @@ class Entropy:
         """
         shift = problem.time.cayley_shift(problem.A - L @ problem.C)
         noisy = np.ones(len(problem.C), dtype=bool) if noisy is None else noisy
-        bare = cls(problem, problem.B @ problem.B.T, problem.W, shift, noisy)
+        Q = problem.B @ problem.B.T if problem.D is None else np.zeros(problem.A.shape)
+        bare = cls(problem, Q, problem.W, shift, noisy)
         if (found := bare.solve(L, t)) is None:
             return None
         share, Y = (float(np.vdot(bare.W, found[0])) or 1e-30) / len(L), _adjoint(*found, t**-2)
@@ -60,6 +62,8 @@ class Entropy:
     def solve(self, L: Array, t: float) -> tuple[Array, Array] | None:
         """X and its dual P, if the level of L is below t."""
         F, noise = self.problem.A - L @ self.problem.C, L * self.noisy
+        if self.problem.D is not None:  # B − L D can be far smaller than B, so it is formed first.
+            noise = np.hstack([self.problem.driven(L), noise])
         Q = self.Q + noise @ noise.T
         return bounded_real(F, Q, self.W, t**-2, self.problem.time, self.shift)
 
@@ -70,6 +74,8 @@ class Entropy:
         (X, P), time, C, s = found, self.problem.time, self.problem.C, t**-2
         Y, (R, M) = _adjoint(X, P, s), time.normal(self.problem.A, C, X, s * self.W)
         R = R - np.diag(1.0 * ~self.noisy)
+        if (D := self.problem.D) is not None:
+            R, M = R + D @ D.T, M + self.problem.B @ D.T
         gradient = 2 * Y @ (L @ R - M)
         if not self.noisy.all():  # Without noise, a column bends the cost only as X follows it.
             R = R + np.diag(~self.noisy * np.einsum("ij,ij->i", C @ X, C) / self.shift + 1e-100)

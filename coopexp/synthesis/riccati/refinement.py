@@ -16,6 +16,7 @@ from coopexp.numerics.gains.cost import Cost, GainLimit, Value
 from coopexp.numerics.gains.descent import THOROUGH, Descent, Point
 from coopexp.numerics.gains.model import Layout
 from coopexp.numerics.norms import peak
+from coopexp.plants.noise import widened
 from coopexp.synthesis.problem import Problem
 from coopexp.synthesis.riccati.costs import Entropy
 
@@ -38,7 +39,8 @@ class Refinement:
         C = np.vstack([w.C.toarray(), w.N[self.fused].toarray()])
         r, B = np.r_[w.r, np.ones(len(self.fused))], w.B.toarray() / np.sqrt(w.c)
         attenuation, self.alpha = problem.spec.attenuation(t), problem.spec.alpha
-        central = Central(w.A.toarray(), B, C, r, problem.W.toarray())
+        Dv = widened(w.Dv, len(r), len(w.c)).toarray() / np.sqrt(w.c) if w.Dv.nnz else None
+        central = Central(w.A.toarray(), B, C, r, problem.W.toarray(), Dv=Dv)
         whole = central.scaled(self.alpha, *attenuation)
         self.left, self.right = whole.units(1.0), attenuation[0] / r
         self.problem, self.noisy = whole.in_units(self.left), np.arange(len(r)) < len(w.r)
@@ -90,7 +92,7 @@ class Refinement:
                 t = self.alpha + 1.1 * abscissa + 0.01 * p.time.cayley_shift(p.A - M @ p.C)
                 points = self._descend(self._stabilising, M, t, self.alpha)
                 M = next((x.L for x in points if x.least < self.alpha), M)
-            t = 1.5 * peak(p.A - M @ p.C, np.c_[p.B, M * self.noisy], p.W, 1e-2).gain
+            t = 1.5 * peak(p.A - M @ p.C, np.c_[p.driven(M), M * self.noisy], p.W, 1e-2).gain
             if 0 < t < np.inf and (cost := Entropy.around(p, M, t, noisy=self.noisy)):
                 yield from self._descend(cost, M, t, 0.0)
 
