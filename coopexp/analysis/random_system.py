@@ -50,7 +50,7 @@ class RandomSystem:
         sizes = [H.shape[0], plant.B.shape[1], p, plant.n, q, len(random)]
         e, v, eta, x, u, surprises = unit_blocks(*sizes)
         placed = assemble(random, np.arange(len(random)), 1.0, (len(loop.chance), len(random)))
-        y = plant.C @ x + plant.D @ u + diagonal(plant.noise) @ eta
+        y = plant.C @ x + plant.D @ u + plant.Dv @ v + diagonal(plant.noise) @ eta
         truth = H @ (plant.time.drift(plant.A) @ x + plant.Bu @ u + plant.B @ v)
         terms = abs(H) @ (abs(plant.A) @ x + x + abs(plant.Bu) @ u)
 

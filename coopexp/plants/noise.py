@@ -31,7 +31,8 @@ def fitted_feedthrough(Dv: Any, p: int, m: int) -> Sparse:
     if Dv.shape != (p, m):
         raise InputError(
             f"Dv is {Dv.shape[0]} × {Dv.shape[1]}, but it needs a row for each sensor and a column "
-            f"for each of B's: {p} × {m}. For noise that only sensors share, give B a zero column."
+            f"for each of B's: {p} × {m}. For noise that only sensors share, give B a zero column. "
+            f"To go without a file's Dv: {PLANT.variables.at('Dv')(False)}."
         )
     return Dv
 

@@ -28,6 +28,7 @@ REFUSED = [
     f"{SAMPLED} synthesis=sparse synthesis.norm=h2 synthesis.objective=gamma",
     f"{SAMPLED} synthesis=central synthesis.objective=feasible synthesis.gamma=0.01",
     "plant=platoon plant.size=2 synthesis=energy",
+    "plant=inline plant.A=-1 plant.C=[[1],[1]] plant.R=[[2,1],[1,2]] synthesis=energy",
     "plant=chain plant.size=2 synthesis=sparse synthesis.objective=gamma synthesis.norm=h2",
 ]
 

@@ -115,7 +115,7 @@ def test_the_least_level_is_attained_and_true(method, period):
         ("multipliers", None, {}),
         ("multipliers", 0.3, {}),
         ("joint", None, {}),
-        ("paper", None, {"pi": "auto"}),
+        ("paper", None, {"pi": 1.0}),
         ("patches", None, {"size": 1, "halo": 1}),
         ("distributed", None, {}),
     ],

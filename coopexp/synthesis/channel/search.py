@@ -10,7 +10,7 @@ from itertools import islice
 
 import numpy as np
 
-from coopexp.analysis.counting import counts
+from coopexp.analysis.counting import attenuations, counts
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array
 from coopexp.numerics.bisection import bisect
@@ -54,9 +54,9 @@ class Search:
         problem, plant = self.aim.problem, self.network.plant
         sizes, variance = np.ones(sum(plant.B.shape[1:]) + len(plant.sensors)), True
         if self.aim.settings.norm == "hinf":
-            gamma, omega = self.aim.attenuation
             c = counts(self.network.partition, problem.counting)
-            sizes, variance = 1 / np.r_[omega * c**0.5, np.full(len(plant.sensors), gamma)], False
+            gains = attenuations(c, plant.shared_noise, len(plant.sensors), *self.aim.attenuation)
+            sizes, variance = 1 / gains, False
         rate, start = problem.spec.alpha * (plant.period or 0), self.start
         cost = ChannelCost.of(self.network, problem.W, sizes, start.left, start.right, rate)
         return replace(cost, variance=variance)

@@ -92,15 +92,19 @@ def test_the_users_sizes_take_the_place_of_R(read):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        ({"C": I, "Q": Q, "R": [[4, 3], [3, 9]]}, r"sensors 1 and 2 \(by 0.5\).*noise=\[2,3\]"),
-        ({"G": G, "Q": Q, "R": 4, "N": [[1], [0]]}, "plant.variables.N=false"),
-        ({"G": G, "Q": Q, "R": 4, "H": [[1, 0]]}, "plant.variables.H=false"),
+        ({"C": I, "Q": Q, "R": [[4, 7], [7, 9]]}, "R has a negative eigenvalue"),
+        ({"C": I, "Q": Q, "R": G}, "R is not symmetric"),
+        ({"G": G, "Q": Q, "R": 4, "N": [[3], [0]]}, "more than fully"),
+        ({"G": G, "Q": np.diag([1, 0]), "R": 4, "N": [[0], [1]]}, "more than fully"),
+        ({"G": G, "Q": Q, "N": [[1], [0]]}, "needs R"),
+        ({"G": G, "Q": Q, "H": [[1, 0]], "Dv": [[1, 0]]}, "Both Dv and H"),
+        ({"K": G, "NoiseVariance": 1}, "K is 2 × 2"),
         ({"Q": [[1, 2], [2, 1]]}, "Q has a negative eigenvalue"),
         ({"Q": np.diag([1, -1e-9])}, "Q has a negative eigenvalue"),
         ({"Q": G}, "Q is not symmetric"),
         ({"Q": np.eye(3)}, "Q is 3 × 3.*plant.variables.G"),
         ({"G": B, "Q": Q}, "plant.variables.Bu=G"),
-        ({"Q": Q, "R": 0}, "sensor 1 the variance 0"),
+        ({"Q": Q, "R": -1}, "R has a negative eigenvalue"),
         ({"Q": Q, "R": np.eye(3)}, "R is 3 × 3"),
         ({"Qn": Q, "Qw": Q}, "candidates for Q"),
         ({"B": B, "Bu": B, "G": G, "Q": Q}, "Both B and G"),
@@ -110,6 +114,68 @@ def test_the_users_sizes_take_the_place_of_R(read):
 def test_refusals_say_what_to_do(content, words, read):
     with pytest.raises(cx.InputError, match=words):
         read(content)
+
+
+def joint(plant):
+    """The covariance of what drives the states and what is added to the readings."""
+    cross = plant.B @ plant.Dv.T
+    return sp.block_array([[plant.B @ plant.B.T, cross], [cross.T, plant.R]]).toarray()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_plant_has_the_file_s_covariances_in_any_units(seed, read):
+    rng = np.random.default_rng(seed)
+    (k, p), rank = rng.integers(1, 4, 2), rng.integers(1, 4)
+    G, H, C = (rng.standard_normal(shape) for shape in ((2, k), (p, k), (p, 2)))
+    of_w, of_y = 10 ** rng.uniform(-5, 5, (k, 1)), 10 ** rng.uniform(-5, 5, (p, 1))
+    w = np.c_[rng.standard_normal((k, rank)), np.zeros((k, p))]
+    v = rng.standard_normal((p, rank + p))
+    covariances = {"Qn": of_w * w @ (of_w * w).T, "Rn": of_y * v @ (of_y * v).T}
+    covariances["Nn"] = of_w * w @ (of_y * v).T
+    plant = read({"G": G / of_w.T, "C": of_y * C, "H": of_y * H / of_w.T} | covariances)
+    both, units = np.r_[G @ w, H @ w + v], np.r_[np.ones((2, 1)), of_y]
+    np.testing.assert_allclose(joint(plant) / units / units.T, both @ both.T, atol=1e-6)
+
+
+def test_a_diagonal_r_is_only_noise_sizes(read):
+    plant = read({"C": I, "G": G, "Q": Q, "R": np.diag([2, 1e-13]), "N": 0 * I})
+    assert plant.noise.tolist() == np.sqrt([2, 1e-13]).tolist()
+    assert (plant.Dv.nnz, plant.B.shape) == (0, (2, 2))
+
+
+def test_sizes_keep_their_meaning_beside_shared_noise(read):
+    content = {"C": np.r_[I, C], "G": G, "Q": Q, "R": np.eye(3) + 1}
+    louder = read(content, disturbance=[3, 3], biases=["y1"])
+    np.testing.assert_allclose(louder.R.toarray(), content["R"])
+    np.testing.assert_allclose(joint(louder)[:2, :2], 9 * G @ Q @ G.T)
+    assert louder.shared_noise.tolist() == [False, False, True, False]
+    replaced = read(content, noise={"y1": 5}, also_measured=[1]).R.toarray()
+    np.testing.assert_allclose(replaced[:3, :3], [[25, 0, 0], [0, 2, 1], [0, 1, 2]])
+    assert replaced[3].tolist() == [0, 0, 0, 1]
+
+
+def test_matlab_s_noise_inputs_may_act_on_the_readings(read):
+    plant = read({"B": np.c_[B, G[:, 0]], "D": [[5, 7]], "Qn": 4, "Rn": 1})
+    assert (plant.D.toarray().tolist(), plant.Dv.toarray().tolist()) == ([[5]], [[14]])
+
+
+def test_the_innovation_form_has_one_noise(read):
+    content = {"A": F, "B": B, "C": I, "K": G, "Ts": 1}
+    both = np.r_[G, I] @ Q @ np.r_[G, I].T
+    for plant in (
+        read(content | {"NoiseVariance": Q}),
+        read(content | {"R": Q}, variables={"K": "K"}),
+    ):
+        np.testing.assert_allclose(joint(plant), both, atol=1e-5)
+        np.testing.assert_array_equal(plant.Bu.toarray(), B)
+    assert not read(content).Dv.nnz  # K alone may be a regulator's gain.
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_the_floor_of_an_exact_sensor_follows_its_unit(unit, read, caplog):
+    floors = [read({"C": c, "G": B, "Q": 1, "R": 0}).noise[0] for c in (C, unit * C)]
+    assert floors[1] == pytest.approx(unit * floors[0]) and 1e-4 < floors[0] < 1e-2
+    assert "small floor: y1" in caplog.text
 
 
 @settings(max_examples=25)

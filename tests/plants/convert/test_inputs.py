@@ -106,8 +106,8 @@ def test_a_system_of_python_control():
     assert_has(plant, A=Ad, B=Bd, Bu=Bud, D=D)
     assert (plant.inputs, plant.period) == (("f", "g"), 0.1)
     assert cx.Plant.from_statespace(system, Bu="B").inputs == ("f", "g", "wind")
-    with pytest.raises(cx.InputError, match="input g acts on y"):
-        cx.Plant.from_statespace(system, inputs=["f"])
+    assert_has(cx.Plant.from_statespace(system, inputs=["f"]), D=[[0]], Dv=[[0.5, 0]])
+    assert_has(cx.Plant.from_statespace(system, Dv=system.D), Dv=system.D)
     for dt, expected in ((0.1, (0.1, False)), (True, (1, True))):
         plant = cx.Plant.from_statespace(control.ss(Ad, Bd, C, 0, dt), period="model")
         assert (plant.period, plant.per_step) == expected
