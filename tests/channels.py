@@ -85,7 +85,7 @@ def errors(design, v, eta, arrives, u=None, present=lambda: True):
     u = np.zeros((len(v), len(plant.inputs), 1)) if u is None else u
     for k in range(len(v)):
         found.append(x - devices.estimates)
-        y = plant.C @ x + plant.D @ u[k] + plant.noise[:, None] * eta[k]
+        y = plant.C @ x + plant.D @ u[k] + plant.Dv @ v[k] + plant.noise[:, None] * eta[k]
         due = (k % plant.readings.every == plant.readings.phase)[:, None]
         devices.step(u[k], np.where(due & present(), y, np.nan), arrives)
         x = plant.A @ x + plant.B @ v[k] + plant.Bu @ u[k]

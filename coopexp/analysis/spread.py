@@ -56,10 +56,10 @@ class Spread:
                 f"{wish} needs the error's dense covariance, which is limited to "
                 f"{MAX_DENSE_ONCE} estimates or sensors. This design has {size:,}. Leave it out."
             )
-        loop, (p, m) = Loop(design.estimators), (len(plant.sensors), plant.B.shape[1])
+        loop = Loop(design.estimators)
         A, L = loop.plus_identity(loop.matrices[0]).toarray(), loop.matrices[2].toarray()
-        B = np.pad(system.B_v.toarray(), ((0, 0), (0, p)))
-        D = np.pad(np.diag(plant.noise), ((0, 0), (m, 0)))
+        B = np.pad((loop.H @ plant.B).toarray(), ((0, 0), (0, len(plant.sensors))))
+        D = np.c_[plant.Dv.toarray(), np.diag(plant.noise)]
         G = B - L @ D
         if design.unlinked or (X := lyapunov(system.A.toarray(), G @ G.T, system.time)) is None:
             raise InputError(

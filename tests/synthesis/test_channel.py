@@ -22,7 +22,14 @@ def pair(A=((0.9, 0.3), (-0.2, 0.8)), C=((1, 0.5), (0, 1))):
     return cx.Plant.from_matrices(A, np.eye(2), C, Bu=[1, 0.5], subsystems=PARTS, period=1)
 
 
+def correlated():
+    """Each sensor feels the other's disturbance, and they share a noise."""
+    B, Dv = [[1, 0, 0], [0, 1, 0]], [[0, 1, 2], [-1, 0, 2]]
+    return cx.Plant.from_matrices(pair().A, B, pair().C, Dv=Dv, subsystems=PARTS, period=1)
+
+
 CASES = {
+    "correlated": lambda: designed(correlated(), "hinf", delay=1, loss=0.2),
     "delay": lambda: designed(cx.plants.chain(7).sampled(0.1), delay=0.25),
     "loss": lambda: designed(cx.plants.platoon(3).sampled(0.2), loss=0.3, within=1.01),
     "both": lambda: designed(cx.plants.paper().sampled(0.05), delay=0.1, loss=0.1),

@@ -56,7 +56,7 @@ def unbounded_states(plant: Plant, period: float) -> dict[str, float]:
         free[mode.states] = True
     sensor, state, weight = entries(plant.C)
     sizes = np.full(plant.n, np.inf)
-    np.minimum.at(sizes, state, plant.noise[sensor] / (ROUNDING * abs(weight)))
+    np.minimum.at(sizes, state, plant.R.diagonal()[sensor] ** 0.5 / (ROUNDING * abs(weight)))
     found = np.flatnonzero(free & np.isfinite(sizes))
     return {plant.states[i]: float(sizes[i]) for i in sorted(found, key=sizes.__getitem__)}
 
@@ -70,7 +70,11 @@ def float_loss(record: Estimators) -> Loss:
     """
     plant, part, rng = record.network.plant, record.network.partition, np.random.default_rng(0)
     (x_op, u_op, y_op), q = plant.offsets, len(plant.inputs)
-    x_op, w_op, size = x_op[part.state], np.r_[u_op, y_op], np.r_[np.ones(q), plant.noise]
+    x_op, w_op, size = (
+        x_op[part.state],
+        np.r_[u_op, y_op],
+        np.r_[np.ones(q), plant.R.diagonal() ** 0.5],
+    )
     level = w_op + size * rng.standard_normal(len(size))
     exact, rounded = (_change(record, w_op, real) for real in (np.float64, np.float32))
     try:

@@ -37,9 +37,9 @@ def completed(
     variables: Variables, asked: Mapping[str, Any], chosen: Mapping[str, str]
 ) -> dict[str, str]:
     """The chosen variables, and those that describe the noise."""
-    if form := _innovation_form(variables, wishes, chosen):
+    if form := _innovation_form(variables, asked, chosen):
         return {**chosen, **form}
-    guess = _by_name(variables, [role for role in "GQRNH" if wishes.get(role) is None], chosen)
+    guess = _by_name(variables, [role for role in "GQRNH" if asked.get(role) is None], chosen)
     found = {**chosen, **guess}
     n = (shape_of(variables, chosen["A"]) or (1,))[0] or 1
 
@@ -82,7 +82,7 @@ def completed(
 
 
 def _innovation_form(
-    variables: Variables, wishes: Mapping[str, Any], chosen: Mapping[str, str]
+    variables: Variables, asked: Mapping[str, Any], chosen: Mapping[str, str]
 ) -> dict[str, str]:
     """K and the innovations' covariance. A K alone may be a regulator's, so it must be named."""
     home = Name.of(chosen["A"]).home
@@ -90,11 +90,11 @@ def _innovation_form(
     if "K" in chosen:
         K = chosen["K"]
         variance += [name for name in variables if name == f"{home}R"]
-    elif variance and wishes.get("K") is None and f"{home}K" in variables:
+    elif variance and asked.get("K") is None and f"{home}K" in variables:
         K = f"{home}K"
     else:
         return {}
-    return {"K": K} | ({"R": variance[0]} if variance and wishes.get("R") is None else {})
+    return {"K": K} | ({"R": variance[0]} if variance and asked.get("R") is None else {})
 
 
 def _by_name(variables: Variables, roles: list[str], chosen: Mapping[str, str]) -> dict[str, str]:
@@ -128,7 +128,7 @@ def notice_unused(
     """Say so if the file seems to describe its noise."""
     found: dict[str, str] = {}
     with suppress(InputError), silenced():
-        found = completed(variables, wishes, chosen)
+        found = completed(variables, asked, chosen)
     if unused := [found[role] for role in "GKQR" if role in found]:
         log.warning(
             "The file has %s, which %s takes as a Kalman filter's model of "

@@ -49,7 +49,7 @@ def assign(
     if "A" not in chosen:
         chosen["A"] = _dynamics(variables, free, covariances)
     home, _, tag = Name.of(chosen["A"])
-    if wishes.get("Dv") is None and f"{home}Dv" in free:
+    if asked.get("Dv") is None and f"{home}Dv" in free:
         chosen["Dv"] = f"{home}Dv"
         log.warning(
             "%sDv is taken as what the disturbances put into the readings. If it is not: %s",

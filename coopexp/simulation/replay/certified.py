@@ -91,7 +91,7 @@ class Certified:
     def _start(self, first: Timed) -> Start:
         if self.given is not None:
             return Start(self.given)
-        sizes = np.fmax(self._expected[0], self.plant.noise)
+        sizes = np.fmax(self._expected[0], self.plant.R.diagonal() ** 0.5)
         return start_from(self.filter, first, sizes, self.options.start_is("fit"))
 
     def _bars(self, P: Array | None) -> ErrorBars | None:

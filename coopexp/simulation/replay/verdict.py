@@ -20,7 +20,7 @@ ABSURD, WORSE = 10.0, 5.0
 def require_sense(replay: Replay, expected: Array) -> None:
     """Raise `Failed` if the estimates diverge, or predict the readings absurdly."""
     plant, e, y = replay.plant, replay.innovations.moments(LATE), replay.readings.moments(LATE)
-    expected = np.fmax(expected, plant.noise)
+    expected = np.fmax(expected, plant.R.diagonal() ** 0.5)
     # Where there are no readings, nothing shows that all is well.
     if not (e.rms <= SUSPECT * expected).all() and (cause := replay.source.instability()):
         raise Failed(f"The estimates diverge. {cause.reason}", remedies=cause.remedies)
