@@ -17,6 +17,7 @@ In discrete time, with ρ = e^{−αT}, sums take the place of the integrals, an
 Written in A − I, that is (★) with 1 − ρ for α, and one more border. A leak has the same
 inequality, with a P of its own and with x or u as the input. `mean_square` has that of a channel.
 B_v is S B − L Dv, and an entry of v that reaches only readings has γ in place of ω.
+A controller's closed loop has it too, with the plant among the states and the cost's z for ε.
 
 Nothing here is shared with the code that builds the LMIs, so one mistake cannot be in both.
 """
@@ -29,11 +30,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from coopexp.analysis.counting import attenuations, counts
-from coopexp.analysis.design import Design
+from coopexp.analysis.design import Certificate, Design
 from coopexp.analysis.mean_square import failing_row
+from coopexp.analysis.random_system import RandomSystem
 from coopexp.errors import Failed
+from coopexp.estimator.feedback import Feedback, biases, input_biases
 from coopexp.numerics.arrays import Array, Sparse, diagonal, entries
 from coopexp.numerics.definiteness import first_bad_pivot, is_semidefinite
+from coopexp.numerics.time import Time
 
 
 @dataclass(frozen=True)
@@ -61,9 +65,12 @@ def check(design: Design) -> Verdict:
 
 
 def _verdict(design: Design) -> Verdict:
-    if (claim := design.certificate) is None:
+    claim, control, law = design.certificate, design.control_certificate, design.feedback
+    needed = [claim] * (not (law and law.full_state)) + [control] * bool(law)
+    if None in needed:
         return Verdict(False, "the design has no certificate")
-    if not all(np.isfinite(x) and x > 0 for x in (design.alpha, claim.gamma, claim.omega)):
+    numbers = [design.alpha, *(x for each in needed if each for x in (each.gamma, each.omega))]
+    if not all(np.isfinite(x) and x > 0 for x in numbers):
         return Verdict(False, "α, γ and ω must be positive and finite")
     for name, matrix in (("W", design.W), ("L", design.L), ("K", design.K)):
         if not np.isfinite(matrix.data).all():
@@ -75,9 +82,31 @@ def _verdict(design: Design) -> Verdict:
     if not _fits_links(design):
         return Verdict(False, "a gain uses a number that does not reach its estimator")
 
-    network, plant = design.network, design.network.plant
-    if not (network.ideal or plant.period):
+    if not (design.network.ideal or design.network.plant.period):
         return Verdict(False, "a channel and slow sensors need a discrete plant")
+    if law and control and not (verdict := _closed_loop_verdict(design, law, control)):
+        return verdict
+    return _estimators_verdict(design, claim) if claim else Verdict(True)
+
+
+def _closed_loop_verdict(design: Design, law: Feedback, claim: Certificate) -> Verdict:
+    network, estimators, weights = design.network, design.estimators, np.r_[law.Q, law.R]
+    if not (np.isfinite(law.F.data).all() and np.isfinite(weights).all() and (weights >= 0).all()):
+        return Verdict(False, "F must be finite, and Q and R finite and not negative")
+    if law.F[network.sites < 0].nnz or (estimators.F @ estimators.H != law.F).nnz:
+        return Verdict(False, "the feedback uses a number that does not reach its actuator")
+    system, supply = design.closed_loop, noise_supply(design, claim.gamma, claim.omega)
+    # A known input's bias is a load that no command cancels. The claim is for a load of 0.
+    free = biases(network.plant) & (input_biases(network.plant).T @ (network.sites < 0) == 0)
+    if any(M[:, system.columns["x"]][:, free].nnz for M in (*system.drift, system.output)):
+        return Verdict(False, "a bias is not cancelled, and would drive the closed loop")
+    W = diagonal(np.ones(len(weights)))
+    fault = _fault(design, system, W, "noise", claim.P, supply)
+    return Verdict(not fault, fault and f"{fault} in the closed loop")
+
+
+def _estimators_verdict(design: Design, claim: Certificate) -> Verdict:
+    network, plant = design.network, design.network.plant
     proofs = [("noise", "", claim.P, noise_supply(design, claim.gamma, claim.omega))]
     for part, name, leak, weights in (
         ("x", "leak", claim.leak, design.state_weights),
@@ -92,7 +121,8 @@ def _verdict(design: Design) -> Verdict:
             source = "state" if part == "x" else "input"
             return Verdict(False, f"{cause}, so the plant's {source} drives the error")
     for part, purpose, P, supply in proofs:
-        if fault := _fault(design, part, P, supply):
+        system = None if network.ideal else design.random_system
+        if fault := _fault(design, system, design.W, part, P, supply):
             return Verdict(False, fault + purpose)
     return Verdict(True)
 
@@ -105,15 +135,20 @@ def noise_supply(design: Design, gamma: float, omega: float) -> Array:
 
 
 def _driven(design: Design, part: str) -> bool:
-    if design.network.ideal:
+    if design.network.ideal and not design.feedback:
         return part == "x" and bool(design.error_system.B_x.nnz)
     return design.random_system.driven_by(part)
 
 
-def _fault(design: Design, part: str, P: Sparse, supply: Array) -> str:
-    """Why P does not prove the gain from this input; empty if it does."""
+def _fault(
+    design: Design, system: RandomSystem | None, W: Sparse, part: str, P: Sparse, supply: Array
+) -> str:
+    """Why P does not prove the gain from this input; empty if it does.
+
+    Without a `system` it is the error system with perfect links.
+    """
     network, time = design.network, design.network.plant.time
-    size = network.partition.size if network.ideal else design.random_system.size
+    size = system.size if system else network.partition.size
     if P.shape[0] != size * network.plant.readings.cycle:
         return "P does not have the size of this channel's error"
     if not np.isfinite(P.data).all():
@@ -123,27 +158,40 @@ def _fault(design: Design, part: str, P: Sparse, supply: Array) -> str:
     if (row := first_bad_pivot(P)) is not None:
         return f"P is not positive definite{_place(design, row % size)}"
     decay = time.decay(design.alpha)
-    if network.ideal:
-        name, row = time.inequality_name, _failing_row(design, P, decay, part, supply)
+    if system and not network.ideal:
+        name, row = "(★★★)", failing_row(system, P, W, decay, part, supply)
     else:
-        name, row = "(★★★)", failing_row(design.random_system, P, design.W, decay, part, supply)
+        drift, B = _matrices(design, system, part)
+        W = system.weight(W) if system else W
+        name, row = time.inequality_name, _failing_row(time, drift, B, W, P, decay, supply)
     return "" if row is None else f"the inequality {name} fails{_place(design, row)}"
 
 
-def _failing_row(design: Design, P: Sparse, decay: float, part: str, supply: Array) -> int | None:
-    system, W, D = design.error_system, design.W, diagonal(supply)
-    inputs = {"noise": [system.B_v, system.B_eta], "x": [system.B_x]}
-    B = sp.hstack(inputs.get(part, [sp.csr_array((P.shape[0], len(supply)))]), format="csr")
+def _matrices(design: Design, system: RandomSystem | None, part: str) -> tuple[Sparse, Sparse]:
+    """The drift, and this input's matrix."""
+    if system:
+        return system.drift[0][:, system.columns["e"]], system.drift[0][:, system.columns[part]]
+    own = design.error_system
+    if part == "u":
+        random = design.random_system
+        return own.drift, random.drift[0][:, random.columns[part]]
+    return own.drift, own.B_x if part == "x" else sp.hstack([own.B_v, own.B_eta], format="csr")
+
+
+def _failing_row(
+    time: Time, drift: Sparse, B: Sparse, W: Sparse, P: Sparse, decay: float, supply: Array
+) -> int | None:
+    D = diagonal(supply)
 
     def bordered(P: Sparse, A: Sparse, B: Sparse, W: Sparse, sign: int) -> Sparse:
         PA, PB = P @ A, P @ B
         corner = PA + PA.T + decay * P + W
         M = sp.block_array([[corner, PB], [PB.T, sign * D]], format="csr")
-        return system.time.border(M, PA, PB, sign * P)
+        return time.border(M, PA, PB, sign * P)
 
     # The same sum in absolute values bounds what cancellation can have cost each entry.
-    terms = bordered(abs(P), abs(system.drift), abs(B), abs(W), 1)
-    return first_bad_pivot(-bordered(P, system.drift, B, W, -1), terms)
+    terms = bordered(abs(P), abs(drift), abs(B), abs(W), 1)
+    return first_bad_pivot(-bordered(P, drift, B, W, -1), terms)
 
 
 def _fits_links(design: Design) -> bool:
@@ -154,7 +202,7 @@ def _fits_links(design: Design) -> bool:
 
 def _place(design: Design, row: int) -> str:
     part = design.network.partition
-    if row >= part.size:
+    if row >= part.size or (design.feedback and design.feedback.full_state):
         return ""
     return (
         f" at {part.plant.states[part.state[row]]} of estimator {part.names[part.estimator[row]]}"

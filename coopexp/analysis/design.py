@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from coopexp.analysis.counting import Counting
 from coopexp.analysis.error_system import ErrorSystem
 from coopexp.analysis.random_system import RandomSystem
+from coopexp.estimator.feedback import Feedback
 from coopexp.estimator.record import Estimators
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array, Groups, Sparse, alike, blocks, entries
@@ -47,6 +48,9 @@ class Design:
     is (γ₀, ω₀). A baseline has no `certificate`. `history` holds the progress of an iterative
     method, and `tuning` the constants that it chose. Under the `plain` counting the level bounds
     the H∞ norm; in that of the `paper`, a disturbance counts once for each estimator it enters.
+
+    A controller also has `feedback`, and a `control_certificate` for the closed loop's gain from
+    (v, η) to z. Feedback of the full state has no other certificate.
     """
 
     network: Network
@@ -59,6 +63,8 @@ class Design:
     history: Mapping[str, Sequence[float]] = field(default_factory=dict)
     tuning: Mapping[str, Sequence[float]] = field(default_factory=dict)
     counting: Counting = "paper"
+    feedback: Feedback | None = None
+    control_certificate: Certificate | None = None
 
     @property
     def gamma(self) -> float:
@@ -97,7 +103,7 @@ class Design:
     @cached_property
     def random_system(self) -> RandomSystem:
         """The system that the error follows on the design's channel."""
-        return RandomSystem.of(self.estimators)
+        return RandomSystem.of(self._open_loop)
 
     @property
     def state_weights(self) -> Array:
@@ -108,12 +114,28 @@ class Design:
     @cached_property
     def estimators(self) -> Estimators:
         """The estimators as they run."""
-        return Estimators.of(self.network).with_gains(self.L, self.K)
+        return Estimators.of(self.network, self.feedback).with_gains(self.L, self.K)
+
+    @property
+    def _open_loop(self) -> Estimators:
+        """The estimators for inputs that are given from outside."""
+        return replace(self, feedback=None).estimators if self.feedback else self.estimators
+
+    @cached_property
+    def closed_loop(self) -> RandomSystem:
+        """The system that the errors and the plant follow under the feedback."""
+        return RandomSystem.of(self.estimators)
+
+    @property
+    def control_level(self) -> float:
+        """The closed loop's certified level; infinite without a certificate."""
+        claim, (gamma, omega) = self.control_certificate, self.reference
+        return max(claim.gamma / gamma, claim.omega / omega) if claim else np.inf
 
     @cached_property
     def error_system(self) -> ErrorSystem:
         """The system that the stacked error follows."""
-        return ErrorSystem.of(self.estimators, self.counting)
+        return ErrorSystem.of(self._open_loop, self.counting)
 
     @cached_property
     def gain_norms(self) -> Array:
@@ -133,4 +155,5 @@ class Design:
 
     def __repr__(self) -> str:
         claim = f"level={self.level:.4g}" if self.certificate else "uncertified"
+        claim = f"control_level={self.control_level:.4g}" if self.control_certificate else claim
         return f"Design({claim}, estimators={self.network.partition.count})"

@@ -24,7 +24,6 @@ class Gain:
     `scale`², which gives it a mean diagonal of 1. The gain is from half of `guess` to about all.
     """
 
-    design: Design
     rate: float
     system: Stochastic
     units: Array
@@ -33,10 +32,13 @@ class Gain:
     guess: float
 
     @classmethod
-    def of(cls, design: Design, part: str, sizes: Array, alpha: float) -> Gain | None:
-        """None unless the error decays at the rate α."""
-        random, plant = design.random_system, design.network.plant
-        rate, d = alpha * (plant.period or 0), _units(design, part, sizes)
+    def of(
+        cls, design: Design, part: str, sizes: Array, alpha: float, closed: bool = False
+    ) -> Gain | None:
+        """None unless it decays at the rate α. If the loop is `closed`, it is the gain to z."""
+        random, plant = design.closed_loop if closed else design.random_system, design.network.plant
+        rate, d = alpha * (plant.period or 0), random.units(_state_units(design), sizes, part)
+        weight = sp.eye_array(random.output.shape[0], format="csr") if closed else design.W
         system = random.dense(part, sizes, d)[0].damped(np.exp(rate / 2))
         Q = system.forcing()
         X = system.steady(Q + (FLOOR * abs(Q).max() or 1.0) * np.eye(len(d)), 1e-3)
@@ -45,13 +47,13 @@ class Gain:
         spread = np.sqrt(np.einsum("kii->ki", X).max(axis=0))
         d, X = d * spread, X / np.outer(spread, spread)
         system = random.dense(part, sizes, d)[0].damped(np.exp(rate / 2))
-        W = random.weight(design.W).toarray() * np.outer(d, d)
+        W = random.weight(weight).toarray() * np.outer(d, d)
         scale = float(np.sqrt(np.trace(W) / len(d))) or 1.0
         W /= scale**2
         P = system.adjoint(np.broadcast_to(W + 1e-4 * np.eye(len(d)), X.shape), 1e-3)
         if P is None or not definite(P):
             return None
-        return cls(design, rate, system, d, W, scale, scale * level_guess(P[0], X[0]))
+        return cls(rate, system, d, W, scale, scale * level_guess(P[0], X[0]))
 
     def least(
         self, tolerance: float, margin: float, near: float | None = None
@@ -94,7 +96,7 @@ class Moments:
         """None if they are not finite."""
         random, plant, n = design.random_system, design.network.plant, design.network.partition.size
         sizes = np.ones(plant.B.shape[1] + len(plant.sensors))
-        d = _units(design, "noise", sizes)
+        d = random.units(_state_units(design), sizes)
         system, R = random.dense("noise", sizes, d, random.innovations)
         X = system.steady(system.forcing())
         if X is None or (np.einsum("kii->ki", X) < -1e-9 * abs(X).max()).any():
@@ -107,14 +109,14 @@ def decay_rate(design: Design) -> float:
     """The rate at which the expected square of the error decays, to 0.1% from below."""
     random, plant = design.random_system, design.network.plant
     sizes = np.ones(plant.B.shape[1] + len(plant.sensors))
-    system = random.dense("noise", sizes, _units(design, "noise", sizes))[0]
+    system = random.dense("noise", sizes, random.units(_state_units(design), sizes))[0]
     # Up to a rate at which nothing is left after one step.
     found = bisect(lambda t: t > 0.02 and system.damped(np.exp(0.5 / t)).stable(), 10.0, 1e-3, 2.0)
     return 1 / (found[1] * (plant.period or 1)) if found else 0.0
 
 
-def _units(design: Design, part: str, sizes: Array) -> Array:
-    """Rough ones for e, in which the estimators' own equations are balanced."""
-    slots = design.network.partition.size
-    d = balancing(design.random_system.drift[0][:slots, :slots].toarray())
-    return design.random_system.units(d[design.network.partition.owner_slot], sizes, part)
+def _state_units(design: Design) -> Array:
+    """Rough ones, in which the estimators' own equations are balanced."""
+    part = design.network.partition
+    d = balancing(design.random_system.drift[0][: part.size, : part.size].toarray())
+    return d[part.owner_slot]  # type: ignore[no-any-return]

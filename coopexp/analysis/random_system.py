@@ -6,6 +6,9 @@ The estimates' errors ε come first in e. With ζ = (e, v, η, x, u, δ ∘ s), 
     e⁺ − e = drift ζ,        s = stakes ζ
 
 δ is a packet's or a reading's arrival, 1 or 0, less its mean. The columns of x and u are the leaks.
+
+In closed loop the plant's states follow in e, the commands come from z, and u has only the known
+inputs. The biases stay in x, as no input moves them. It holds in continuous time too, with ė.
 """
 
 from __future__ import annotations
@@ -15,6 +18,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
+from coopexp.estimator.feedback import biases, input_biases
 from coopexp.estimator.lossy import LossyLoop
 from coopexp.estimator.record import Estimators, unit_blocks
 from coopexp.numerics.arrays import Array, Sparse, assemble, diagonal, significant, tidy
@@ -27,12 +31,14 @@ PARTS = ("e", "noise", "x", "u", "surprises")
 class RandomSystem:
     """The lists have a matrix on ζ for each phase, and `columns` cuts ζ into its PARTS.
 
+    `output` gives ε, or in closed loop the cost's z.
     `residuals` is what the gains multiply, for each link and then each sensor, and `innovations`
     what a sensor's is if it has its reading. `variance` is the covariance of δ. Each δ belongs to
     an `event`, which is a loss with the probability `chance`.
     """
 
     H: Sparse
+    output: Sparse
     drift: list[Sparse]
     stakes: list[Sparse]
     residuals: list[Sparse]
@@ -44,28 +50,43 @@ class RandomSystem:
 
     @classmethod
     def of(cls, estimators: Estimators) -> RandomSystem:
-        """From the equations that the estimators run."""
-        plant, loop = estimators.network.plant, LossyLoop(estimators)
+        """From the equations that the estimators run; in closed loop if they have feedback."""
+        plant, loop, law = estimators.network.plant, LossyLoop(estimators), estimators.feedback
         H, random, (p, q) = loop.H, np.flatnonzero(loop.chance), plant.D.shape
-        sizes = [H.shape[0], plant.B.shape[1], p, plant.n, q, len(random)]
-        e, v, eta, x, u, surprises = unit_blocks(*sizes)
-        placed = assemble(random, np.arange(len(random)), 1.0, (len(loop.chance), len(random)))
-        y = plant.C @ x + plant.D @ u + plant.Dv @ v + diagonal(plant.noise) @ eta
-        truth = H @ (plant.time.drift(plant.A) @ x + plant.Bu @ u + plant.B @ v)
-        terms = abs(H) @ (abs(plant.A) @ x + x + abs(plant.Bu) @ u)
+        known = bool(law and law.full_state)  # Then ε is 0, and so is the sensors' noise.
+        erring = np.arange(known * estimators.slots, H.shape[0])
+        moving = np.flatnonzero(~biases(plant)) if law else np.arange(0)
+        sizes = [len(erring) + len(moving), plant.B.shape[1], p, plant.n, q, len(random)]
+        state, v, eta, x, u, surprises = unit_blocks(*sizes)
+        e = _placed(erring, H.shape[0]) @ state[: len(erring)]
+        x += _placed(moving, plant.n) @ (state[len(erring) :] - x[moving])
+        z, surprises = H @ x - e, _placed(random, len(loop.chance)) @ surprises
+
+        output, sizes_of_u = e[: estimators.slots], abs(u)
+        if law:
+            sizes_of_u += abs(law.F) @ abs(x)
+            u = loop.command(z, u, surprises)
+            acting = significant(u + input_biases(plant) @ x, sizes_of_u)
+            output = sp.vstack([diagonal(law.Q**0.5) @ x, diagonal(law.R**0.5) @ acting], "csr")
+        y = plant.C @ x + plant.D @ u + (not known) * (plant.Dv @ v + diagonal(plant.noise) @ eta)
+        motion = plant.time.drift(plant.A) @ x + plant.Bu @ u + plant.B @ v
+        rows = sp.vstack([H[erring], _placed(moving, plant.n).T], "csr")
+        terms = abs(rows) @ (abs(plant.A) @ x + x + abs(plant.Bu) @ sizes_of_u)
+        still = sp.csr_array((len(moving), z.shape[1]))
 
         dues = [plant.readings.due(k).tobytes() for k in range(plant.readings.cycle)]
-        distinct = {
-            due: loop.step(H @ x - e, u, y, placed @ surprises, dues.index(due))
-            for due in set(dues)
+        distinct = {due: loop.step(z, u, y, surprises, dues.index(due)) for due in set(dues)}
+        drift = {
+            due: significant(rows @ motion - sp.vstack([step.change[erring], still], "csr"), terms)
+            for due, step in distinct.items()
         }
-        drift = {due: significant(truth - step.change, terms) for due, step in distinct.items()}
 
         ends = np.cumsum([0, sizes[0], sizes[1] + sizes[2], *sizes[3:]]).tolist()
         event, chance = np.unique(loop.event[random], return_inverse=True)[1], loop.chance[random]
         member = assemble(np.arange(len(event)), event, 1.0, (len(event), len(event)))
         return cls(
-            H,
+            rows,
+            tidy(output),
             [drift[due] for due in dues],
             [tidy(distinct[due].stakes[random]) for due in dues],
             [distinct[due].residuals for due in dues],
@@ -119,6 +140,16 @@ class RandomSystem:
         return Stochastic(F + np.eye(self.size), B, N, S, D, Z, mask), seen
 
     def weight(self, W: Sparse) -> Sparse:
-        """The weight of ε, as one of e."""
-        rest = self.size - W.shape[0]
-        return sp.block_diag([W, sp.csr_array((rest, rest))], "csr")
+        """The weight on e that gives the expected square of the output under the weight W.
+
+        A command depends on the first round's δ, whose s depends on e alone.
+        """
+        e, surprises = self.columns["e"], self.columns["surprises"]
+        direct, chance, S = self.output[:, e], self.output[:, surprises], self.stakes[0][:, e]
+        total = direct.T @ W @ direct + S.T @ self.variance.multiply(chance.T @ W @ chance) @ S
+        return tidy((total + total.T) / 2)
+
+
+def _placed(index: Array, size: int) -> Sparse:
+    """The matrix that puts a vector's entries at these places of a longer one."""
+    return assemble(index, np.arange(len(index)), 1.0, (size, len(index)))

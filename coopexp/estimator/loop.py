@@ -7,8 +7,9 @@ from functools import cached_property
 
 import scipy.sparse as sp
 
+from coopexp.estimator.feedback import input_biases
 from coopexp.estimator.record import Estimators, unit_blocks
-from coopexp.numerics.arrays import Sparse, tidy
+from coopexp.numerics.arrays import Sparse, diagonal, tidy
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,21 +28,28 @@ class Loop:
         """The length of z."""
         return self.estimators.slots + self.delay * self._signals
 
-    @cached_property
+    @property
     def C(self) -> Sparse:
-        """The predicted readings."""
-        z, e, u = unit_blocks(self.size, *self.estimators.D.shape)
-        return tidy((self.estimators.C @ self.cells(z, u, e))[:, : self.size])
+        """The predicted readings' matrix on z."""
+        return self._predicted[0]
+
+    @property
+    def D(self) -> Sparse:
+        """Their matrix on u."""
+        return self._predicted[1]
 
     @cached_property
     def H(self) -> Sparse:
         """What z stands for: H x. A forecast stands for the state at its arrival."""
-        estimators, queue = self.estimators, []
-        if self.delay:
-            queue = [estimators.H[estimators.slots + estimators.distinct[0]]]
+        estimators, network = self.estimators, self.estimators.network
+        if not self.delay:
+            return network.partition.S
+        A, queue = network.plant.A, [estimators.H[estimators.slots + estimators.distinct[0]]]
+        if estimators.feedback:  # An actuator's bias is cancelled, and so moves nothing.
+            A = A - network.plant.Bu @ diagonal(network.sites >= 0) @ input_biases(network.plant)
         while len(queue) < self.delay:
-            queue.insert(0, queue[0] @ estimators.network.plant.A)
-        return sp.vstack([estimators.H[: estimators.slots], *queue], "csr")
+            queue.insert(0, queue[0] @ A)
+        return sp.vstack([network.partition.S, *queue], "csr")
 
     @cached_property
     def matrices(self) -> tuple[Sparse, Sparse, Sparse]:
@@ -85,6 +93,12 @@ class Loop:
             empty = sp.csr_array((estimators.cells - estimators.slots, z.shape[1]))
             inbox = estimators.messages(sp.vstack([x, empty], "csr"), u, e)
         return sp.vstack([x, inbox], "csr")
+
+    @cached_property
+    def _predicted(self) -> tuple[Sparse, Sparse]:
+        z, e, u = unit_blocks(self.size, *self.estimators.D.shape)
+        predicted = -self.estimators.correct(self.cells(z, u, e), u, 0 * e)
+        return tidy(predicted @ z.T), tidy(predicted @ u.T)
 
     @property
     def _signals(self) -> int:

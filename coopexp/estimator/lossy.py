@@ -65,30 +65,39 @@ class LossyLoop:
         packet = self.estimators.packet
         return np.r_[packet, len(packet) + np.arange(self.estimators.C.shape[0])]
 
+    def command(self, z: Sparse, u: Sparse, surprises: Sparse) -> Sparse:
+        """u with the commands in it, for each column, while no limit is reached."""
+        estimators = self.estimators
+        none = sp.csr_array((estimators.C.shape[0], z.shape[1]))
+        s = self._delivered(z, u, none, surprises)[0]
+        return diagonal(estimators.network.sites < 0) @ u - estimators.F @ s
+
     def step(self, z: Sparse, u: Sparse, y: Sparse, surprises: Sparse, sample: int) -> Stepped:
         """One step, for each column."""
         estimators, loop, plant = self.estimators, self.loop, self.estimators.network.plant
         n, count = estimators.slots, len(estimators.packet)
-        fallback = self.kept.T @ z[loop.size :]
-
-        def delivered(e: Sparse) -> tuple[Sparse, Sparse]:
-            message = loop.cells(z[: loop.size], u, e)[n:]
-            stakes = message - fallback
-            inbox = message - self._loss * stakes + surprises[:count]
-            return sp.vstack([z[:n], inbox], "csr"), stakes
-
         due = diagonal(plant.readings.due(sample))
-        read = due @ estimators.correct(delivered(0 * y)[0], u, y)
+        read = due @ estimators.correct(self._delivered(z, u, 0 * y, surprises)[0], u, y)
         e = diagonal(1 - plant.readings.dropout) @ read + due @ surprises[count:]
-        s, stakes = delivered(e)
+        s, stakes = self._delivered(z, u, e, surprises)
         change = estimators.change(s, u, e)
         waiting = loop.queue_change(z[: loop.size], s, u, e)
-        coasted = self.kept @ (s[n:] - fallback + change[n:])
+        coasted = self.kept @ (s[n:] + change[n:]) - z[loop.size :]
         return Stepped(
             sp.vstack([change[:n], waiting, coasted], "csr"),
             sp.vstack([stakes, read], "csr"),
             sp.vstack([estimators.N @ s, e], "csr"),
         )
+
+    def _delivered(
+        self, z: Sparse, u: Sparse, e: Sparse, surprises: Sparse
+    ) -> tuple[Sparse, Sparse]:
+        """The cells after the messages have come or not, and the links' s."""
+        n, size = self.estimators.slots, self.loop.size
+        message = self.loop.cells(z[:size], u, e)[n:]
+        stakes = message - self.kept.T @ z[size:]
+        inbox = message - self._loss * stakes + surprises[: message.shape[0]]
+        return sp.vstack([z[:n], inbox], "csr"), stakes
 
     @property
     def _loss(self) -> float:

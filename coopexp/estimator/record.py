@@ -3,12 +3,14 @@
 An estimator stores its estimates x̂ and an inbox m, with one number for each link into it. These
 are its *cells*, s = (x̂, m), and all estimators' cells are stacked. At each sample:
 
+    u = −F s                               command: for the actuators, within their limits
     e = y − C s − D u                      correct: the innovations, 0 where there is no reading
     m ← send s + feed u + read e           messages: each reaches its inbox, unless it is lost
     s ← s + A s + Bu u + L e + K N s       predict
 
-Estimates and partial readings travel before `correct`, and innovations after it. On a channel with
-delay all leave after `correct`, the estimates as forecasts, and arrive before a later one.
+Estimates and parts of sums travel first, commands after `command`, and innovations after `correct`.
+On a channel with delay all leave after `correct`, the estimates as forecasts, and arrive at the
+start of a later sample.
 
 A is the drift, so in continuous time the last line gives ṡ. Its rows for the inbox coast. N s holds
 the innovations received and the differences along fusion links. The cells stand for H x. No row of
@@ -26,13 +28,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from coopexp.estimator.assembly import Assembly
+from coopexp.estimator.feedback import Feedback
 from coopexp.estimator.hold import Hold
-from coopexp.network.channel import Windows
-from coopexp.network.links import COUPLING, FUSION, INNOVATION, PARTIAL
+from coopexp.network.links import COMMAND, INNOVATION
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array, Sparse, assemble, diagonal, entries, tidy
 
-MATRICES = ("A", "Bu", "C", "D", "L", "K", "N", "send", "feed", "read")
+MATRICES = ("A", "Bu", "C", "D", "F", "L", "K", "N", "send", "feed", "read")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,6 +47,7 @@ class Estimators:
     Bu: Sparse
     C: Sparse
     D: Sparse
+    F: Sparse
     L: Sparse
     K: Sparse
     N: Sparse
@@ -51,60 +55,14 @@ class Estimators:
     feed: Sparse
     read: Sparse
     H: Sparse
-    hold: Hold | None = None
+    feedback: Feedback | None
+    hold: Hold | None
 
     @classmethod
-    def of(cls, network: Network) -> Estimators:
-        """The estimators before they have gains."""
-        plant, part, links = network.plant, network.partition, network.links
-        slots, count, p = part.size, len(links), len(plant.sensors)
-        cells, link = slots + count, np.arange(count)
-
-        def cell(estimator: Array, state: Array) -> Array:
-            own, sent = part.slot(estimator, state), links.find(COUPLING, estimator, state)
-            return np.where((own < 0) & (sent >= 0), slots + sent, own)
-
-        def reachable(row: Array, col: Array, value: Array, rows: int) -> Sparse:
-            return assemble(row[col >= 0], col[col >= 0], value[col >= 0], (rows, cells))
-
-        def placed(rows: Sparse, estimator: Array) -> Sparse:
-            """Rows on the states, as rows on the cells of the estimator beside each."""
-            row, state, value = entries(rows)
-            return reachable(row, cell(estimator[row], state), value, rows.shape[0])
-
-        sensor, state, value = entries(plant.C)
-        col, parts = cell(part.reader[sensor], state), link[links.kind == PARTIAL]
-        outside = (col < 0) | (col >= slots)
-        by = np.where(outside, links.find(PARTIAL, part.home[state], sensor), -1)
-        C = reachable(sensor, np.where(by < 0, col, -1), value, p)
-        C += assemble(links.output[parts], slots + parts, 1.0, C.shape)
-        send = reachable(by, np.where(by < 0, -1, part.owner_slot[state]), value, count)
-        send += reachable(link, network.source_slot, np.ones(count), count)
-
-        H = sp.vstack([part.S, send[:, :slots] @ part.S], "csr")
-
-        windows, carried = network.windows or Windows(plant.A), H[slots:]
-        stepped, coast = part.S, sp.csr_array((count, plant.n))
-        if windows.coast is not None:
-            coupling = link[links.kind == COUPLING]
-            spread = assemble(coupling, np.arange(len(coupling)), 1.0, (count, len(coupling)))
-            stepped, coast = H, spread @ windows.coast - carried
-        own = part.S @ plant.time.drift(windows.A)
-        A = sp.vstack([placed(own, part.estimator), placed(coast, links.target)], "csr")
-        Bu = assemble(*entries(stepped @ plant.Bu), (cells, len(plant.inputs)))
-        feed = sp.csr_array((count, len(plant.inputs)))
-        if windows.forecast is not None:
-            send = placed(carried @ windows.forecast, links.source)
-            for _ in range(network.channel.lag(plant.period)):  # The inputs are taken as held.
-                feed, carried = feed + carried @ plant.Bu, carried @ plant.A
-
-        fusion, innovation = (link[links.kind == kind] for kind in (FUSION, INNOVATION))
-        read = assemble(innovation, links.output[innovation], 1.0, (count, p))
-        both = np.r_[fusion, innovation]
-        N = assemble(both, slots + both, 1.0, send.shape)
-        N -= assemble(fusion, network.target_slot[fusion], 1.0, send.shape)
-        L, K = sp.csr_array((cells, p)), sp.csr_array((cells, count))
-        return cls(network, A, Bu, C, plant.D, L, K, N, send, feed, read, H)
+    def of(cls, network: Network, feedback: Feedback | None = None) -> Estimators:
+        """The estimators before they have gains. Without `feedback`, u is given from outside."""
+        F = feedback.F if feedback else sp.csr_array(network.plant.Bu.shape[::-1])
+        return cls(network, **Assembly(network, F).matrices(), feedback=feedback, hold=None)
 
     def with_gains(self, L: Sparse, K: Sparse) -> Estimators:
         """With a design's gains: L for the sensors that each one hears, and K for fusion."""
@@ -128,6 +86,13 @@ class Estimators:
         own = diagonal(np.arange(self.cells) < self.slots)
         A, C = (self.A + self.K @ self.N) @ own, self.C @ own
         return replace(self, hold=Hold(self.network.partition, A, self.L, C, period))
+
+    def command(self, s: Array, u: Array) -> Array:
+        """u with the actuators' commands in it."""
+        if self.feedback is None:
+            return u
+        low, high = self.feedback.limits.T - self.network.plant.offsets[1]
+        return np.where(self.network.sites < 0, u, np.clip(-(self.F @ s), low, high))
 
     def correct(self, s: Any, u: Any, y: Any, seen: Array | None = None) -> Any:
         """The innovations. A sensor that is not `seen` has 0, and so corrects nothing."""
@@ -183,8 +148,17 @@ class Estimators:
     def packet(self) -> Array:
         """For each link, a label that it shares with the links that travel in the same packet."""
         links, count = self.network.links, self.network.partition.count
-        second = (links.kind == INNOVATION) & (not self.delay)
-        return np.unique((links.source * count + links.target) * 2 + second, return_inverse=True)[1]
+        keys = (links.source * count + links.target) * 3 + self.round
+        return np.unique(keys, return_inverse=True)[1]
+
+    @cached_property
+    def round(self) -> Array:
+        """For each link: 0 for estimates and parts, 1 for commands, 2 for innovations.
+
+        With delay there is one round, the last.
+        """
+        kind = self.network.links.kind
+        return np.where((kind == INNOVATION) | bool(self.delay), 2, kind == COMMAND)
 
     @cached_property
     def lasting(self) -> Array:
@@ -194,11 +168,11 @@ class Estimators:
     @cached_property
     def signal(self) -> Array:
         """For each link, a label that it shares with the links that carry the same number."""
-        links, p = self.network.links, self.C.shape[0]
+        links, (p, q) = self.network.links, self.D.shape
         keys = np.select(
-            [links.state >= 0, links.kind == INNOVATION],
-            [self.network.source_slot, self.slots + links.output],
-            self.slots + p + np.arange(len(links)),
+            [links.state >= 0, links.kind == INNOVATION, links.kind == COMMAND],
+            [self.network.source_slot, self.slots + links.output, self.slots + p + links.output],
+            self.slots + p + q + np.arange(len(links)),
         )
         return np.unique(keys, return_inverse=True)[1]
 

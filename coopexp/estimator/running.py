@@ -23,19 +23,34 @@ class Running:
         """x̂, before the next reading."""
         return self.cells[: self.estimators.slots]
 
+    def command(self, u: Array, arrives: Array, x: Array | None = None) -> Array:
+        """Begin a sample in closed loop: u with the commands in it, which then goes to `step`.
+
+        Feedback of the full state takes x, with NaN where the model's prediction must do.
+        """
+        if x is not None:
+            x = x[self.estimators.network.partition.state]
+            np.copyto(self.estimates, x, where=~np.isnan(x))
+        self._receive(u, arrives)
+        return self.estimators.command(self.cells, u)
+
     def step(self, u: Array, y: Array, seen: Array, arrives: Array) -> Array:
         """One sample, with a reading where `seen`, and a message where one `arrives`.
 
         Returns the innovations.
         """
         estimators, s = self.estimators, self.cells
-        inbox, due = s[estimators.slots :], self.under_way
-        np.copyto(inbox, due[0] if due else self._sent(s, u, np.zeros_like(y)), where=arrives)
+        self._receive(u, arrives)
         e = estimators.correct(s, u, y, seen)
-        due.append(self._sent(s, u, e))
-        np.copyto(inbox, due.popleft(), where=arrives)
+        self.under_way.append(self._sent(s, u, e))
+        np.copyto(s[estimators.slots :], self.under_way.popleft(), where=arrives)
         self.cells = estimators.predict(s, u, e, seen)
         return e  # type: ignore[no-any-return]
+
+    def _receive(self, u: Array, arrives: Array) -> None:
+        """The messages that do not wait for this sample's innovations."""
+        s, due, e = self.cells, self.under_way, np.zeros(self.estimators.C.shape[0])
+        np.copyto(s[self.estimators.slots :], due[0] if due else self._sent(s, u, e), where=arrives)
 
     def _sent(self, s: Array, u: Array, e: Array) -> Array:
         values = self.estimators.messages(s, u, e)

@@ -10,8 +10,8 @@ import numpy as np
 from coopexp.network.partition import Partition
 from coopexp.numerics.arrays import Array
 
-KINDS = ["coupling", "fusion", "partial", "innovation"]
-COUPLING, FUSION, PARTIAL, INNOVATION = range(4)
+KINDS = ["coupling", "fusion", "partial", "innovation", "control", "command"]
+COUPLING, FUSION, PARTIAL, INNOVATION, CONTROL, COMMAND = range(6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,8 @@ class Links:
     - *fusion*: an estimate of a `state` that the target holds too.
     - *partial*: the source's part of the predicted reading of the target's sensor `output`.
     - *innovation*: the reading of the source's sensor `output`, less its prediction.
+    - *control*: the source's part of the feedback for the target's actuator, the input `output`.
+    - *command*: what the source's actuator `output` is told, for an estimator that it drives.
 
     Of `state` and `output`, the one that does not apply is −1.
     """
@@ -55,7 +57,7 @@ class Links:
 
     @property
     def subject(self) -> Array:
-        """The state or the sensor that each link is about."""
+        """The state, sensor or input that each link is about."""
         return np.maximum(self.state, self.output)
 
     @property
@@ -64,18 +66,19 @@ class Links:
         return self.kind == FUSION  # type: ignore[no-any-return]
 
     def counts(self) -> dict[str, int]:
-        """How many there are of each kind."""
-        return dict(zip(KINDS, np.bincount(self.kind, minlength=4).tolist(), strict=True))
+        """How many there are of each kind. Those of a controller are left out if there are none."""
+        kinds = len(KINDS) if (self.kind >= CONTROL).any() else CONTROL
+        return dict(zip(KINDS, np.bincount(self.kind, minlength=kinds).tolist(), strict=False))
 
     def find(self, kind: int, estimator: Array, subject: Array) -> Array:
         """The link of this kind that brings each subject to the estimator beside it, or −1.
 
-        A partial link is found by the estimator that sends it.
+        A partial or control link is found by the estimator that sends it.
         """
         chosen = np.flatnonzero(self.kind == kind)
         if not (len(chosen) and len(subject)):
             return np.full(len(subject), -1)
-        ends, width = self.source if kind == PARTIAL else self.target, 2**31
+        ends, width = self.source if kind in (PARTIAL, CONTROL) else self.target, 2**31
         keys, wanted = (ends * width + self.subject)[chosen], estimator * width + subject
         order = np.argsort(keys, kind="stable")
         found = order[np.minimum(np.searchsorted(keys, wanted, sorter=order), len(keys) - 1)]

@@ -11,6 +11,8 @@ import numpy as np
 from coopexp.errors import InputError, listing
 from coopexp.network.channel import Channel, Windows
 from coopexp.network.links import (
+    COMMAND,
+    CONTROL,
     COUPLING,
     FUSION,
     INNOVATION,
@@ -20,7 +22,7 @@ from coopexp.network.links import (
     required_links,
 )
 from coopexp.network.partition import Partition
-from coopexp.numerics.arrays import Array, Sparse, assemble, entries
+from coopexp.numerics.arrays import Array, Sparse, assemble, entries, tidy
 from coopexp.parameters import GRAPH
 from coopexp.plants.plant import Plant
 
@@ -32,6 +34,7 @@ class Network:
     `edges` has one (source, target) in each row. `links` has the arrays `source`, `target`, `kind`,
     `state` and `output`, with an entry for each number that travels, and `counts()` by kind.
     A design's network also has the `channel` that it is made for, and its `windows` if it has any.
+    With feedback, `actuators` has the estimator that sets each input, or −1 for a known input.
     """
 
     partition: Partition
@@ -39,6 +42,7 @@ class Network:
     links: Links
     channel: Channel = field(default_factory=Channel)
     windows: Windows | None = None
+    actuators: Array | None = None
 
     @classmethod
     def from_edges(cls, partition: Partition, edges: Array) -> Network:
@@ -101,6 +105,36 @@ class Network:
             return replace(self, edges=np.unique(edges, axis=0), links=Links.joined(old, new))
         base = Network.from_edges(self.partition, edges)
         return Network(self.partition, base.edges, Links.joined(base.links, new))
+
+    def with_control(self, actuators: Array, F: Sparse) -> Network:
+        """With the links that the feedback u = −F x̂ needs. This step comes after all others."""
+        plant, part, links = self.plant, self.partition, self.links
+        j, state, _ = entries(F)
+        source, j = np.unique(np.c_[part.home[state], j], axis=0).T
+        control = Links.of_kind(CONTROL, source, actuators[j], j)
+
+        # An estimator needs a command that moves what it steps, forecasts or reads.
+        coupling, moved = links[links.kind == COUPLING], abs(plant.Bu)
+        stepped = assemble(
+            coupling.target, coupling.state, bool(self.channel.loss), part.holds.shape
+        )
+        needs = (part.holds + stepped) @ moved
+        for _ in range(self.channel.lag(plant.period) - 1):
+            needs += part.holds @ (moved := abs(plant.A) @ moved)
+        reads = assemble(part.reader, np.arange(len(part.reader)), 1.0, self.heard.shape)
+        target, j, _ = entries(tidy(needs + reads @ abs(plant.D)))
+        command = Links.of_kind(COMMAND, actuators[j], target, j)
+
+        new = Links.joined(control, command)
+        new = new[(new.source != new.target) & (actuators[new.output] >= 0)]
+        links = Links.joined(links[links.kind < CONTROL], new)
+        edges = np.unique(np.r_[self.edges, np.c_[links.source, links.target]], axis=0)
+        return replace(self, edges=edges, links=links, actuators=actuators)
+
+    @property
+    def sites(self) -> Array:
+        """For each input, the estimator that sets it; −1 for a known input."""
+        return np.full(len(self.plant.inputs), -1) if self.actuators is None else self.actuators
 
     @property
     def plant(self) -> Plant:

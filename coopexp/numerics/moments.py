@@ -19,7 +19,7 @@ import numpy as np
 from coopexp.numerics.arrays import Array
 from coopexp.numerics.krylov import arnoldi
 
-ROUNDS = 3  # Estimates, readings, innovations.
+ROUNDS = 4  # Estimates, commands, readings, innovations.
 NEGLIGIBLE = 1e-9  # The size of a power of F, or of its remainder, that no longer counts.
 DOUBLINGS = 40  # A mode that outlasts 2⁴⁰ cycles is taken as unstable.
 COMPRESSED = 200  # Rows, from which a power of F is tried for low rank.
@@ -44,7 +44,7 @@ class Stochastic:
     def noise(self, direct: Array) -> Array:
         """The second moment Ω of δ ∘ s, where `direct` is that of S x + D w."""
         omega = self.mask * direct
-        for _ in range((ROUNDS - 1) * self._chained):
+        for _ in range(self._later_rounds):
             omega = self.mask * (direct + self.Z @ omega @ self.Z.mT)
         return omega
 
@@ -117,8 +117,10 @@ class Stochastic:
         return replace(self, F=factor * self.F, B=factor * self.B, N=factor * self.N)
 
     @cached_property
-    def _chained(self) -> bool:
-        return bool(self.Z.any())
+    def _later_rounds(self) -> int:
+        """The length of the longest chain in which one δ acts on the s of the next."""
+        depends, chained = self.Z.any(axis=0), np.ones(self.Z.shape[1], bool)
+        return sum(bool((chained := depends @ chained).any()) for _ in range(ROUNDS - 1))
 
     @cached_property
     def _joined(self) -> tuple[Array, Array]:
