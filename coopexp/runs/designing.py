@@ -62,6 +62,9 @@ def designed(config: Settings, summary: Summary, network: Network) -> Design:
         )
     except Obstacle as error:
         raise commanded(error, summary.overrides) from None
+    own = not config.config["synthesis"]["_target_"].startswith("coopexp.")
+    if own and found.network.channel != config.spec.channel:
+        log.warning("Your method's design is not made for channel.delay and channel.loss.")
     summary.metrics["synthesis_seconds"] = seconds
     summary.reused += ["design"] * reused
     return found
@@ -111,7 +114,7 @@ def _synthesised(config: Settings, network: Network, spec: Spec) -> Design:
     method = config.function("synthesis")
     if not config.refine:
         return method(network, spec)  # type: ignore[no-any-return]
-    require_refinable(network, config.refine_seconds)
+    require_refinable(network, spec, config.refine_seconds)
     try:
         with unadvised():
             start = method(network, spec)

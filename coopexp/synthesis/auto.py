@@ -16,6 +16,7 @@ from coopexp.numerics.arrays import entries
 from coopexp.numerics.limits import MAX_BOUND
 from coopexp.parameters import METHOD
 from coopexp.plants.plant import Plant
+from coopexp.synthesis.diagnosis.channel import imperfections, require_room
 from coopexp.synthesis.diagnosis.obstacles import require_detectable
 from coopexp.synthesis.diagnosis.remedies import unadvised
 from coopexp.synthesis.diagnosis.size import oversized
@@ -56,11 +57,14 @@ def auto(
     budget: dict[str, Any] = {} if seconds == "auto" else {"seconds": seconds}
     Settings(within, reach, norm, seconds, None, None)  # Whichever method is taken.
     require_count(METHOD.workers, workers, least=0)
+    require_room(network, spec)
     require_detectable(network.plant, spec.alpha)
     n, dense = network.plant.n, partial(sparse, within=within, reach=reach, norm=norm, **budget)
 
     choices: list[Choice]
-    if is_small(network) or (n <= MAX_BOUND and norm == "h2"):
+    if asked := imperfections(network.plant, spec):
+        choices = [("sparse", f"it alone designs for {asked}", dense)]
+    elif is_small(network) or (n <= MAX_BOUND and norm == "h2"):
         choices = [("sparse", "the plant is small enough for dense equations", dense)]
     elif norm == "h2":
         raise InputError(

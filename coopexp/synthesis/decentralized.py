@@ -13,8 +13,10 @@ from coopexp.analysis.bounds import Central
 from coopexp.analysis.design import Design
 from coopexp.analysis.unseen import locally_undetectable
 from coopexp.errors import NoDesign, listing
+from coopexp.network.channel import Channel
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array, from_blocks
+from coopexp.synthesis.diagnosis.channel import imperfections, require_room, require_sampled
 from coopexp.synthesis.problem import Problem
 from coopexp.synthesis.riccati.filters import filter_gain, least_objective
 from coopexp.synthesis.spec import Spec
@@ -24,6 +26,10 @@ log = logging.getLogger(__name__)
 
 def decentralized(network: Network, spec: Spec) -> Design:
     """For each estimator the H∞ filter of its own (A_k, B_k, C_k). It has no certificate."""
+    require_sampled(network.plant, spec)
+    require_room(network, replace(spec, channel=Channel()))  # Slow sensors are evaluated densely.
+    if asked := imperfections(network.plant, spec):
+        log.warning(f"This baseline has no links, and its gains are chosen without {asked}.")
     part = network.partition
     alone = Problem.of(Network.isolated(part), spec)
     known: dict[bytes, Array] = {}  # Large plants repeat a few estimators.

@@ -18,6 +18,7 @@ from coopexp.notices import silenced
 from coopexp.numerics.arrays import Array, entries
 from coopexp.numerics.gains.budget import Budget
 from coopexp.parameters import METHOD, PARTITION
+from coopexp.synthesis.diagnosis.channel import require_perfect
 from coopexp.synthesis.diagnosis.obstacles import require_continuous, require_detectable
 from coopexp.synthesis.problem import Problem
 from coopexp.synthesis.riccati import filters
@@ -41,7 +42,7 @@ def refine(
     as those of `start`. An `auto` budget is 2 s for each slot, from 20 s to 240 s.
     """
     network = start.network if isinstance(start, Design) else start
-    require_refinable(network, seconds)
+    require_refinable(network, spec, seconds)
     require_detectable(network.plant, spec.alpha)
     spec = spec.counted(start.counting if isinstance(start, Design) else "plain")
     problem, slots = Problem.of(network, spec), network.partition.size
@@ -85,10 +86,11 @@ def refine(
     return replace(best, history={**earlier, "refine_level": history}, tuning=tuning)
 
 
-def require_refinable(network: Network, seconds: float | Literal["auto"]) -> None:
+def require_refinable(network: Network, spec: Spec, seconds: float | Literal["auto"]) -> None:
     """Refuse a wrong budget, discrete time, and a network too large for dense steps."""
     if seconds != "auto":
         require_positive(METHOD.refine_seconds, seconds)
+    require_perfect(network.plant, spec, METHOD.refine(False))
     require_continuous(network.plant, METHOD.refine)
     part = network.partition
     fused = part.estimator[np.unique(network.target_slot[network.links.fusion])]

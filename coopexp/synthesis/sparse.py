@@ -17,6 +17,7 @@ from coopexp.numerics.gains.pruning import Incumbent, Pruning
 from coopexp.numerics.limits import MAX_BOUND, MAX_CENTRAL
 from coopexp.parameters import METHOD
 from coopexp.synthesis.channel.design import OnChannel
+from coopexp.synthesis.diagnosis.channel import require_room
 from coopexp.synthesis.diagnosis.decay import note_costly_decay
 from coopexp.synthesis.diagnosis.obstacles import posed
 from coopexp.synthesis.riccati.aim import Aim, Settings
@@ -47,8 +48,9 @@ def sparse(
     it is after `seconds` or Ctrl-C, and then `tuning` has the key `stopped_early`.
     """
     settings = Settings(within, reach, norm, seconds, links, share)
+    require_room(network, spec)
     settings.require_fit(network, spec)
-    problem = posed(network, spec, partial=True).owned()
+    problem = posed(network, spec, partial=True, channel=True).owned()
     if network.plant.n > MAX_CENTRAL:  # `posed` looks only at smaller plants.
         note_costly_decay(problem, MAX_BOUND)
     if reach == "graph":

@@ -12,6 +12,7 @@ from coopexp.runs import advice, designing
 BLIND = {"A": [[-1, 1], [0, 1]], "B": [0, 1], "C": [1, 0], "subsystems": {"a": [0], "b": [1]}}
 STEPPED = BLIND | {"A": [[-0.5, 0.1], [0, 1.1]], "Ts": 0.1}
 SAMPLED = "plant=chain plant.size=3 plant.period=0.1"
+PAIR = "plant=heat plant.size=2 plant.cells=1 plant.period=0.1"
 REFUSED = [
     f"{SAMPLED} synthesis=joint",
     f"{SAMPLED} synthesis=paper synthesis.pi=2",
@@ -30,6 +31,10 @@ REFUSED = [
     "plant=platoon plant.size=2 synthesis=energy",
     "plant=inline plant.A=-1 plant.C=[[1],[1]] plant.R=[[2,1],[1,2]] synthesis=energy",
     "plant=chain plant.size=2 synthesis=sparse synthesis.objective=gamma synthesis.norm=h2",
+    f"{PAIR} channel.delay=0.1",
+    f"{PAIR} synthesis=patches plant.dropout=0.1 synthesis.objective=gamma",
+    f"{PAIR} synthesis=distributed plant.every=2",
+    f"{PAIR} synthesis=auto synthesis.refine=true channel.delay=0.1",
 ]
 
 

@@ -10,6 +10,8 @@ import pytest
 
 import coopexp as cx
 from coopexp import cli
+from coopexp.analysis.bounds import Central
+from coopexp.config.schema import shipped
 from helpers import summary
 
 CHAIN = ["plant=chain", "plant.size=3", "plant.period=0.1", "partition=own"]
@@ -122,3 +124,39 @@ def test_a_run_as_a_model_keeps_its_schedule(run):
     assert schedule.every.tolist() == [1, 2, 1] and schedule.phase.tolist() == [0, 1, 0]
     assert schedule.dropout.tolist() == [0.1] * 3
     assert cx.plants.read(run, period="model", every=1, dropout=0).schedule is None
+
+
+@pytest.mark.parametrize(
+    "method", sorted(file.stem for file in shipped("conf").glob("synthesis/*"))
+)
+@pytest.mark.parametrize("given", ["channel.loss=0.1", "plant.every=2"])
+def test_a_continuous_plant_is_asked_for_its_period(coopexp, method, given):
+    done = coopexp("run", "plant=chain", "plant.size=2", f"synthesis={method}", given)
+    assert done.status == 2 and "plant.period=" in done.err and given.split("=")[0] in done.err
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ("plant.size=700 channel.loss=0.1", "limit is 1,200 states"),
+        ("plant.size=30 channel.delay=3", "limit is 1,600 numbers"),
+        ("channel.delay=1e9", "unit of time"),
+        ("plant.every={y1:97,y2:89}", "cycle is limited"),
+    ],
+)
+def test_what_is_too_large_is_refused_before_any_equation(coopexp, monkeypatch, given, message):
+    monkeypatch.delattr(Central, "of")
+    done = coopexp("run", *CHAIN, "synthesis=auto", "synthesis.alpha=auto", *given.split())
+    assert done.status == 2 and message in done.err
+
+
+def test_the_central_filter_takes_slow_sensors_and_says_that_it_has_no_links(coopexp):
+    settings = [*CHAIN, *RADIO, "plant.size=2", "synthesis=central", "pipeline=design"]
+    done, told = coopexp("run", *settings, "hydra.run.dir=a"), summary("a")
+    assert told["status"] == "certified" and "channel" not in told and "has no links" in done.out
+    assert set(pd.read_parquet("a/certificate.parquet").phase) == {0, 1}
+
+
+def test_a_baseline_says_what_it_ignores(coopexp):
+    done = coopexp("run", *CHAIN, *RADIO, "synthesis=decentralized", "pipeline=evaluate")
+    assert done.status == 0 and "chosen without channel.delay and channel.loss and" in done.out

@@ -13,7 +13,7 @@ from coopexp.analysis.certificate import check, noise_supply
 from coopexp.analysis.design import Certificate, Design, Leak
 from coopexp.analysis.mean_square import failing_row
 from coopexp.analysis.random_gain import Gain
-from coopexp.errors import Failed, Remedy
+from coopexp.errors import Failed
 from coopexp.network.channel import Channel
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array, Sparse
@@ -23,16 +23,15 @@ from coopexp.parameters import CHANNEL, METHOD, PLANT
 from coopexp.synthesis.channel.cost import evaluation_seconds
 from coopexp.synthesis.channel.obstacles import require_bearable, require_rates
 from coopexp.synthesis.channel.search import SEARCH, Search
-from coopexp.synthesis.channel.size import fits, stored_numbers, too_large
+from coopexp.synthesis.channel.size import TIGHTER, fits, require_size, stored_numbers
 from coopexp.synthesis.riccati.aim import Aim
 from coopexp.synthesis.riccati.start import Start
-from coopexp.synthesis.windows import AUTO_LEAK, Cutter
+from coopexp.synthesis.windows import Cutter
 
 log = logging.getLogger(__name__)
 
 LARGE = 300  # Stored numbers from which a closer level or leak is not worth its equations.
 MARGINS = (1e-3, 3e-2)  # Of the variance, added to the weight so that the inequality is strict.
-TIGHTER = 3.0  # The least factor by which the threshold falls, if the leak is too large.
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +52,9 @@ class OnChannel:
         return self.cutter.accepted(self.aim.problem.spec.leak)
 
     def require_possible(self) -> None:
-        """Refuse at once what is too large, or what no gains can do."""
-        alpha, local = self.aim.problem.spec.alpha, self._network(self.aim.layout.local, self.leak)
-        self._require_size(local)
-        require_rates(local.plant, alpha)
+        """Refuse at once what no gains can do."""
+        alpha = self.aim.problem.spec.alpha
+        require_rates(self.aim.problem.network.plant, alpha)
         require_bearable(self._network(self.aim.layout.possible, 0.0), alpha)
 
     def budget(self) -> Budget:
@@ -71,7 +69,7 @@ class OnChannel:
         search = self._search(self.aim.layout.possible, budget)
         if not (fits(search.network) and search.affords(SEARCH)):
             search = self._search(ideal.pattern, budget)
-            self._require_size(search.network)
+            require_size(search.network, self.cutter, self.leak)
         if not (stable := self._stabilised(search, ideal, budget)):
             raise self._unstable(ideal, budget)
         log.info("tuning the gains for the channel")
@@ -91,12 +89,6 @@ class OnChannel:
         layout = replace(self.aim.layout, possible=pattern)
         network = network or self._network(pattern, self.leak)
         return Search(replace(self.aim, layout=layout), self.start, network, budget.seconds)
-
-    def _require_size(self, network: Network) -> None:
-        if not fits(network):
-            cut = self.cutter.windowed(AUTO_LEAK / TIGHTER**2)
-            remedies = [Remedy(METHOD.leak(AUTO_LEAK))] * (self.leak < AUTO_LEAK and fits(cut))
-            raise too_large(stored_numbers(network), network.plant.readings.cycle, remedies)
 
     def _stabilised(self, search: Search, ideal: Incumbent, budget: Budget) -> Incumbent | None:
         """On the same links if that can be done, and else on all that may be used."""
@@ -132,7 +124,7 @@ class OnChannel:
         return design if check(design := replace(design, certificate=claim)) else None
 
     def _design(self, gain: Incumbent, threshold: float) -> Design:
-        self._require_size(network := self._network(gain.pattern, threshold))
+        require_size(network := self._network(gain.pattern, threshold), self.cutter, self.leak)
         return self.aim.problem.on(network).design(*self.aim.gains(self.start, gain), None)
 
     def _unstable(self, ideal: Incumbent, budget: Budget) -> Failed:

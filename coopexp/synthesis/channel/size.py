@@ -8,9 +8,11 @@ from coopexp.errors import InputError, Remedy
 from coopexp.network.links import COUPLING, INNOVATION
 from coopexp.network.network import Network
 from coopexp.parameters import CHANNEL, METHOD, PLANT
+from coopexp.synthesis.windows import AUTO_LEAK, Cutter
 
 MAX_STORED = 1600  # Numbers that the network stores or has under way.
 MAX_CYCLE = 1000  # Samples after which the sensors' pattern repeats.
+TIGHTER = 3.0  # The least factor by which the threshold falls, if the leak is too large.
 
 
 def stored_numbers(network: Network) -> int:
@@ -27,8 +29,11 @@ def fits(network: Network) -> bool:
     return cycle <= MAX_CYCLE and cycle * stored_numbers(network) ** 2 <= MAX_STORED**2
 
 
-def too_large(stored: int, cycle: int, remedies: list[Remedy]) -> InputError:
-    """The refusal, with what does work at any size."""
+def require_size(network: Network, cutter: Cutter, leak: float) -> None:
+    """Refuse a network that does not fit, with windows that `cutter` has laid for this leak."""
+    if fits(network):
+        return
+    cycle, cut = network.plant.readings.cycle, cutter.windowed(AUTO_LEAK / TIGHTER**2)
     each = f" at each of the {cycle:,} phases of the sensors' cycle" * (cycle > 1)
     limit = (
         f"the cycle is limited to {MAX_CYCLE:,} samples"
@@ -36,10 +41,18 @@ def too_large(stored: int, cycle: int, remedies: list[Remedy]) -> InputError:
         else f"its limit is {int(MAX_STORED / cycle**0.5):,} numbers"
     )
     shorter = f" Rates that divide each other in {PLANT.every} give a shorter cycle." * (cycle > 1)
+    raise too_large(
+        f"{limit}. This network stores or has under way at least {stored_numbers(network):,}{each}."
+        f"{shorter}",
+        *[Remedy(METHOD.leak(AUTO_LEAK))] * (leak < AUTO_LEAK and fits(cut)),
+    )
+
+
+def too_large(limit: str, *remedies: Remedy) -> InputError:
+    """The refusal, with what does work at any size."""
     return InputError(
-        f"The certificate for delay, loss and slow sensors is dense, and {limit}. This network "
-        f"stores or has under way at least {stored:,}{each}.{shorter} Without {CHANNEL.delay}, "
-        f"{CHANNEL.loss}, {PLANT.every} and {PLANT.dropout}, {METHOD.leak} gives few links at any "
-        f"size, and a deployment simulates the rest without a certificate.",
+        f"The certificate for delay, loss and slow sensors is dense, and {limit} Without "
+        f"{CHANNEL.delay}, {CHANNEL.loss}, {PLANT.every} and {PLANT.dropout}, {METHOD.leak} gives "
+        f"few links at any size, and a deployment simulates the rest without a certificate.",
         remedies=remedies,
     )

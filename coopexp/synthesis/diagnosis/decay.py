@@ -16,6 +16,7 @@ from coopexp.numerics.bisection import bisect
 from coopexp.numerics.limits import MAX_BOUND, MAX_CENTRAL, MAX_DENSE
 from coopexp.numerics.spectrum import rightmost
 from coopexp.parameters import METHOD
+from coopexp.synthesis.diagnosis.channel import require_room
 from coopexp.synthesis.problem import Problem
 from coopexp.synthesis.spec import Spec
 
@@ -31,6 +32,7 @@ def automatic_alpha(network: Network, spec: Spec, norm: str = "hinf") -> float:
 
     `spec.alpha` is not read. With `norm="h2"`, α is also below the Kalman filter's own decay rate.
     """
+    require_room(network, spec)  # Before the first Riccati equation.
     problem, plant = Problem.of(network, spec), network.plant
     modes = unseen_modes(plant.A, plant.C, USUAL / 2, plant.time)
     possible = -2 * modes[0].pole.real if modes else np.inf

@@ -13,6 +13,7 @@ from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array
 from coopexp.parameters import METHOD, PLANT, Setting
 from coopexp.plants.plant import Plant
+from coopexp.synthesis.diagnosis.channel import require_perfect, require_room
 from coopexp.synthesis.diagnosis.decay import note_costly_decay
 from coopexp.synthesis.diagnosis.size import require_order
 from coopexp.synthesis.problem import Problem
@@ -32,6 +33,7 @@ def diagnose(network: Network, spec: Spec) -> Diagnosis:
     """Look at a problem without solving it. What would stop a synthesis becomes a notice."""
     try:
         require_detectable(network.plant, spec.alpha)
+        require_room(network, spec)
         note_costly_decay(Problem.of(network, spec))
         require_order(network, spec)
     except Obstacle as error:
@@ -95,11 +97,14 @@ def _states(plant: Plant, modes: list[Mode]) -> str:
     return listing((plant.states[x] for x in np.sort(states)), len(states))
 
 
-def posed(network: Network, spec: Spec, *, partial: bool = False) -> Problem:
+def posed(network: Network, spec: Spec, *, partial: bool = False, channel: bool = False) -> Problem:
     """The problem, unless an unseen mode rules out every design.
 
-    Without `partial` links, each estimator gets copies of the states that its sensors read.
+    Without `partial` links, each estimator gets copies of the states that its sensors read. Only a
+    method that designs for a `channel` may be given one, or slow sensors.
     """
+    if not channel:
+        require_perfect(network.plant, spec)
     if not partial:
         network = localised(network)
     problem = Problem.of(network, spec)

@@ -18,7 +18,7 @@ from coopexp.numerics.gains.cost import GainLimit
 from coopexp.numerics.gains.model import Layout
 from coopexp.numerics.gains.pruning import Incumbent
 from coopexp.numerics.limits import MAX_BOUND
-from coopexp.parameters import METHOD, PLANT
+from coopexp.parameters import METHOD
 from coopexp.synthesis.problem import Problem
 from coopexp.synthesis.riccati.certification import LEAST
 from coopexp.synthesis.riccati.costs import evaluation_seconds
@@ -81,11 +81,6 @@ class Settings:
             raise InputError(
                 f"{METHOD.objective(spec.objective)} does not go with delay, loss or slow sensors.",
                 remedies=[Remedy(METHOD.objective("level"))],
-            )
-        if spec.channel and not network.plant.period:
-            raise InputError(
-                f"Delay and loss act on samples, and this plant is continuous. Give the time "
-                f"between two samples, as in {PLANT.period(0.01)}."
             )
         if spec.objective != "level" and (self.counted or self.norm == "h2"):
             raise InputError(
