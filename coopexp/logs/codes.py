@@ -34,7 +34,7 @@ class Codes:
         numbers = (number(code.replace(",", ".")) for code in given)
         self.given, self.table = [code.real for code in numbers if code is not None], table
         self.ranges: dict[int, tuple[float, float]] = {}
-        self.named: set[tuple[int, float]] = set()
+        self.named: dict[tuple[int, float], str] = {}  # The note on each code of a column.
 
     def blanked(self, values: Array) -> Array:
         """The values with NaN for each code."""
@@ -64,14 +64,14 @@ class Codes:
             near = max(low - code, code - high) <= APART * (high - low)
             # An input that is switched between 0 and the end of its scale holds no code.
             if not near and not (low == high and code > 0 and 10 * len(at) > len(rows)):
-                self.named.add((k, code))
                 others = (self.table.place(row).rpartition(", ")[2] for row in at[1:])
                 also = f" (also {listing(others, len(at) - 1, most=5)})" * (len(at) > 1)
-                yield (
+                self.named[k, code] = (
                     f"{self.table.cell(at[0], k)} has {_short(code)}{also}. That is taken as a "
                     f"value, but looks like a code for no reading. If it is one, give "
                     f"{LOG.missing(_short(code))}"
                 )
+                yield self.named[k, code]
 
 
 def _is_usual(value: float) -> bool:

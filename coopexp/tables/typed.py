@@ -75,6 +75,8 @@ def from_frame(frame: Any) -> Table:
             columns.append((name, index.to_series()))
 
     def part(series: Any, start: int, stop: int) -> Column:
+        if series.dtype == np.float64:  # Slicing in pandas would take longer than the rest.
+            return pa.array(series.to_numpy()[start:stop], from_pandas=True)
         values = series.iloc[start:stop]
         values = values.dt.to_timestamp() if str(values.dtype).startswith("period[") else values
         try:

@@ -221,7 +221,7 @@ def test_advice_names_the_misfit_and_is_silent_without_one(change, words):
 
 def test_a_false_reading_is_named_with_its_row():
     log = driven(design := cart())
-    log.loc[500, "y1"] = -9999
+    log.loc[500, "y1"] = -5432
     assert "at position 500" in cx.estimate(design, log).notes[0]
 
 

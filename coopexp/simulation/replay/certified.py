@@ -48,11 +48,14 @@ class Certified:
         self.start, P, self.note = self._start(_joined(ahead, slice(ROWS)))
         self.filter.start(self.start)
         bars, owners = self._bars(P), self.design.network.partition.owner_slot
+        alone = np.array_equal(owners, np.arange(len(self.filter.x)))
         for piece in chain(ahead, pieces):
             s, spans, gaps = piece
             self.latest = _at_least(PROBED, iter([piece, *self.latest]))
             stacked, predicted = self.filter.run(s.u, s.y, spans, gaps)
-            states = stacked[:, owners] + self.filter.x0
+            states = stacked if alone else stacked.take(owners, axis=1)
+            if self.filter.x0.any():
+                states += self.filter.x0
             if self.update:
                 states += self.update(s.y - predicted)
             yield Rows(piece, states, predicted, bars(~np.isnan(s.y), gaps) if bars else None)

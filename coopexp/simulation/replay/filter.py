@@ -11,7 +11,7 @@ from coopexp.analysis.design import Design
 from coopexp.estimator.loop import Loop
 from coopexp.numerics.arrays import Array, Sparse
 from coopexp.plants.plant import Plant
-from coopexp.simulation.replay.recursion import ContinuousRecursion, DiscreteRecursion
+from coopexp.simulation.replay.recursion import SMALL, ContinuousRecursion, DiscreteRecursion
 
 
 class Filter:
@@ -28,6 +28,7 @@ class Filter:
         self.x, self.u = np.zeros(A.shape[0]), self.u0
         gains = (L, C) if L is not None else (sp.csr_array((A.shape[0], 0)), C[:0])
         self.recursion = (DiscreteRecursion if plant.period else ContinuousRecursion)(A, Bu, *gains)
+        self._readout = C.toarray() if max(C.shape) <= SMALL else C
 
     @classmethod
     def of(cls, design: Design) -> Filter:
@@ -59,11 +60,15 @@ class Filter:
         """The deviations x̂ before each row, and the readings that they predict."""
         u = self._held(u) - self.u0
         fed = (self.plant.D @ u.T).T + self.y0 if self.plant.D.nnz else self.y0
-        y = y - fed if self.corrects else y[:, :0]
-        seen = ~np.isnan(y)
-        w = np.hstack([u, np.where(seen, y, 0.0)])
-        before, self.x = self._steps(self.x, w, seen, spans, gaps)
-        return before, (self.C @ before.T).T + fed
+        y = y if self.corrects else y[:, :0]
+        w = np.empty((u.shape[1] + y.shape[1], len(u))).T  # By columns, as the log's values are.
+        w[:, : u.shape[1]], readings = u, w[:, u.shape[1] :]
+        np.subtract(y, fed[..., : y.shape[1]], out=readings)
+        readings[missing := np.isnan(readings)] = 0
+        before, self.x = self._steps(self.x, w, ~missing, spans, gaps)
+        predicted = (self._readout @ before.T).T
+        predicted += fed
+        return before, predicted
 
     def _steps(
         self, x: Array, w: Array, seen: Array, spans: Array, gaps: Array

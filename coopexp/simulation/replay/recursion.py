@@ -6,7 +6,6 @@ u and y are held for each step. A missing reading has a zero in y.
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -19,33 +18,41 @@ from coopexp.numerics.limits import MAX_DENSE
 from coopexp.simulation.stepping import KrylovStepper
 
 STRETCH = 48  # From this many equal steps on, they are taken together.
+BLOCK = 4  # Steps. Longer blocks take more arithmetic, and shorter ones more copying.
+SMALL = 150  # Columns, up to which the calls of a step cost more than its arithmetic.
 TERMS = 14  # Of the series of e^X, for ‖X‖ ≤ 1/2.
 ENTRIES = 2**21  # Of the matrices that are kept, or formed at once.
 MAX_SPARSE_GAP = 10**6
 
 
-def scan(F: Array, drive: Array, x: Array, before: Array) -> Array:
-    """x⁺ = F x + drive[k] for all k. Fills in the state `before` each step, and returns the last.
+def scan(F: Array, B: Array, w: Array, x: Array, before: Array) -> Array:
+    """x⁺ = F x + B w[k] for all k. Fills in the state `before` each step, and returns the last.
 
-    The steps are cut into about √N blocks, which advance side by side as matrix products: once
-    from zero, which with a power of F gives each block's start, and once from those starts.
+    Blocks of steps advance side by side, as matrix products. Their starts follow a recursion of
+    the same kind, with a power of F and fewer steps.
     """
-    (count, n), length = drive.shape, math.isqrt(len(drive) // 2) + 1
-    blocks = count // length + 1
-    pushes = np.zeros((blocks * length, n))
-    pushes[:count] = drive
-    pushes = pushes.reshape(blocks, length, n)
-    ends, step = np.zeros((blocks, n)), np.ascontiguousarray(F.T)
-    for j in range(length):
-        ends = ends @ step + pushes[:, j]
-    states, leap = np.empty((blocks, n)), np.linalg.matrix_power(F, length)
-    for block in range(blocks):
-        states[block], x = x, leap @ x + ends[block]
-    for j in range(length):
-        states, pushes[:, j] = states @ step + pushes[:, j], states
-    every = pushes.reshape(-1, n)
-    before[:] = every[:count]
-    return every[count].copy()  # type: ignore[no-any-return]
+    (n, m), blocks = B.shape, len(w) // BLOCK
+    # The states within a block and after it, from its start and its w.
+    lifted = np.zeros((BLOCK + 1, n, n + BLOCK * m))
+    lifted[0, :, :n] = np.eye(n)
+    for j in range(BLOCK):
+        lifted[j + 1] = F @ lifted[j]
+        lifted[j + 1, :, n + j * m : n + (j + 1) * m] = B
+    lifted[abs(lifted) < 1e-150] = 0  # Subnormal numbers are slow.
+    done = BLOCK * blocks * bool(blocks > BLOCK and abs(lifted).max() < 1e150)
+    if done:
+        given = np.empty((blocks, n + BLOCK * m))
+        for j in range(BLOCK):
+            given[:, n + j * m : n + (j + 1) * m] = w[j:done:BLOCK]
+        pushes, states = given[:, n:] @ lifted[-1, :, n:].T, before[:done].reshape(blocks, -1)
+        x = scan(lifted[-1, :, :n], np.eye(n), pushes, x, starts := np.empty((blocks, n)))
+        states[:, :n] = given[:, :n] = starts
+        for j in range(1, BLOCK):  # No state depends on a later w.
+            past = slice(n + j * m)
+            np.matmul(given[:, past], lifted[j, :, past].T, out=states[:, j * n : (j + 1) * n])
+    for k, push in enumerate(w[done:] @ B.T, done):
+        before[k], x = x, F @ x + push
+    return x
 
 
 class Recursion:
@@ -66,7 +73,7 @@ class Recursion:
             for rows, equal in self._stretches(seen, spans):
                 if equal:
                     flow = self.flow(seen[rows.start].tobytes(), float(spans[rows.start]))
-                    x = scan(flow[:, : self.n], w[rows] @ flow[:, self.n :].T, x, before[rows])
+                    x = scan(flow[:, : self.n], flow[:, self.n :], w[rows], x, before[rows])
                 else:
                     x = self._singly(x, w[rows], seen[rows], spans[rows], before[rows])
         return before, x
@@ -74,7 +81,9 @@ class Recursion:
     def _stretches(self, seen: Array, spans: Array) -> Iterator[tuple[slice, bool]]:
         done, count = 0, len(spans)
         if self.dense and count >= STRETCH:
-            changes = (seen[1:] != seen[:-1]).any(axis=1) | (spans[1:] != spans[:-1])
+            changes = spans[1:] != spans[:-1]
+            if not seen.all():
+                changes |= (seen[1:] != seen[:-1]).any(axis=1)
             edges = np.r_[0, np.flatnonzero(changes) + 1, count]
             for k in np.flatnonzero(np.diff(edges) >= STRETCH):
                 if done < edges[k]:
@@ -111,7 +120,7 @@ class DiscreteRecursion(Recursion):
 
     def pays_dense(self) -> bool:
         """Whether dense products are the quicker ones."""
-        return bool(self.width <= 150 or 20 * (self.A.nnz + self.B.nnz) > self.width**2)
+        return bool(self.width <= SMALL or 20 * (self.A.nnz + self.B.nnz) > self.width**2)
 
     def _flow(self, seen: bytes, span: float) -> Array:
         M = self._augmented(seen)
@@ -120,6 +129,8 @@ class DiscreteRecursion(Recursion):
 
     def _singly(self, x: Array, w: Array, seen: Array, spans: Array, before: Array) -> Array:
         (both, L, B), n = self.matrices, self.n
+        if self.width <= SMALL and self.dense and len(w) >= STRETCH and (spans == 1).all():
+            return self._in_place(x, w, seen, before)
         for k, (span, mask, push) in enumerate(zip(spans, seen * 1.0, (B @ w.T).T, strict=True)):
             before[k] = x
             if span == 1:
@@ -136,6 +147,21 @@ class DiscreteRecursion(Recursion):
                     f"limit is {MAX_SPARSE_GAP:,}. Split the log there."
                 )
         return x
+
+    def _in_place(self, x: Array, w: Array, seen: Array, before: Array) -> Array:
+        """Two calls for each step, on rows (x, C x, w), each of which gives the next one's head."""
+        (both, L, B), n, head = self.matrices, self.n, len(self.matrices[0])
+        readout = np.vstack([np.eye(n), both[n:]])
+        step = (readout @ np.hstack([both[:n], -L, B])).dot
+        rows = np.zeros((len(w) + 1, head + w.shape[1]))
+        rows[0, :head], rows[:-1, head:] = readout @ x, w
+        masks = np.ones((len(w), rows.shape[1]))
+        masks[:, n:head] = seen
+        for row, mask, following in zip(rows, masks, rows[1:, :head], strict=False):
+            row *= mask
+            step(row, following)
+        before[:] = rows[:-1, :n]
+        return rows[-1, :n].copy()
 
 
 class ContinuousRecursion(Recursion):

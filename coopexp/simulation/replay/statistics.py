@@ -71,15 +71,26 @@ def estimate(
     """
     hints = Hints(columns or {}, time_scale, dates, decimal, sheet, missing, date_format)
     replay = Replay(design, log, hints, Options(estimate, filter, start, std))
-    pieces = list(replay)
-    table = np.block([piece.columns for piece in pieces])
-    innovations = [piece.innovations for piece in pieces]
+    table, innovations = _gathered(replay, len(log) if isinstance(log, pd.DataFrame) else 0)
     index = log.index if isinstance(log, pd.DataFrame) and len(log) == len(table) else None
     return Estimates(
         **vars(statistics_of(replay)),
         states=pd.DataFrame(table, index, replay.header, copy=False),
-        innovations=pd.DataFrame(np.vstack(innovations), index, replay.plant.sensors, copy=False),
+        innovations=pd.DataFrame(innovations, index, replay.plant.sensors, copy=False),
     )
+
+
+def _gathered(replay: Replay, rows: int) -> tuple[Array, Array]:
+    """The estimates and the innovations. If there are at most `rows`, each is copied only once."""
+    states, done = np.empty((rows, len(replay.header))), 0
+    innovations = np.empty((len(replay.plant.sensors), rows))  # By columns, as they come.
+    for piece in replay:
+        if (end := done + len(piece.time)) > len(states):
+            states = np.pad(states, ((0, end), (0, 0)), "empty")
+            innovations = np.pad(innovations, ((0, 0), (0, end)), "empty")
+        np.concatenate(piece.columns, axis=1, out=states[done:end])
+        innovations[:, done:end], done = piece.innovations.T, end
+    return states[:done], innovations[:, :done].T
 
 
 def statistics_of(replay: Replay) -> Statistics:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -35,22 +36,41 @@ class Tally:
         while self.rows + len(values) > BINS * self.width:
             merged = self.sums[:, ::2] + self.sums[:, 1::2]
             self.sums, self.width = np.hstack([merged, np.zeros_like(merged)]), 2 * self.width
-        bins = (self.rows + np.arange(len(values))) // self.width
-        starts = np.flatnonzero(np.diff(bins, prepend=-1))
-        given, chain = ~np.isnan(values.T), np.hstack([self.last[:, None], values.T])
-        e = chain[:, 1:]
-        if not given.all():
-            latest = np.maximum.accumulate(given * np.arange(1, len(values) + 1), axis=1)
-            e, chain[:, 1:] = np.where(given, e, 0), np.take_along_axis(chain, latest, axis=1)
-        with np.errstate(all="ignore"):
-            squares, changes = e * e, np.fmax(np.diff(chain) ** 2, 0)
-            for total, terms in zip(self.sums, (given, e, squares, changes), strict=True):
-                total[bins[starts]] += np.add.reduceat(terms, starts, axis=1, dtype=float).T
-        at = squares.argmax(axis=1)
-        higher = abs(top := e[np.arange(len(e)), at]) > abs(self.peak)
-        self.peak[higher], self.peak_row[higher] = top[higher], rows[at[higher]]
-        self.peak_index[higher] = self.rows + at[higher]
-        self.rows, self.last = self.rows + len(values), chain[:, -1].copy()
+        if values.shape[1]:
+            e = np.ascontiguousarray(values.T)
+            edges = [0, *range(-self.rows % self.width or self.width, len(rows), self.width)]
+            with np.errstate(all="ignore"):
+                self._peaks(e, rows)
+                self._sum(e, edges)
+        self.rows += len(values)
+
+    def _peaks(self, e: Array, rows: Array) -> None:
+        """Note the largest value of each channel so far."""
+        top = np.fmax(np.fmax.reduce(e, axis=1), -np.fmin.reduce(e, axis=1))
+        for k in np.flatnonzero(top > abs(self.peak)):
+            at = (abs(e[k]) == top[k]).argmax()
+            self.peak[k], self.peak_row[k], self.peak_index[k] = e[k, at], rows[at], self.rows + at
+
+    def _sum(self, e: Array, edges: list[int]) -> None:
+        """Add the values from each edge on to the next bin."""
+        missing, held = np.isnan(e), e
+        if partial := missing.any():  # A change is taken from the latest value that there is.
+            latest = np.where(missing, 0, np.arange(1, e.shape[1] + 1))
+            chain = np.hstack([self.last[:, None], e])
+            held = np.take_along_axis(chain, np.maximum.accumulate(latest, axis=1), axis=1)
+            e = np.where(missing, 0, e)
+        changes = np.empty(e.shape)
+        changes[:, 0] = held[:, 0] - self.last
+        np.subtract(held[:, 1:], held[:, :-1], out=changes[:, 1:])
+        if np.isnan(self.last).any():
+            changes[np.isnan(changes)] = 0
+        self.last = held[:, -1].copy()
+        for place, (a, b) in enumerate(pairwise([*edges, e.shape[1]]), self.rows // self.width):
+            count, total, squares, changed = self.sums[:, place]
+            count += b - a - (missing[:, a:b].sum(axis=1) if partial else 0)
+            total += e[:, a:b].sum(axis=1)
+            squares += np.vecdot(e[:, a:b], e[:, a:b])
+            changed += np.vecdot(changes[:, a:b], changes[:, a:b])
 
     def moments(self, start: float = 0.0, stop: float = 1.0) -> Moments:
         """Over this share of the log. They are NaN for a channel with no values."""

@@ -17,10 +17,26 @@ SUSPECT = 2.0  # Times the expected innovations, from which instability is looke
 ABSURD, WORSE = 10.0, 5.0
 
 
+def _require_no_code(replay: Replay, expected: Array) -> None:
+    """A value that looks like a code for no reading is one, if the estimators cannot follow it."""
+    tally, codes = replay.innovations, replay.log.codes
+    if not codes.named:
+        return
+    eighths = [tally.moments(k / 8, (k + 1) / 8).rms for k in range(8)]
+    usual = np.fmax(np.fmin.reduce(eighths), expected)
+    if (abs(tally.peak) > 2 * ABSURD * usual).any():
+        worst = (abs(tally.peak) / usual).argmax()
+        raise Failed(
+            f"The innovations are absurd, up to {tally.peak[worst]:.3g} at "
+            f"{replay.plant.sensors[worst]}. " + ". ".join(codes.named.values())
+        )
+
+
 def require_sense(replay: Replay, expected: Array) -> None:
     """Raise `Failed` if the estimates diverge, or predict the readings absurdly."""
     plant, e, y = replay.plant, replay.innovations.moments(LATE), replay.readings.moments(LATE)
     expected = np.fmax(expected, plant.R.diagonal() ** 0.5)
+    _require_no_code(replay, expected)
     # Where there are no readings, nothing shows that all is well.
     if not (e.rms <= SUSPECT * expected).all() and (cause := replay.source.instability()):
         raise Failed(f"The estimates diverge. {cause.reason}", remedies=cause.remedies)

@@ -10,6 +10,7 @@ import numpy as np
 
 from coopexp.analysis.design import Design
 from coopexp.errors import Failed
+from coopexp.logs.codes import HUGE
 from coopexp.logs.hints import Hints
 from coopexp.logs.samples import Log
 from coopexp.logs.timing import Timed, Timing
@@ -85,22 +86,19 @@ class Replay:
                 yield Timed(samples[rows], spans[rows], gaps[rows])
 
     def _advance(self, rows: Rows) -> Estimated:
-        (s, spans, gaps), states, predicted, std = rows
-        if not (finite := abs(states) < 1e150).all():
-            raise self._overflow(rows.piece, finite.all(axis=1).argmin())
-        x0, known, drawn = self.model.x0, self.known, self.drawn
+        (s, _, gaps), states, predicted, std = rows
+        if not -HUGE < states.min() <= states.max() < HUGE:
+            raise self._overflow(rows.piece, (abs(states) < HUGE).all(axis=1).argmin())
+        known, drawn = self.known, self.drawn
         if not self.trace.rows:
             self.start = s.time[0]
             self.model.start(self.source.start)
+            if not (self.plant.inputs or self.model.x.any()):  # The model stays at rest.
+                self.misses = self.readings
         self.innovations.add(innovations := s.y - predicted, s.rows)
         self.readings.add(s.y - self.model.y0, s.rows)
         self.errors.add(s.x - states[:, known], s.rows)
-        modelled = np.full_like(predicted, np.nan)
-        if not self.diverges:
-            bare, modelled = self.model.run(s.u, s.y, spans, gaps)
-            self.diverges = not abs(bare).max() < 1e100
-            self.misses.add(s.y - modelled, s.rows)
-            self.model_errors.add(s.x - bare[:, known] - x0[known], s.rows)
+        modelled = self._uncorrected(rows.piece)
         if (after := np.flatnonzero(gaps)).size:
             self.first_gap = self.first_gap or s.rows[after[0]]
         self.end = s.time[-1]
@@ -119,6 +117,20 @@ class Replay:
             true=(s.x, np.flatnonzero(np.isin(known, drawn["states"]))),
         )
         return Estimated(s.time, states, innovations, std)
+
+    def _uncorrected(self, piece: Timed) -> Array:
+        """The readings that the model predicts from the inputs alone, whose misses are tallied."""
+        (s, spans, gaps), model, known = piece, self.model, self.known
+        if self.misses is self.readings:
+            self.model_errors.add(s.x - model.x0[known], s.rows)
+            return np.broadcast_to(model.y0, s.y.shape)
+        if self.diverges:
+            return np.broadcast_to(np.nan, s.y.shape)
+        bare, modelled = model.run(s.u, s.y, spans, gaps)
+        self.diverges = not -1e100 < bare.min() <= bare.max() < 1e100
+        self.misses.add(s.y - modelled, s.rows)
+        self.model_errors.add(s.x - bare[:, known] - model.x0[known], s.rows)
+        return modelled
 
     def _overflow(self, piece: Timed, row: int) -> Failed:
         s, before = piece.samples, slice(max(row - OUTAGE, 0), row)
