@@ -11,6 +11,7 @@ import numpy as np
 from coopexp.analysis.counting import Counting
 from coopexp.analysis.error_system import ErrorSystem
 from coopexp.analysis.random_system import RandomSystem
+from coopexp.analysis.weight import state_weights
 from coopexp.estimator.feedback import Feedback
 from coopexp.estimator.record import Estimators
 from coopexp.network.network import Network
@@ -107,9 +108,8 @@ class Design:
 
     @property
     def state_weights(self) -> Array:
-        """The weights of x in the leak's ‖x‖: W's at the owners, with its least for a 0."""
-        weights = self.W.diagonal()[self.network.partition.owner_slot]
-        return np.where(weights > 0, weights, weights[weights > 0].min(initial=1.0))
+        """The weights of x in the leak's ‖x‖."""
+        return state_weights(self.network.partition, self.W)
 
     @cached_property
     def estimators(self) -> Estimators:

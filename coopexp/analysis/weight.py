@@ -11,10 +11,16 @@ import scipy.sparse as sp
 from coopexp.errors import InputError, listing, require_positive
 from coopexp.names import Lookup
 from coopexp.network.partition import Partition
-from coopexp.numerics.arrays import Sparse, diagonal, tidy
+from coopexp.numerics.arrays import Array, Sparse, diagonal, tidy
 from coopexp.numerics.definiteness import is_semidefinite
 from coopexp.parameters import METHOD
 from coopexp.plants.matrices import as_matrix
+
+
+def state_weights(partition: Partition, W: Sparse) -> Array:
+    """The weights of x in the leak's ‖x‖: W's at the owners, with its least for a 0."""
+    weights = W.diagonal()[partition.owner_slot]
+    return np.where(weights > 0, weights, weights[weights > 0].min(initial=1.0))
 
 
 def weight_matrix(partition: Partition, weight: Any) -> Sparse:

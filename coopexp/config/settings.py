@@ -133,6 +133,11 @@ class Settings:
         """Whether the method chooses innovation links itself, and so comes close to the bound."""
         return self.config["synthesis"]["_target_"] in LINK_METHODS
 
+    @property
+    def takes_leak(self) -> bool:
+        """Whether the method chooses its windows itself, on a discrete plant."""
+        return self.config["synthesis"]["_target_"] in (*LINK_METHODS, *LMI_METHODS)
+
     def look_ahead(self, network: Network) -> None:
         """Raise now what the later stages would raise after minutes of solving."""
         for stage in self.stages:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import logging
 import tempfile
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,7 @@ from coopexp.storage.folder import RunFolder
 from coopexp.storage.proof import stored_verdict
 from coopexp.synthesis.diagnosis.obstacles import Diagnosis, diagnose
 from coopexp.synthesis.growth import Move, best_move
+from coopexp.synthesis.leak.search import wired
 
 log = logging.getLogger(__name__)
 
@@ -48,8 +50,9 @@ def partition(config: Settings, plant: Plant) -> Partition:
 
 @stage()
 def graph(config: Settings, partition: Partition) -> Network:
-    """Wire them."""
-    return config.function("graph")(partition)  # type: ignore[no-any-return]
+    """Wire them. With a leak, the couplings that are far too weak to matter get no link."""
+    lay: Callable[[Partition], Network] = config.function("graph")
+    return wired(partition, config.spec, lay) if config.takes_leak else lay(partition)
 
 
 @stage(reads="growth")

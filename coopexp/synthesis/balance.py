@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from coopexp.network.partition import Partition
-from coopexp.numerics.arrays import Array, Sparse, diagonal
+from coopexp.numerics.arrays import Array
+from coopexp.numerics.balance import balance
 from coopexp.synthesis.spec import Spec
 
 
@@ -22,21 +23,3 @@ def typical(part: Partition, spec: Spec, w: Array) -> tuple[Array, Array, float]
     # The LMI is homogeneous but for W, which therefore sets the common factor.
     t2 = float(np.max(w / (P * rate)))
     return t2 * P, t2 * P * rate, t2
-
-
-def balance(A: Sparse, b: Array, c: Array, slow: float, P: Array) -> tuple[Array, Array]:
-    """The diagonal P that balances [[A, diag(b)], [diag(c), −Aᵀ]], and each state's rate there.
-
-    Osborne's iteration, from the given P: in the coordinates P^½ x, what enters each state is
-    as large as what leaves it. Flows below the state's own pole plus `slow` do not count.
-    """
-    own = (abs(A.diagonal()) + slow) ** 2
-    flows = (A - diagonal(A.diagonal())).power(2)
-    for _ in range(300):
-        entering = np.maximum(P * (flows @ (1 / P)) + (b * P) ** 2, own)
-        leaving = np.maximum((P @ flows) / P + (c / P) ** 2, own)
-        step = (leaving / entering) ** 0.25
-        if np.abs(np.log(step)).max() < 0.005:
-            break
-        P = P * step
-    return P, np.sqrt((entering + leaving) / 2)

@@ -8,6 +8,7 @@ from coopexp.network.network import Network
 from coopexp.parameters import METHOD
 from coopexp.synthesis.diagnosis.obstacles import posed
 from coopexp.synthesis.diagnosis.size import require_order
+from coopexp.synthesis.leak.search import with_leak
 from coopexp.synthesis.parallel.pools import Workers
 from coopexp.synthesis.spec import Spec
 
@@ -34,6 +35,10 @@ def distributed(
     require_count(METHOD.rounds, rounds)
     require_positive(METHOD.tolerance, tolerance, or_zero=True)
     where = Workers(workers, scheduler, timeout)
-    problem = posed(network, spec.for_lmis(network.plant))
-    require_order(problem.network, spec)
-    return admm.solve(problem, rounds, tolerance, where, checkpoint)
+
+    def agreed(network: Network, spec: Spec) -> Design:
+        problem = posed(network, spec)
+        require_order(problem.network, spec)
+        return admm.solve(problem, rounds, tolerance, where, checkpoint)
+
+    return with_leak(network, spec.for_lmis(network.plant), agreed)

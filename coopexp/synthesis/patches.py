@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from functools import partial
 
 from coopexp.analysis.design import Design
 from coopexp.errors import Remedy, require_count
@@ -10,7 +11,8 @@ from coopexp.network.network import Network
 from coopexp.parameters import METHOD
 from coopexp.synthesis.diagnosis.obstacles import posed
 from coopexp.synthesis.diagnosis.size import local_gigabytes, require_memory, require_order
-from coopexp.synthesis.multipliers import multipliers
+from coopexp.synthesis.leak.search import with_leak
+from coopexp.synthesis.multipliers import in_one_solve
 from coopexp.synthesis.parallel.pools import Workers
 from coopexp.synthesis.spec import Spec
 
@@ -37,21 +39,28 @@ def patches(
     cut off resumes. If a border leaves a patch no solution, it starts again with larger ones.
     A network of one patch is solved by `multipliers`, in this process.
     """
-    from coopexp.synthesis.decomposition import coordinator
-
     require_count(METHOD.size, size)
     require_count(METHOD.halo, halo)
-    where, spec = Workers(workers, scheduler, timeout), spec.for_lmis(network.plant)
+    where = Workers(workers, scheduler, timeout)
+    method = partial(_in_patches, size=size, halo=halo, where=where, checkpoint=checkpoint)
+    return with_leak(network, spec.for_lmis(network.plant), method)
+
+
+def _in_patches(
+    network: Network, spec: Spec, size: int, halo: int, where: Workers, checkpoint: str | None
+) -> Design:
+    from coopexp.synthesis.decomposition import coordinator
+
     if (count := network.partition.count) > size:
         problem = posed(network, spec)
         network = problem.network
         require_order(network, spec)
-    elif scheduler is not None:
+    elif where.scheduler is not None:
         with where.pool():  # A wrong address should not wait for a larger plant to show.
             pass
     while count > size:
-        if scheduler is None:
-            share = min(1.0, max(workers, 1) * size / count)
+        if where.scheduler is None:
+            share = min(1.0, max(where.count, 1) * size / count)
             smaller = Remedy(METHOD.size(max(1, size // GROWTH)))
             needed = share * local_gigabytes(network, spec)
             require_memory(f"Patches of {size:,} estimators", needed, smaller)
@@ -60,4 +69,4 @@ def patches(
         except coordinator.BorderFailure as error:
             size, halo = GROWTH * size, GROWTH * halo
             log.warning(f"{error} Starting again with {METHOD.size(size)} {METHOD.halo(halo)}.")
-    return multipliers(network, spec)
+    return in_one_solve(network, spec)

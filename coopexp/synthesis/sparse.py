@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -20,6 +21,8 @@ from coopexp.synthesis.channel.design import OnChannel
 from coopexp.synthesis.diagnosis.channel import require_room
 from coopexp.synthesis.diagnosis.decay import note_costly_decay
 from coopexp.synthesis.diagnosis.obstacles import posed
+from coopexp.synthesis.leak.search import with_leak
+from coopexp.synthesis.problem import Problem
 from coopexp.synthesis.riccati.aim import Aim, Settings
 from coopexp.synthesis.riccati.certification import certified
 from coopexp.synthesis.riccati.start import Start
@@ -27,6 +30,8 @@ from coopexp.synthesis.spec import Spec
 from coopexp.synthesis.stopping import marked, stopped
 
 log = logging.getLogger(__name__)
+
+KEPT = 1.0015  # The factor by which a certificate may exceed the level that was promised.
 
 
 def sparse(
@@ -50,10 +55,14 @@ def sparse(
     settings = Settings(within, reach, norm, seconds, links, share)
     require_room(network, spec)
     settings.require_fit(network, spec)
+    return with_leak(network, spec, partial(_designed, settings=settings), _carried)
+
+
+def _designed(network: Network, spec: Spec, settings: Settings) -> Design:
     problem = posed(network, spec, partial=True, channel=True).owned()
     if network.plant.n > MAX_CENTRAL:  # `posed` looks only at smaller plants.
         note_costly_decay(problem, MAX_BOUND)
-    if reach == "graph":
+    if settings.reach == "graph":
         _note_new_edges(network, problem.network)
     aim = Aim.of(problem, settings)
     start, budget = aim.start(), aim.budget()
@@ -72,6 +81,15 @@ def sparse(
     if notice := aim.shortfall(*found, bool(stopped(budget)) or budget.exhausted):
         log.warning(notice)
     return design
+
+
+def _carried(design: Design, spec: Spec) -> Design | None:
+    """The same gains with a new P, if their windows have hardly raised the objective."""
+    before = spec.objective_of(design)
+    found = certified(Problem(design.network, spec, design.W), design.L, design.K, before)
+    if found is None or spec.objective_of(found) > KEPT * before:
+        return None
+    return replace(design, certificate=found.certificate)
 
 
 def _note_new_edges(given: Network, owned: Network) -> None:
@@ -118,7 +136,7 @@ def _best_certified(
             if aim.settings.norm == "h2":
                 return design, gain.level
             found.append((design, aim.problem.spec.objective_of(design)))
-            if found[-1][1] <= 1.0015 * aim.objective(max(gain.level, aim.target)):
+            if found[-1][1] <= KEPT * aim.objective(max(gain.level, aim.target)):
                 break
     return min(found, key=lambda pair: pair[1], default=None)
 

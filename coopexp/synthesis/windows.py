@@ -22,41 +22,68 @@ from coopexp.numerics.arrays import (
     Groups,
     Sparse,
     assemble,
-    balancing,
     diagonal,
     entries,
     tidy,
 )
-from coopexp.plants.plant import Plant
+from coopexp.numerics.balance import balanced
+from coopexp.numerics.lasting import Lasting
 
 AUTO_LEAK = 1e-4
 FEW = 1.25  # The factor in links that an exact model is worth.
-MARGINAL = 1e-6  # Of the fastest mode's drift: rounding splits a repeated pole by about so much.
+SETTLING = 100.0  # The time for which an error adds up what leaks, over that of the fastest mode.
+CLOSE = 1.02  # The factor within which thresholds are not told apart.
 EXACT = 1e-10  # The share of a row's effect on a lasting mode that may be missed.
 RARE = 1e-8  # The probability of a run of losses that no window allows for.
 
 
 @dataclass(frozen=True, eq=False)
 class Cutter:
-    """Lays the windows of a network, for a channel."""
+    """Lays the windows of a network, for a channel.
+
+    With perfect links, `scales` may take the place of the balanced units. They say, for each state,
+    how much a unit in its row of A harms the error, and how large it is in a unit of ‖x‖.
+    """
 
     network: Network
     channel: Channel
+    scales: tuple[Array, Array] | None = None
 
     def accepted(self, leak: float | str) -> float:
-        """The largest leak. `auto` is 0 where that costs few links, or where a mode grows."""
-        if not isinstance(leak, str):
-            return leak
-        exact, cut = ((self.relevance > threshold).nnz for threshold in (0, AUTO_LEAK / 10))
-        plant = self.network.plant
-        grows = abs(la.eigvals(plant.A.toarray())).max() > 1 + MARGINAL**0.5
-        return 0.0 if grows or exact <= FEW * cut else AUTO_LEAK
+        """The largest leak. `auto` is 0 where that costs few links, or where a mode grows.
+
+        Any is 0 if no cut can be made exact on the modes that do not decay.
+        """
+        if isinstance(leak, str):
+            exact, cut = ((self.relevance > threshold).nnz for threshold in (0, AUTO_LEAK / 10))
+            leak = 0.0 if exact <= FEW * cut or self._lasting.grows else AUTO_LEAK
+        if not leak or (basis := self._lasting.basis) is None:
+            return 0.0
+        return leak if basis.shape[1] < len(basis) else 0.0
+
+    def scaled(self, harm: Array, size: Array) -> Cutter:
+        """With other `scales`, and the modes that were found."""
+        other = replace(self, scales=(harm, size))
+        vars(other).update(_balanced=self._balanced, _lasting=self._lasting)
+        return other
+
+    def guess(self, leak: float) -> float:
+        """A threshold that is likely to give this leak or less, before there are gains."""
+        return leak * min(float(abs(self._balanced[0]).sum(axis=1).max()), 1) / SETTLING
+
+    def links(self, threshold: float) -> int:
+        """The number of coupling links, but for those that the lasting modes add."""
+        return int(np.sum(self._outside > threshold))
+
+    def model(self, threshold: float) -> Sparse:
+        """The plant's A, cut to the states that matter by more than `threshold`."""
+        plant, part = self.network.plant, self.network.partition
+        return self._cut(plant.A, part.home, self._windows(threshold))
 
     def windowed(self, threshold: float) -> Network:
         """With coupling links for the states that matter by more than `threshold`; 0 is exact."""
         network, plant, part = self.network, self.network.plant, self.network.partition
-        kept = tidy(self.relevance > threshold)
-        windows = self._widened(tidy(kept + part.holds))
+        windows = self._windows(threshold)
         target, state, _ = entries(windows.sorted_indices())
         outside = part.slot(target, state) < 0
         coupling = Links.of_kind(
@@ -79,7 +106,8 @@ class Cutter:
     def relevance(self) -> Sparse:
         """How much each state matters to each estimator. It is positive if it matters at all."""
         plant, part, loss = self.network.plant, self.network.partition, self.channel.loss
-        A = tidy(diagonal(1 / self.units) @ plant.A @ diagonal(self.units))
+        harm, size = self.scales or (1 / self.units, self.units)
+        A = tidy(diagonal(harm) @ plant.A @ diagonal(size))
         found = _pooled(A, part.home, part.count)
         if not self.channel:
             return found
@@ -97,15 +125,41 @@ class Cutter:
         return tidy(found)
 
     @cached_property
+    def thresholds(self) -> Array:
+        """From 0 upwards, those that give different windows; of close ones, only the last."""
+        values = np.unique(self._outside)
+        apart = np.diff(np.floor(np.log(values) / np.log(CLOSE)), append=np.inf) > 0
+        return np.r_[0, values[apart]]
+
+    @property
     def units(self) -> Array:
         """The states' units, in which A has rows and columns of like size."""
-        plant = self.network.plant
-        return balancing(plant.time.drift(plant.A).toarray())
+        return self._balanced[1]
 
-    @cached_property
+    @property
     def modes(self) -> Array:
         """An orthonormal basis, in those units, of the modes that do not decay."""
-        return lasting_modes(self.network.plant, self.units)
+        basis = self._lasting.basis
+        return np.zeros((len(self.units), 0)) if basis is None else basis
+
+    @cached_property
+    def _balanced(self) -> tuple[Sparse, Array]:
+        plant = self.network.plant
+        return balanced(plant.time.drift(plant.A))
+
+    @cached_property
+    def _lasting(self) -> Lasting:
+        return Lasting.of(self._balanced[0])
+
+    @cached_property
+    def _outside(self) -> Array:
+        """The relevance of every state to each estimator that does not hold it."""
+        k, state, value = entries(self.relevance)
+        return value[self.network.partition.slot(k, state) < 0]  # type: ignore[no-any-return]
+
+    def _windows(self, threshold: float) -> Sparse:
+        kept = tidy(tidy(self.relevance > threshold) + self.network.partition.holds)
+        return self._widened(kept) if threshold else kept
 
     @property
     def _lag(self) -> int:
@@ -121,8 +175,9 @@ class Cutter:
         """With more states, the most relevant first, until each sees every mode that matters."""
         added: list[tuple[int, int]] = []
         for k in range(windows.shape[0] if self.modes.size else 0):
-            window, row = windows[[k]].indices.tolist(), self.relevance[[k]]
-            rest = [j for j in row.indices[np.argsort(-row.data)].tolist() if j not in window]
+            window, (states, values) = _row(windows, k)[0].tolist(), _row(self.relevance, k)
+            ranked = states[np.argsort(-values)]
+            rest = ranked[~np.isin(ranked, window)].tolist()
             while rest:
                 seen = la.orth(self.modes[window].T, 1e-6)
                 unseen = self.modes[rest] - self.modes[rest] @ seen @ seen.T
@@ -145,19 +200,17 @@ class Cutter:
             Groups(user, windows.shape[0]),
         )
         for k in np.unique(user[missed.any(axis=1)]).tolist():
-            mine, window = users.of(k), windows[[k]].indices
+            mine, window = users.of(k), _row(windows, k)[0]
             change = la.lstsq(self.modes[window].T, missed[mine].T, 1e-9)[0].T / self.units[window]
             parts.append((mine.repeat(len(window)), np.tile(window, len(mine)), change.ravel()))
         row, state, value = map(np.concatenate, zip(*parts, strict=True))
         return assemble(row, state, value, rows.shape)
 
 
-def lasting_modes(plant: Plant, units: Array) -> Array:
-    """An orthonormal basis, for the states x / units, of the modes that do not decay."""
-    drift = plant.time.drift(plant.A).toarray() * units / units[:, None]
-    slowest = MARGINAL * min(la.norm(drift, 1), 1)
-    _, U, count = la.schur(drift, sort=lambda re, im: 2 * re + re**2 + im**2 > -2 * slowest)
-    return U[:, :count]  # type: ignore[no-any-return]
+def _row(matrix: Sparse, k: int) -> tuple[Array, Array]:
+    """Its columns and values, without the cost of making a matrix."""
+    span = slice(*matrix.indptr[k : k + 2])
+    return matrix.indices[span], matrix.data[span]
 
 
 def _pooled(rows: Sparse, user: Array, count: int) -> Sparse:

@@ -5,18 +5,15 @@ from __future__ import annotations
 import logging
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
 
 import numpy as np
 
 from coopexp.analysis.certificate import check, noise_supply
-from coopexp.analysis.design import Certificate, Design, Leak
-from coopexp.analysis.mean_square import failing_row
-from coopexp.analysis.random_gain import Gain
+from coopexp.analysis.design import Certificate, Design
 from coopexp.errors import Failed
 from coopexp.network.channel import Channel
 from coopexp.network.network import Network
-from coopexp.numerics.arrays import Array, Sparse
+from coopexp.numerics.arrays import Array
 from coopexp.numerics.gains.budget import Budget
 from coopexp.numerics.gains.pruning import Incumbent
 from coopexp.parameters import CHANNEL, METHOD, PLANT
@@ -24,14 +21,12 @@ from coopexp.synthesis.channel.cost import evaluation_seconds
 from coopexp.synthesis.channel.obstacles import require_bearable, require_rates
 from coopexp.synthesis.channel.search import SEARCH, Search
 from coopexp.synthesis.channel.size import TIGHTER, fits, require_size, stored_numbers
+from coopexp.synthesis.proofs import Unproved, leak_claim, proved
 from coopexp.synthesis.riccati.aim import Aim
 from coopexp.synthesis.riccati.start import Start
 from coopexp.synthesis.windows import Cutter
 
 log = logging.getLogger(__name__)
-
-LARGE = 300  # Stored numbers from which a closer level or leak is not worth its equations.
-MARGINS = (1e-3, 3e-2)  # Of the variance, added to the weight so that the inequality is strict.
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,19 +101,19 @@ class OnChannel:
         try:
             while True:
                 design = self._design(gain, threshold)
-                leak = _leak(design, "x", design.state_weights, self.leak)
+                leak = leak_claim(design, "x", design.state_weights, self.leak)
                 if leak is None or leak.gain <= self.leak:
                     break
                 if not threshold:
                     return None
                 log.info("the leak is %.2g, so the windows are widened", leak.gain)
                 threshold /= max(TIGHTER, 1.3 * leak.gain / self.leak)
-            input_leak = _leak(design, "u", np.ones(len(design.network.plant.inputs)))
+            input_leak = leak_claim(design, "u", np.ones(len(design.network.plant.inputs)))
             log.info("certifying the level")
             near = gain.level if self.aim.settings.norm == "hinf" and gain.level < np.inf else None
             supply = noise_supply(design, spec.gamma, spec.omega)
-            P, level = _proved(design, "noise", supply, (1e-3, 1e-2), near)
-        except _Unproved:
+            P, level = proved(design, "noise", supply, (1e-3, 1e-2), near)
+        except Unproved:
             return None
         claim = Certificate(P, *spec.attenuation(level), leak, input_leak)
         return design if check(design := replace(design, certificate=claim)) else None
@@ -160,38 +155,3 @@ class OnChannel:
         present = (channel.loss, channel.delay, schedule.cycle > 1, schedule.dropout.any(), True)
         keys = (CHANNEL.loss, CHANNEL.delay, PLANT.every, PLANT.dropout, METHOD.alpha)
         return " or ".join(str(key) for key, there in zip(keys, present, strict=True) if there)
-
-
-class _Unproved(Exception):
-    """These gains have no certificate that passes the check."""
-
-
-def _leak(design: Design, part: str, weights: Array, most: float = np.inf) -> Leak | None:
-    """The claim for x or u, if that drives the error. One far above `most` is left unproved."""
-    if not design.random_system.driven_by(part):
-        return None
-    return Leak(*_proved(design, part, weights, (1e-2, 0.2), most=most))
-
-
-def _proved(
-    design: Design,
-    part: str,
-    supply: Array,
-    tolerances: tuple[float, float],
-    near: float | None = None,
-    most: float = np.inf,
-) -> tuple[Sparse, float]:
-    """P and about the least t for the supply times t². The second tolerance is for LARGE."""
-    system, decay = design.random_system, design.network.plant.time.decay(design.alpha)
-    if not (gain := Gain.of(design, part, supply**-0.5, design.alpha)):
-        raise _Unproved
-    if gain.guess / 2 > most:
-        return design.W, gain.guess
-    for margin in MARGINS:
-        for t, solution in islice(
-            gain.least(tolerances[system.size > LARGE], margin, near).items(), 3
-        ):
-            P, t = gain.proof(solution), t * (1 + margin / 4)
-            if failing_row(system, P, design.W, decay, part, t * t * supply) is None:
-                return P, t
-    raise _Unproved

@@ -1,0 +1,1 @@
+"""Fewer coupling links for a discrete plant, at the price of a certified leak."""
