@@ -77,7 +77,7 @@ class Central:
         The search begins at `start` only if the plant's frequency response suggests no level.
         """
         digest = hashlib.sha256(repr((self.period, self.B.shape, self.C.shape)).encode())
-        Dv = [] if self.Dv is None else self.Dv
+        Dv = np.zeros(0) if self.Dv is None else self.Dv
         for part in (self.A, self.B, self.C, Dv, self.r, self.W, [alpha, *reference]):
             digest.update(np.asarray(part, dtype=float).tobytes())
         if (key := digest.digest()) not in _levels:
