@@ -241,7 +241,7 @@ class Plant:
         return replace(self, x0=x0, P0=None if P0 is None else initial.covariance(P0, self.states))
 
     def __repr__(self) -> str:
-        m, p = self.B.shape[1], self.C.shape[0]
+        m, p = np.sum(~self.shared_noise), self.C.shape[0]
         more = f", inputs={len(self.inputs)}" * bool(self.inputs)
         more += "" if self.period is None else f", period={self.period:g}"
         return f"Plant(states={self.n}, disturbances={m}, sensors={p}{more})"

@@ -97,8 +97,10 @@ class Catalog:
         period = [] if plant.period is None else [plant.period]
         more = period + [plant.Dv] * bool(plant.Dv.nnz)
         self.summary.digests["plant"] = digest(plant.A, plant.B, plant.C, plant.noise, *more)
-        sizes = {"state": plant.n, "disturbance": plant.B.shape[1], "sensor": len(plant.sensors)}
+        m = int((~plant.shared_noise).sum())
+        sizes = {"state": plant.n, "disturbance": m, "sensor": len(plant.sensors)}
         words = [counted(count, noun) for noun, count in sizes.items()]
+        words += ["correlated noise"] * bool(plant.Dv.nnz)
         words += [counted(len(plant.inputs), "known input")] * bool(plant.inputs)
         words += ["discrete, per step" if plant.per_step else f"period {T:g}" for T in period]
         return ", ".join(words)

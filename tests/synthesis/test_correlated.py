@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import control
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.linalg as la
 
 import coopexp as cx
 from coopexp.analysis.bounds import Central
 from coopexp.errors import InputError
+from helpers import summary
 
 
 def kalman(A, C, Q, R, N, discrete=True):
@@ -158,6 +160,33 @@ def test_the_check_catches_a_design_that_ignores_it():
     assert not cx.check(
         replace(design, network=replace(design.network, partition=network.partition))
     )
+
+
+def test_a_log_gets_kalman_s_estimate_after_the_reading_and_its_error_bars():
+    plant, (A, B, C, R, N) = drawn(2, 1)
+    L, X = kalman(A, C, B @ B.T, R, B @ N)
+    M = X @ C.T @ np.linalg.inv(C @ X @ C.T + R)
+    readings, x, wanted = np.random.default_rng(0).standard_normal((60, 3)), np.zeros(4), []
+    for y in readings:
+        wanted.append(x + M @ (y - C @ x))
+        x = A @ x + L @ (y - C @ x)
+    log = pd.DataFrame(readings, columns=plant.sensors).assign(time=np.arange(60))
+    design = cx.design(plant, estimators=1, norm="h2")
+    found = cx.estimate(design, log, estimate="filtered", start=[0] * 4, std=True).states
+    assert found[list(plant.states)].to_numpy() == pytest.approx(np.array(wanted), abs=2e-3)
+    bars = found[[f"{name}_std" for name in plant.states]].to_numpy()[-1]
+    assert bars == pytest.approx(np.diag(X - M @ C @ X) ** 0.5, rel=1e-3)
+
+
+def test_a_run_keeps_it(coopexp):
+    given = "plant=inline plant.A=-1 plant.C=[[1],[1]] plant.R=[[3,1],[1,2]] plant.N=[1,0]"
+    assert coopexp("run", "pipeline=design", *given.split(), "hydra.run.dir=r").status == 0
+    assert coopexp("verify", "r").status == 0
+    assert summary("r")["format_version"] == 3
+    plant = cx.plants.read("r")
+    assert plant.R.toarray() == pytest.approx(np.array([[3, 1], [1, 2]]))
+    assert (plant.B @ plant.Dv.T).toarray() == pytest.approx(np.array([[1, 0]]))
+    assert plant.shared_noise.tolist() == [False, True]
 
 
 def test_energy_refuses_it():

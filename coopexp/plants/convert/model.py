@@ -15,7 +15,7 @@ from coopexp.errors import Faults, InputError
 from coopexp.names import Lookup, named
 from coopexp.numerics.arrays import Array, Sparse, diagonal, tidy
 from coopexp.parameters import PLANT
-from coopexp.plants.convert import covariances, descriptor, feedthrough, sample_time
+from coopexp.plants.convert import covariances, descriptor, factors, feedthrough, sample_time
 from coopexp.plants.convert.sensors import readings
 from coopexp.plants.matrices import as_matrix, channel_sizes, fitted, fitted_inputs
 from coopexp.plants.noise import fitted_feedthrough, shared_columns, widened
@@ -198,10 +198,9 @@ def _noise(
     """
     p, Dv = len(sensors), fitted_feedthrough(given.get("Dv"), *shape)
     if not (given.keys() & {"R", "N"} and isinstance(asked, Mapping | None)):
-        if "N" in given and as_matrix(given["N"], "N").nnz:
-            log.warning(f"{PLANT.noise} takes the place of R, so N is not used.")
+        covariances.notice_replaced(given)
         return 1.0 if asked is None else asked, widened(Dv, p, shape[1])
-    sizes, more = covariances.split(given.get("R"), given.get("N"), *shape)
+    sizes, more = factors.split(given.get("R"), given.get("N"), *shape)
     where = Lookup(sensors, "sensor").all(asked or {}, PLANT.noise)
     own = {sensors[k]: size for k, size in zip(where, (asked or {}).values(), strict=True)}
     more = diagonal(~np.isin(np.arange(p), where)) @ widened(more, p, more.shape[1])

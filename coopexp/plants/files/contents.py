@@ -52,9 +52,7 @@ def model(
         key: variable.value for key, variable in said.items() if variable and variable.setting
     }
     noise = stored.get("noise") if asked.noise is None else asked.noise
-    replaced = [] if isinstance(noise, Mapping | None) or "K" in matrices else ["R", "N"]
-    replaced += ["R", "N", "H", "Dv"] * (asked.measured is not None and "K" not in matrices)
-    matrices = {role: M for role, M in matrices.items() if role not in replaced}
+    matrices = _without_replaced(matrices, noise, asked.measured)
     matrices = covariances.interpreted(matrices, {r: chosen[r] for r in matrices})
 
     for key, role, axis, names in (
@@ -102,6 +100,16 @@ def _filterpy_start(variables: Variables, chosen: Mapping[str, str]) -> dict[str
         else:
             log.warning("%s is not used as %s: its size does not fit.", name, getattr(PLANT, key))
     return found
+
+
+def _without_replaced(matrices: dict[str, Any], noise: Any, measured: Any) -> dict[str, Any]:
+    """Less those of sensors, or of their noise, that the user replaces."""
+    if "K" in matrices or (measured is None and isinstance(noise, Mapping | None)):
+        return matrices  # Beside K, R is the covariance of the disturbances.
+    if measured is None:
+        covariances.notice_replaced(matrices)
+    replaced = ("R", "N") if measured is None else ("R", "N", "H", "Dv")
+    return {role: M for role, M in matrices.items() if role not in replaced}
 
 
 def _tables(variables: Variables, chosen: Mapping[str, str]) -> dict[str, Labelled]:

@@ -51,10 +51,11 @@ def assign(
     home, _, tag = Name.of(chosen["A"])
     if asked.get("Dv") is None and f"{home}Dv" in free:
         chosen["Dv"] = f"{home}Dv"
-        log.warning(
-            "%sDv is taken as what the disturbances put into the readings. If it is not: %s",
-            *(home, override("Dv", False)),
-        )
+        if not any(variable.setting for variable in variables.values()):  # Another's notation.
+            log.warning(
+                "%sDv is taken as what the disturbances put into the readings. If it is not: %s",
+                *(home, override("Dv", False)),
+            )
     if "Bu" in chosen and free.get(chosen["Bu"]) != (home, "B", tag):  # Else it is B as well.
         free.pop(chosen["Bu"], None)
     elif asked.get("Bu") is False:

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import coopexp as cx
-from coopexp.plants.convert.covariances import root
+from coopexp.plants.convert.factors import root
 from helpers import summary
 
 A, B, C = np.array([[0, 2], [-1, -1.0]]), np.array([[0], [2.0]]), np.array([[2.0, 0]])
@@ -152,6 +152,19 @@ def test_sizes_keep_their_meaning_beside_shared_noise(read):
     replaced = read(content, noise={"y1": 5}, also_measured=[1]).R.toarray()
     np.testing.assert_allclose(replaced[:3, :3], [[25, 0, 0], [0, 2, 1], [0, 1, 2]])
     assert replaced[3].tolist() == [0, 0, 0, 1]
+
+
+def test_sizes_in_place_of_a_correlation_get_a_notice(read, caplog):
+    read({"C": I, "Q": Q, "R": I}, noise=2)
+    assert "uncorrelated" not in caplog.text
+    assert not read({"C": I, "Q": Q, "R": Q}, noise=2).Dv.nnz
+    assert "uncorrelated" in caplog.text
+
+
+def test_shared_noise_stays_noise_in_another_kind_of_time():
+    for timing in {"sample_time": 0.1}, {"sample_time": 0, "period": 0.1}:
+        plant = cx.plants.inline(F, np.c_[B, 0 * B], I, Dv=G, E=Q / 2, **timing)
+        assert plant.shared_noise.tolist() == [False, True]
 
 
 def test_matlab_s_noise_inputs_may_act_on_the_readings(read):
