@@ -33,6 +33,8 @@ def update_gain(cross: Array, innovations: Array, present: Array) -> Array:
 def hearing_of(network: Network) -> list[tuple[Array, Array]]:
     """Each estimator's slots, and the sensors whose innovations of this sample it has."""
     part = network.partition
+    if network.channel.lag(network.plant.period):
+        return [(part.slots.of(k), np.flatnonzero(part.reader == k)) for k in range(part.count)]
     return [(part.slots.of(k), network.heard[[k]].indices) for k in range(part.count)]
 
 

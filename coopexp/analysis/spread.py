@@ -4,7 +4,8 @@ With unit white w = (v, η), and e the innovations of the sensors that have a re
 
     ε⁺ = A ε + B w − L e        e = C ε + D w
 
-`covariance` has the formula for the estimate after the reading.
+ε has the errors of the estimates, and then those of the messages under way. A certified leak is
+left out. `covariance` has the formula for the estimate after the reading.
 """
 
 from __future__ import annotations
@@ -31,7 +32,10 @@ SETTLED = 1e-13  # The change of a correlation in a step, below which it is take
 
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """Those matrices, dense, and the steady covariance X of ε while no reading is missing."""
+    """Those matrices, dense, and the steady covariance X of ε while all that is due arrives.
+
+    Axis 0 of X, `cross` and `innovations` runs over the phases of the sensors' cycle.
+    """
 
     network: Network
     A: Array
@@ -39,13 +43,12 @@ class Spread:
     L: Array
     C: Array
     D: Array
-    X: Array
 
     @classmethod
     def required(cls, design: Design, wish: Setting) -> Spread:
         """Or else the reason why this design cannot meet the wish."""
-        network, system = design.network, design.error_system
-        plant, size = network.plant, max(system.C.shape)
+        network, loop = design.network, Loop(design.estimators, design.estimators.delay)
+        plant, size = network.plant, max(loop.size, len(network.plant.sensors))
         if not plant.period:
             raise InputError(
                 f"{wish} needs a discrete design, as a continuous one holds each reading and lags "
@@ -56,17 +59,37 @@ class Spread:
                 f"{wish} needs the error's dense covariance, which is limited to "
                 f"{MAX_DENSE_ONCE} estimates or sensors. This design has {size:,}. Leave it out."
             )
-        loop = Loop(design.estimators)
         A, L = loop.plus_identity(loop.matrices[0]).toarray(), loop.matrices[2].toarray()
         B = np.pad((loop.H @ plant.B).toarray(), ((0, 0), (0, len(plant.sensors))))
         D = np.c_[plant.Dv.toarray(), np.diag(plant.noise)]
-        G = B - L @ D
-        if design.unlinked or (X := lyapunov(system.A.toarray(), G @ G.T, system.time)) is None:
+        spread = cls(network, A, B, L, loop.C.toarray(), D)
+        if design.unlinked or not len(spread.X):
             raise InputError(
                 f"{wish} needs the error's covariance, and this design's error does not settle. "
                 f"Leave it out, or take a certified design."
             )
-        return cls(network, A, B, L, system.C.toarray(), D, X)
+        return spread
+
+    def step(self, seen: Array) -> tuple[Array, Array]:
+        """F and Q of X⁺ = F X Fᵀ + Q, at a sample with these readings."""
+        L = self.L * seen
+        G = self.B - L @ self.D
+        return self.A - L @ self.C, G @ G.T
+
+    @functools.cached_property
+    def X(self) -> Array:
+        """Empty if the error does not settle."""
+        plant = self.network.plant
+        steps = [self.step(plant.readings.due(k)) for k in range(plant.readings.cycle)]
+        whole, added = steps[0]
+        for F, Q in steps[1:]:
+            whole, added = F @ whole, F @ added @ F.T + Q
+        if not np.isfinite(added).all() or (X := lyapunov(whole, added, plant.time)) is None:
+            return np.zeros(0)
+        phases = [X]
+        for F, Q in steps[:-1]:
+            phases.append(F @ phases[-1] @ F.T + Q)
+        return np.array(phases)
 
     @functools.cached_property
     def cross(self) -> Array:
@@ -93,29 +116,29 @@ class Update:
         largest = max((len(x) * len(y) for x, y in self.groups), default=1)
         self._gain = functools.lru_cache(min(ENTRIES // largest, 2**14))(self._gain_of)
 
-    def __call__(self, e: Array) -> Array:
+    def __call__(self, e: Array, phases: Array) -> Array:
         """For each row of innovations, in which NaN marks a missing reading."""
         seen, change = ~np.isnan(e), np.zeros((len(e), self.spread.network.plant.n))
         e = np.where(seen, e, 0)
         for group, (states, sensors) in enumerate(self.groups):
             heard = seen[:, sensors]
-            for rows in alike(*np.packbits(heard, axis=1).T.astype(int)):
-                gain = self._gain(group, heard[rows[0]].tobytes())
+            for rows in alike(phases, *np.packbits(heard, axis=1).T.astype(int)):
+                gain = self._gain(group, heard[rows[0]].tobytes(), int(phases[rows[0]]))
                 change[np.ix_(rows, states)] = e[np.ix_(rows, sensors)] @ gain.T
         return change
 
-    def gain(self, seen: Array) -> Array:
+    def gain(self, seen: Array, phase: int) -> Array:
         """The matrix of one row, by state and sensor."""
         M = np.zeros((self.spread.network.plant.n, len(seen)))
         for group, (states, sensors) in enumerate(self.groups):
-            M[np.ix_(states, sensors)] = self._gain(group, seen[sensors].tobytes())
+            M[np.ix_(states, sensors)] = self._gain(group, seen[sensors].tobytes(), phase)
         return M
 
-    def _gain_of(self, group: int, heard: bytes) -> Array:
+    def _gain_of(self, group: int, heard: bytes, phase: int) -> Array:
         spread, (states, sensors) = self.spread, self.groups[group]
-        cross = spread.cross[np.ix_(spread.network.partition.owner_slot[states], sensors)]
+        cross = spread.cross[phase][np.ix_(spread.network.partition.owner_slot[states], sensors)]
         present = np.flatnonzero(np.frombuffer(heard, bool))
-        return update_gain(cross, spread.innovations[np.ix_(sensors, sensors)], present)
+        return update_gain(cross, spread.innovations[phase][np.ix_(sensors, sensors)], present)
 
 
 class ErrorBars:
@@ -128,20 +151,20 @@ class ErrorBars:
         self.spread, self.X, self.update = spread, X, update
         self._step = functools.lru_cache(max(ENTRIES // (3 * X.size), 2))(self._step_of)
 
-    def __call__(self, seen: Array, gaps: Array) -> Array:
+    def __call__(self, seen: Array, gaps: Array, phases: Array) -> Array:
         """For rows with these readings, each followed by so many periods without any."""
         variances = np.empty((len(seen), self.spread.network.plant.n))
-        changes = (seen[1:] != seen[:-1]).any(axis=1) | (gaps[:-1] > 0)
+        changes = (seen[1:] != seen[:-1]).any(axis=1) | (gaps[:-1] > 0) | (np.diff(phases) != 0)
         edges = np.r_[0, np.flatnonzero(changes) + 1, len(seen)].tolist()
         with np.errstate(all="ignore"):
             for first, end in pairwise(edges):
-                self._stretch(seen[first].tobytes(), variances[first:end])
+                self._stretch(seen[first].tobytes(), int(phases[first]), variances[first:end])
                 if gaps[end - 1]:
                     self._cross(int(gaps[end - 1]))
         return np.sqrt(np.maximum(variances, 0))  # type: ignore[no-any-return]
 
-    def _stretch(self, seen: bytes, variances: Array) -> None:
-        F, Q, E, noise = self._step(seen)
+    def _stretch(self, seen: bytes, phase: int, variances: Array) -> None:
+        F, Q, E, noise = self._step(seen, phase)
         for k in range(len(variances)):
             X, self.X = self.X, F @ self.X @ F.T + Q
             variances[k] = (E @ X * E).sum(axis=1) + noise
@@ -151,19 +174,19 @@ class ErrorBars:
 
     def _cross(self, periods: int) -> None:
         """By doubling, as a gap may be long."""
-        F, Q, *_ = self._step(bytes(len(self.spread.C)))
+        F, Q = self.spread.step(np.zeros(len(self.spread.C)))
         while periods:
             if periods % 2:
                 self.X = F @ self.X @ F.T + Q
             F, Q, periods = F @ F, F @ Q @ F.T + Q, periods // 2
 
-    def _step_of(self, pattern: bytes) -> tuple[Array, Array, Array, Array]:
-        """X⁺ = F X Fᵀ + Q, and the variances are those of E ε plus `noise`."""
+    def _step_of(self, pattern: bytes, phase: int) -> tuple[Array, Array, Array, Array]:
+        """F and Q, and then E and `noise`: the variances are those of E ε, plus `noise`."""
         s, seen = self.spread, np.frombuffer(pattern, bool)
-        owners, L = s.network.partition.owner_slot, s.L * seen
-        M = self.update.gain(seen) if self.update else np.zeros((len(owners), len(seen)))
-        G, E = s.B - L @ s.D, np.eye(len(s.A))[owners] - M @ s.C
-        return s.A - L @ s.C, G @ G.T, E, ((M @ s.D) ** 2).sum(axis=1)
+        owners = s.network.partition.owner_slot
+        M = self.update.gain(seen, phase) if self.update else np.zeros((len(owners), len(seen)))
+        E = np.eye(len(s.A))[owners] - M @ s.C
+        return *s.step(seen), E, ((M @ s.D) ** 2).sum(axis=1)
 
 
 def _same(X: Array, Y: Array) -> bool:

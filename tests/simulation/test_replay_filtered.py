@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from channels import designed, scheduled
 
 import coopexp as cx
 from coopexp.analysis import spread
@@ -61,6 +62,21 @@ def test_the_bands_hold_95_percent_of_the_errors(chain, missing):
         assert np.mean(abs(x - true[kept]) < 1.96 * std, axis=0) == pytest.approx(0.95, abs=0.02)
         sizes[estimate] = np.mean((x - true[kept]) ** 2)
     assert sizes["filtered"] < sizes["predicted"]
+
+
+def test_the_bands_hold_with_delay_and_a_slow_sensor_out_of_phase():
+    plant = scheduled(cx.plants.chain(size=2).sampled(0.2), every=[1, 4])
+    design = designed(plant, seconds=1, delay=0.4)
+    log, true = simulated(plant, 8000)
+    log.loc[log.index % 4 != 3, plant.sensors[1]] = np.nan
+    for estimate in ("predicted", "filtered"):
+        x, std = split(result := cx.estimate(design, log, estimate=estimate, std=True))
+        assert np.mean(abs(x - true) < 1.96 * std, axis=0) == pytest.approx(0.95, abs=0.02)
+        assert not result.notes
+    assert result.sensors.rms.tolist() == pytest.approx(result.sensors.expected_rms, rel=0.05)
+    stepper = cx.Stepper(design, estimate="filtered")
+    rows = [stepper.step(y) for y in log[list(plant.sensors)].to_numpy()[:20]]
+    assert np.array(rows[3:]) == pytest.approx(x[3:20], abs=1e-9)
 
 
 def test_the_bars_are_those_of_a_random_walk_in_closed_form(monkeypatch):

@@ -44,13 +44,13 @@ def update_tables(design: Design, steps: list[Step]) -> list[dict[str, Array]] |
         for step in steps
     ]
     numbers = sum(len(y) * (len(y) + len(s.slots)) for y, s in zip(heard, steps, strict=True))
-    if numbers <= MAX_NUMBERS:
+    if numbers <= MAX_NUMBERS and design.network.plant.readings.cycle == 1:
         with suppress(InputError):
             spread = Spread.required(design, LOG.estimate)
     if spread is None:
         return None
-    size = np.sqrt(spread.innovations.diagonal())
-    cross, correlation = spread.cross / size, spread.innovations / np.outer(size, size)
+    size = np.sqrt(spread.innovations[0].diagonal())
+    cross, correlation = spread.cross[0] / size, spread.innovations[0] / np.outer(size, size)
     return [
         {"SIZE": size[y], "CROSS": cross[np.ix_(s.slots, y)], "CORRELATION": correlation[y][:, y]}
         if len(y)

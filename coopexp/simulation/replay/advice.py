@@ -79,7 +79,8 @@ def advice(
         ratio, excess = late.rms / due[0], late.correlation - due[1]
         chance = 4 / np.sqrt(late.size)
         # Correlated values are worth fewer independent ones.
-        wider = SIZE * np.exp(chance / 2 * np.sqrt((1 + due[1] ** 2) / (1 - due[1] ** 2)))
+        alike = np.nan_to_num(due[1]) ** 2
+        wider = SIZE * np.exp(chance / 2 * np.sqrt((1 + alike) / (1 - alike)))
         usual = np.fmax(np.median([batch.rms for batch in batches], axis=0), due[0])
         outlier = enough & (abs(errors.peak) > OUTLIER * usual)
         outlier &= errors.peak_index > errors.rows / 20  # Earlier, the start may be to blame.

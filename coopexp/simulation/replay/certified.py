@@ -6,28 +6,30 @@ from collections.abc import Iterable, Iterator
 from functools import cached_property, reduce
 from itertools import chain
 from operator import add
+from typing import Any
 
 import numpy as np
 
 from coopexp.analysis.design import Design
 from coopexp.analysis.spread import ErrorBars, Spread, Update
-from coopexp.errors import Failed, Remedy, listing
+from coopexp.errors import Failed, InputError, Remedy
 from coopexp.logs.timing import Timed, Timing
 from coopexp.numerics.arrays import Array
 from coopexp.parameters import LOG, PLANT
+from coopexp.plants.plant import Plant
 from coopexp.simulation.replay.advice import expected
 from coopexp.simulation.replay.filter import Filter
 from coopexp.simulation.replay.options import Options
+from coopexp.simulation.replay.phases import Phases, rates
 from coopexp.simulation.replay.source import Rows
 from coopexp.simulation.replay.start import ROWS, Start, given_start, start_from
 
 PROBED = 2048  # The latest rows, whose pattern of readings is repeated to see if errors grow.
 REPEATS, GROWTH = 8, 2.0  # An integrator's error grows too, but by less than this in a repeat.
-REGULAR = 0.9  # The share of a slow sensor's readings that keep to its cycle.
 
 
 class Certified:
-    """The estimators with perfect messages. See `Source`."""
+    """The estimators, with their delay but no loss. See `Source`."""
 
     def __init__(self, design: Design, options: Options, timing: Timing) -> None:
         self.design, self.options, self.timing = design, options, timing
@@ -47,18 +49,20 @@ class Certified:
         ahead = _at_least(ROWS, pieces)
         self.start, P, self.note = self._start(_joined(ahead, slice(ROWS)))
         self.filter.start(self.start)
-        bars, owners = self._bars(P), self.design.network.partition.owner_slot
-        alone = np.array_equal(owners, np.arange(len(self.filter.x)))
+        bars, cycle = None, Phases(self.plant.readings)
         for piece in chain(ahead, pieces):
             s, spans, gaps = piece
             self.latest = _at_least(PROBED, iter([piece, *self.latest]))
             stacked, predicted = self.filter.run(s.u, s.y, spans, gaps)
-            states = stacked if alone else stacked.take(owners, axis=1)
-            if self.filter.x0.any():
-                states += self.filter.x0
-            if self.update:
-                states += self.update(s.y - predicted)
-            yield Rows(piece, states, predicted, bars(~np.isnan(s.y), gaps) if bars else None)
+            states, std = self._owned(stacked), None
+            if self.spread:
+                phases = cycle(seen := ~np.isnan(s.y), gaps)
+                if self.update:
+                    states += self.update(s.y - predicted, phases)
+                if self.options.std:
+                    bars = bars or self._bars(self.spread, P, phases[0])
+                    std = bars(seen, gaps, phases)
+            yield Rows(piece, states, predicted, std)
 
     def expected(self) -> tuple[Array, Array]:
         """While no reading is missing."""
@@ -74,22 +78,39 @@ class Certified:
         seen = ~np.isnan(s.y)
         if not self._grows(seen, spans, gaps):
             return None
-        remedies, sensors = [Remedy(LOG.filter("kalman"))], self.plant.sensors
-        if not self._grows(np.ones_like(seen), spans, 0 * gaps):
-            samples = np.arange(len(seen)) + np.cumsum(gaps) - gaps
-            cycles = {sensors[k]: _cycle(samples[seen[:, k]]) for k in range(len(sensors))}
-            slow = {name: every for name, every in cycles.items() if every > 1}
-            shares = seen.sum(axis=0) / (len(seen) + gaps.sum())
-            rare = (f"{sensors[k]} in {shares[k]:.0%}" for k in np.argsort(shares) if shares[k] < 1)
-            if slow and self.plant.period:
-                remedies.insert(0, Remedy(PLANT.every(slow), effect="designs for that rate"))
-            cause = f"It counts on every reading, but has {listing(rare, most=4)} of the samples."
-            return Failed(f"This design is unstable at that rate. {cause}", remedies=remedies)
-        return Failed("This design is unstable, even with every reading.", remedies=remedies)
+        plant, remedies = self.plant, [Remedy(LOG.filter("kalman"))]
+        due = plant.readings.due(np.arange(len(seen))[:, None])
+        if self._grows(due, spans, 0 * gaps):
+            return Failed("This design is unstable, even with every reading.", remedies=remedies)
+        if plant.period and (every := _every(plant, seen, gaps)):
+            remedies.insert(0, Remedy(PLANT.every(every), effect="designs for that rate"))
+        shares, wanted = seen.sum(axis=0) / (len(seen) + gaps.sum()), 1 / plant.readings.every
+        off = (
+            f"{plant.sensors[k]} is read at {shares[k]:.0%} of the samples, not {wanted[k]:.0%}"
+            for k in np.argsort(-abs(shares - wanted), kind="stable")[:3]
+            if shares[k] != wanted[k]
+        )
+        cause = "; ".join(off) or "the sensors are read in another order"
+        return Failed(f"This design is unstable at the log's rate: {cause}.", remedies=remedies)
 
     @cached_property
     def _expected(self) -> tuple[Array, Array]:
-        return expected(self.design, self.timing.usual)
+        if self.design.network.ideal:
+            return expected(self.design, self.timing.usual)
+        unknown, readings = np.full(len(self.plant.sensors), np.nan), self.plant.readings
+        try:
+            spread = self.spread or Spread.required(self.design, LOG.std)
+        except InputError:
+            return unknown, unknown
+        due = readings.due(np.arange(readings.cycle)[:, None])
+        return np.sqrt(np.einsum("kii->ki", spread.innovations).mean(axis=0, where=due)), unknown
+
+    def _owned(self, stacked: Array) -> Array:
+        """Each state's estimate by its owner, in absolute values."""
+        owners, x0 = self.design.network.partition.owner_slot, self.filter.x0
+        if not np.array_equal(owners, np.arange(stacked.shape[1])):
+            stacked = stacked.take(owners, axis=1)
+        return stacked + x0 if x0.any() else stacked
 
     def _start(self, first: Timed) -> Start:
         if self.given is not None:
@@ -97,14 +118,12 @@ class Certified:
         sizes = np.fmax(self._expected[0], self.plant.R.diagonal() ** 0.5)
         return start_from(self.filter, first, sizes, self.options.start_is("fit"))
 
-    def _bars(self, P: Array | None) -> ErrorBars | None:
+    def _bars(self, spread: Spread, P: Array | None, phase: int) -> ErrorBars:
         """They begin at the start's covariance, or without one as if they had settled."""
-        if not (self.options.std and self.spread):
-            return None
         if P is None and self.plant.P0 is not None:
             P = self.plant.P0.toarray()
-        X = self.spread.X if P is None else self.filter.H @ (self.filter.H @ P).T
-        return ErrorBars(self.spread, X, self.update)
+        X = spread.X[phase] if P is None else self.filter.H @ (self.filter.H @ P).T
+        return ErrorBars(spread, X, self.update)
 
     def _grows(self, seen: Array, spans: Array, gaps: Array) -> bool:
         x, growth = np.random.default_rng(0).standard_normal(len(self.filter.x)), []
@@ -117,12 +136,16 @@ class Certified:
         return bool(np.mean(growth[REPEATS // 2 :]) > np.log(GROWTH))
 
 
-def _cycle(samples: Array) -> int:
-    """In how many periods a sensor is read once, or 0 if it keeps to no cycle."""
-    if len(steps := np.diff(samples)) < 2:
-        return 0
-    usual = np.median(steps)
-    return int(usual) if np.mean(steps % usual == 0) >= REGULAR else 0
+def _every(plant: Plant, seen: Array, gaps: Array) -> dict[str, Any]:
+    """The sensors' rates as `every` takes them, if they are regular and not the design's own."""
+    found = {k: rate for k, rate in enumerate(rates(seen, gaps)) if rate}
+    slow = {k: rate for k, rate in found.items() if max(rate[0], plant.readings.every[k]) > 1}
+    first = max(slow.values(), default=(1, 0))[1]  # Only the differences of the phases matter.
+    given = {k: (every, (phase - first) % every) for k, (every, phase) in slow.items()}
+    own = plant.readings
+    if all(rate == (own.every[k], own.phase[k]) for k, rate in given.items()):
+        return {}
+    return {plant.sensors[k]: list(rate) if rate[1] else rate[0] for k, rate in given.items()}
 
 
 def _at_least(rows: int, pieces: Iterator[Timed]) -> list[Timed]:

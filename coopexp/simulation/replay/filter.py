@@ -21,9 +21,9 @@ class Filter:
     """
 
     def __init__(
-        self, plant: Plant, A: Sparse, Bu: Sparse, L: Sparse | None, C: Sparse, H: Sparse
+        self, plant: Plant, A: Sparse, Bu: Sparse, L: Sparse | None, C: Sparse, D: Sparse, H: Sparse
     ) -> None:
-        self.plant, self.C, self.H, self.corrects = plant, C, H, L is not None
+        self.plant, self.C, self.D, self.H, self.corrects = plant, C, D, H, L is not None
         self.x0, self.u0, self.y0 = plant.offsets
         self.x, self.u = np.zeros(A.shape[0]), self.u0
         gains = (L, C) if L is not None else (sp.csr_array((A.shape[0], 0)), C[:0])
@@ -32,15 +32,17 @@ class Filter:
 
     @classmethod
     def of(cls, design: Design) -> Filter:
-        """All estimators, stacked, with perfect messages."""
-        loop = Loop(design.estimators)
+        """All estimators, stacked, with their channel's delay but no loss."""
+        loop = Loop(design.estimators, design.estimators.delay)
         drift, Bu, L = loop.matrices
-        return cls(design.network.plant, loop.plus_identity(drift), Bu, L, loop.C, loop.H)
+        return cls(design.network.plant, loop.plus_identity(drift), Bu, L, loop.C, loop.D, loop.H)
 
     @classmethod
     def uncorrected(cls, plant: Plant) -> Filter:
         """The model, driven by the known inputs alone."""
-        return cls(plant, plant.A, plant.Bu, None, plant.C, sp.eye_array(plant.n, format="csr"))
+        return cls(
+            plant, plant.A, plant.Bu, None, plant.C, plant.D, sp.eye_array(plant.n, format="csr")
+        )
 
     def start(self, deviation: Array) -> Filter:
         """Put it at this state of the plant."""
@@ -59,7 +61,7 @@ class Filter:
     def run(self, u: Array, y: Array, spans: Array, gaps: Array) -> tuple[Array, Array]:
         """The deviations x̂ before each row, and the readings that they predict."""
         u = self._held(u) - self.u0
-        fed = (self.plant.D @ u.T).T + self.y0 if self.plant.D.nnz else self.y0
+        fed = (self.D @ u.T).T + self.y0 if self.D.nnz else self.y0
         y = y if self.corrects else y[:, :0]
         w = np.empty((u.shape[1] + y.shape[1], len(u))).T  # By columns, as the log's values are.
         w[:, : u.shape[1]], readings = u, w[:, u.shape[1] :]

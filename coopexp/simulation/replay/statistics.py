@@ -136,7 +136,11 @@ def _outside(replay: Replay, missing: Array) -> Iterator[str]:
     if replay.log.columns.time is None:
         hint = LOG.columns.at("time")("HEADER")
         yield f"No column is taken as time ({hint}), so the rows count as one period apart."
-    if missing.any():
+    # The design counts on these: readings that are not due, and dropouts up to chance.
+    rows, planned = replay.trace.rows, plant.readings
+    lost = (due := rows // planned.every) * planned.dropout
+    missing = np.maximum(missing - (rows - due), 0)
+    if (missing := missing * (missing > lost + 4 * np.sqrt(lost))).any():
         each = listing(f"{plant.sensors[k]} {missing[k]:,}" for k in np.flatnonzero(missing))
         yield f"Missing readings, which gave no correction: {each}. {outside}"
     if replay.missing_inputs:

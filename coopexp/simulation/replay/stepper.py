@@ -18,6 +18,7 @@ from coopexp.numerics.arrays import Array
 from coopexp.parameters import LOG, PLANT
 from coopexp.simulation.replay.filter import Filter
 from coopexp.simulation.replay.options import Options
+from coopexp.simulation.replay.phases import Phases
 from coopexp.simulation.replay.start import given_start
 
 log = logging.getLogger(__name__)
@@ -49,7 +50,7 @@ class Stepper:
         self._inputs = Lookup(self._plant.inputs, "input", by_index=False)
         self.innovation = np.full(len(self._plant.sensors), np.nan)
         self._clock, self._warned = Clock(), False
-        self._update = None
+        self._update, self._phases = None, Phases(self._plant.readings)
         if estimate == "filtered":
             self._update = Update(Spread.required(design, LOG.estimate(estimate)))
         self._settles = options.start_is("fit")
@@ -76,7 +77,10 @@ class Stepper:
             self._filter.start(settled(self._plant, np.where(np.isnan(u), self._filter.u, u), y))
         before = self.state
         self.innovation = y - self._filter.run(u[None], y[None], span, gap)[1][0]
-        return before + self._update(self.innovation[None])[0] if self._update else self.state
+        if not self._update:
+            return self.state
+        phase = self._phases(~np.isnan(y)[None], gap)
+        return before + self._update(self.innovation[None], phase)[0]  # type: ignore[no-any-return]
 
     def _timing(self, dt: float | None) -> tuple[Array, Array]:
         period = self._plant.period

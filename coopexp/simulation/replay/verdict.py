@@ -15,6 +15,7 @@ SUSPECT = 2.0  # Times the expected innovations, from which instability is looke
 # Absurd ones are this many times the expected, and this many times the readings' own variation:
 # a noise size that is too small explains the first, but not the second.
 ABSURD, WORSE = 10.0, 5.0
+FALLING = 0.97  # From one quarter of the log to the next. Chance moves absurd innovations less.
 
 
 def _require_no_code(replay: Replay, expected: Array) -> None:
@@ -47,7 +48,7 @@ def require_sense(replay: Replay, expected: Array) -> None:
     sizes = (f"{plant.sensors[k]} {e.rms[k]:.3g} for {expected[k]:.3g} expected" for k in which)
     found = f"The innovations are absurd: {listing(sizes, most=4)}."
     earlier, last = replay.innovations.moments(LATE, 0.75), replay.innovations.moments(0.75)
-    if (last.rms < 0.7 * earlier.rms)[which].all() and not replay.options.start_is("fit"):
+    if (last.rms < FALLING * earlier.rms)[which].all() and not replay.options.start_is("fit"):
         fit = Remedy(LOG.start("fit"))
         raise Failed(f"{found} They fall, so the start is far off.", remedies=[fit])
     if (abs(e.mean) > 0.9 * e.rms)[which].all():

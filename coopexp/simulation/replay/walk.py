@@ -10,6 +10,7 @@ import numpy as np
 
 from coopexp.analysis.design import Design
 from coopexp.errors import Failed
+from coopexp.estimator.loop import Loop
 from coopexp.logs.codes import HUGE
 from coopexp.logs.hints import Hints
 from coopexp.logs.samples import Log
@@ -79,7 +80,8 @@ class Replay:
             log.info("%s rows%s", f"{self.trace.rows:,}", share)
 
     def _pieces(self) -> Iterator[Timed]:
-        size = rows_at_once(self.design.network.partition.size)
+        estimators = self.design.estimators
+        size = rows_at_once(Loop(estimators, estimators.delay).size)
         for samples, spans, gaps in self.timing:
             for start in range(0, len(samples), size):
                 rows = slice(start, start + size)
