@@ -27,6 +27,7 @@ from .simulation.replay.stepper import Stepper as Stepper
 from .storage.design import load_design as load_design
 from .synthesis import Solver as Solver
 from .synthesis import Spec as Spec
+from .synthesis.front_door import control as control
 from .synthesis.front_door import design as design
 
 __version__: str

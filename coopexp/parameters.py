@@ -60,7 +60,7 @@ METHOD = Part("synthesis")  # With the fields of `Spec`.
 SOLVER, GROWTH = Part("Solver"), Part("growth")
 SCENARIO, DEPLOYMENT, CHANNEL = Part("Scenario"), Part("Deployment"), Part("Channel")
 LOG, EXPORT, EVALUATION = Part("estimate"), Part("estimators"), Part("evaluate")
-PIPELINE = Part("pipeline")
+PIPELINE, CONTROL = Part("pipeline"), Part("control")
 
 
 def as_keyword(setting: Setting) -> str:

@@ -38,6 +38,7 @@ states: null # names; else the file's states or StateName, or A's header, or x1,
 sensors: null # names of the rows of C; else sensors or OutputName, C's name column, or y1, y2, …
 Bu: null # the matrix of the known inputs, or B; D goes with it
 inputs: null # names of the columns of Bu; else inputs or InputName, or u1, u2, …
+actuators: null # the inputs that a controller sets, or {INPUT: SUBSYSTEM}; by default all
 operating_point: null # values by the name of a state, input or sensor; the others are 0
 x0: null # the state at the start of a log, absolute: a list, or values by name; else filterpy's x
 P0: null # its covariance: a matrix, a variance for each state, or one for all; else filterpy's P

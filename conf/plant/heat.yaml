@@ -10,3 +10,5 @@ seed: 0
 period: null # a time at which to sample the plant
 every: null # a sensor is read once in so many periods: {y1: 20}, or {y1: [20, 3]} with its phase
 dropout: null # the probability that a reading is missing: one number, or by sensor
+Bu: null # the matrix of the inputs, or B if they enter where the disturbances do
+actuators: null # the inputs that a controller sets, or {INPUT: SUBSYSTEM}; by default all

@@ -12,6 +12,7 @@ E: null
 states: null # names
 sensors: null # names of the rows of C
 inputs: null # names of the columns of Bu
+actuators: null # the inputs that a controller sets, or {INPUT: SUBSYSTEM}; by default all
 operating_point: null # values by the name of a state, input or sensor
 x0: null # the state at the start of a log: a list, or values by name
 P0: null # its covariance: a matrix, a variance for each state, or one for all

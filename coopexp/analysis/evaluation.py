@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from coopexp.analysis import closed_loop
 from coopexp.analysis.bounds import Central, central_level, least_level
 from coopexp.analysis.certificate import noise_supply
 from coopexp.analysis.covariance import rms_errors
@@ -34,6 +35,8 @@ class Evaluation:
     `least_level` is `central_level` at the design's α, and `excess` the certified level over it.
     `hinf_norm` is `true_level` under the plain counting. In discrete time `rms_error` and
     `kalman_rms_error` are those before a sample's reading, and the `filtered` ones those after it.
+    A controller has `control_rms`, the RMS of its cost z, and `lqg_rms`, that of the central one.
+    Under feedback of the full state nothing is estimated, and `decay_rate` is the closed loop's.
     A value that does not exist or costs too much is None. `inexact` labels those that are a
     `lower bound` or an `estimate`.
     """
@@ -49,6 +52,8 @@ class Evaluation:
     hinf_norm: float | None = None
     filtered_rms_error: float | None = None
     kalman_filtered_rms_error: float | None = None
+    control_rms: float | None = None
+    lqg_rms: float | None = None
 
 
 def evaluate(
@@ -62,6 +67,17 @@ def evaluate(
     The bounds are left out above `max_central` states, and `rms_error` above `max_dense` slots.
     A design with a full P gets them at any size, unless `max_central` is below its default.
     """
+    if design.feedback is None:
+        return _of_estimators(design, max_dense, max_central)
+    if design.feedback.full_state:
+        own = Evaluation(None, closed_loop.decay_rate(design), None, {})
+    else:
+        own = _of_estimators(design, max_dense, max_central)
+    rms, least = closed_loop.control_rms(design), closed_loop.lqg_rms(design)
+    return replace(own, control_rms=rms, lqg_rms=least)
+
+
+def _of_estimators(design: Design, max_dense: int, max_central: int) -> Evaluation:
     achieved = _with_perfect_links if design.network.ideal else _on_channel
     rate, true, plain = achieved(design, max_dense)
     n = design.network.plant.n

@@ -105,9 +105,12 @@ class Moments:
         return cls(X[:, :n, :n] * np.outer(d[:n], d[:n]), d[:n, None] * moment[:, :n], R @ moment)
 
 
-def decay_rate(design: Design) -> float:
-    """The rate at which the expected square of the error decays, to 0.1% from below."""
-    random, plant = design.random_system, design.network.plant
+def decay_rate(design: Design, closed: bool = False) -> float:
+    """The rate at which the expected square of the error decays, to 0.1% from below.
+
+    If the loop is `closed`, the plant's state counts too.
+    """
+    random, plant = design.closed_loop if closed else design.random_system, design.network.plant
     sizes = np.ones(plant.B.shape[1] + len(plant.sensors))
     system = random.dense("noise", sizes, random.units(_state_units(design), sizes))[0]
     # Up to a rate at which nothing is left after one step.

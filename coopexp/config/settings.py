@@ -34,7 +34,7 @@ LMI_METHODS = [
     f"coopexp.synthesis.{name}"
     for name in ("paper", "multipliers", "joint", "distributed", "patches")
 ]
-OF_ANY_PLANT = ("period", "every", "dropout")
+OF_ANY_PLANT = ("period", "every", "dropout", "Bu", "actuators")
 SHARED = {"synthesis": [*SPEC_KEYS, "refine", "refine_seconds"]}
 
 
@@ -107,6 +107,8 @@ class Settings:
             keys = {k: section[k] for k in self._shared("plant") if section.get(k) is not None}
             if (period := keys.pop("period", "model")) != "model":
                 plant = plant.sampled(period)
+            if acting := {key: keys.pop(key) for key in keys.keys() & {"Bu", "actuators"}}:
+                plant = plant.actuated(**acting)
             if keys:
                 plant = plant.scheduled(**plant.readings.settings(plant.sensors) | keys)
         return plant, notices

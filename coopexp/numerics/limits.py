@@ -8,5 +8,7 @@ MAX_DENSE_ONCE = 600
 MAX_CENTRAL = 300
 # States, for a descent over dense Riccati equations, and for the level beside its design.
 MAX_BOUND = 1200
+# States, for a controller. Its closed loop has twice as many.
+MAX_CONTROL = MAX_BOUND // 2
 # States of any plant, and rows or columns of any matrix that a file claims to hold.
 MAX_STATES = 10_000_000

@@ -11,14 +11,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from coopexp.errors import InputError, is_number, listing, require_positive, suggestion
-from coopexp.names import named
+from coopexp.names import Lookup, named
 from coopexp.numerics.arrays import Array, Sparse, diagonal, tidy
 from coopexp.numerics.time import Time, time_of
 from coopexp.parameters import PLANT
 from coopexp.plants.convert import biases as offsets
 from coopexp.plants.convert import initial, statespace
 from coopexp.plants.convert.hold import held
-from coopexp.plants.convert.model import Settings, converted
+from coopexp.plants.convert.model import Settings, converted, known_inputs
 from coopexp.plants.matrices import as_matrix, channel_sizes, fitted, fitted_inputs
 from coopexp.plants.noise import fitted_feedthrough, floored, shared_columns
 from coopexp.plants.schedule import Schedule
@@ -40,6 +40,7 @@ class Plant:
     `time_unit` is the unit of the model's time, and `disturbances` names the columns of B.
     `x0` is the state at the start of a log, in absolute values, and `P0` its covariance.
     Through `Dv` the sensors' noise is correlated, with the disturbances or from sensor to sensor.
+    `actuators` has the inputs that a controller may set, with their places; None stands for all.
 
     >>> Plant.from_matrices([[0, 1], [0, 0]], B=[0, 1], C=[1, 0])
     Plant(states=2, disturbances=1, sensors=1)
@@ -64,6 +65,7 @@ class Plant:
     x0: Array | None = None
     P0: Sparse | None = None
     Dv: Sparse = None
+    actuators: Mapping[str, str | None] | None = None
 
     def __post_init__(self) -> None:
         for name, rows in (("Bu", self.n), ("D", self.C.shape[0])):
@@ -105,6 +107,7 @@ class Plant:
         every: Any = None,
         dropout: Any = None,
         Dv: Any = None,
+        actuators: Any = None,
     ) -> Plant:
         """Check and convert arrays, nested lists or SciPy sparse matrices.
 
@@ -113,7 +116,7 @@ class Plant:
         maps each subsystem's name to its states, or to `{"states": ..., "sensors": ...}`. With a
         `period` the matrices are those of a discrete model; `sampled` makes one from a continuous
         plant. `Dv` has a column for each of B's; `coopexp.plants.inline` takes covariances.
-        `every` and `dropout` are as in `scheduled`.
+        `every` and `dropout` are as in `scheduled`, and `actuators` as in `actuated`.
         """
         A, B, C = fitted(A, B, as_matrix(C, "C"))
         n = A.shape[0]
@@ -139,6 +142,7 @@ class Plant:
             schedule=Schedule.of(sensor_names, every, dropout),
             time_unit=time_unit,
             Dv=Dv,
+            actuators=_actuators(actuators, input_names),
             disturbances=named(disturbances, B.shape[1], "v", "disturbance"),
         )._started(x0, P0)
 
@@ -170,6 +174,7 @@ class Plant:
         Dv: Any = None,
         R: Any = None,
         N: Any = None,
+        actuators: Any = None,
     ) -> Plant:
         """The plant of a python-control or SciPy `StateSpace`, whose inputs are the disturbances.
 
@@ -235,6 +240,22 @@ class Plant:
         """
         return replace(self, schedule=Schedule.of(self.sensors, every, dropout))
 
+    def actuated(self, actuators: Any = None, Bu: Any = None) -> Plant:
+        """This plant with the inputs that a controller sets: by default all.
+
+        `actuators` lists them, or maps each to the subsystem at which it stands. Otherwise that is
+        the owner of the state that it drives hardest. `Bu` gives inputs to a plant that has none:
+        a matrix, or "B" if they enter where the disturbances do.
+        """
+        plant = self
+        if Bu is not None:
+            if self.inputs:
+                raise InputError(f"The plant has inputs already, so it takes no {PLANT.Bu}.")
+            Bu = known_inputs(Bu, self.B, self.n, None)
+            names = named(None, 0 if Bu is None else Bu.shape[1], "u", "input")
+            plant = replace(self, Bu=Bu, inputs=names)
+        return replace(plant, actuators=_actuators(actuators, plant.inputs))
+
     def _started(self, x0: Any, P0: Any, biases: int = 0) -> Plant:
         if x0 is not None:
             x0 = initial.state(x0, self.states, self.offsets[0], PLANT.x0, biases)
@@ -270,6 +291,20 @@ def _notice_sensors_at_zero(plant: Plant, given: Any) -> None:
             "If they read absolute values, add those.",
             listing(f"{plant.sensors[k]} ({readings[k]:g})" for k in missed),
         )
+
+
+def _actuators(given: Any, inputs: tuple[str, ...]) -> dict[str, str | None] | None:
+    """By name, in the order given, with None where the place is left open."""
+    if given is None:
+        return None
+    if not inputs and np.size(given):
+        raise InputError(
+            f"{PLANT.actuators} chooses among the columns of Bu, and there is none. Give that "
+            f"matrix, or {PLANT.Bu('B')} if the inputs enter where the disturbances do."
+        )
+    names = [inputs[j] for j in Lookup(inputs, "input").all(given, PLANT.actuators)]
+    places = given.values() if isinstance(given, Mapping) else [None] * len(names)
+    return {u: None if k is None else str(k) for u, k in zip(names, places, strict=True)}
 
 
 def _operating_point(values: Any, names: tuple[str, ...]) -> dict[str, float]:

@@ -38,6 +38,7 @@ def read(
     known_input: bool | None = None,
     Bu: Any = None,
     inputs: Any = None,
+    actuators: Any = None,
     operating_point: Mapping[str, float] | None = None,
     x0: Any = None,
     P0: Any = None,
@@ -102,6 +103,7 @@ def inline(
     known_input: bool | None = None,
     Bu: Any = None,
     inputs: Any = None,
+    actuators: Any = None,
     operating_point: Mapping[str, float] | None = None,
     x0: Any = None,
     P0: Any = None,
@@ -130,7 +132,7 @@ def inline(
     A positive `sample_time` marks a discrete model, and -1 one whose period is unknown. It is
     converted to continuous time, unless `period` is "model". A number as `period` samples the
     plant exactly. A log's dates and units are converted to `time_unit`: ms, s, min, h or d.
-    `every` and `dropout` are as in `Plant.scheduled`.
+    `every` and `dropout` are as in `Plant.scheduled`, and `actuators` as in `Plant.actuated`.
 
     >>> inline([[0, 1], [-2, -3]], B=[0, 1], states=["p", "v"], measured=["p"]).sensors
     ('y_p',)

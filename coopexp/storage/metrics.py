@@ -8,6 +8,7 @@ FINDINGS = (
     *("deployed_energy", "energy_growth", "remaining_error", "remaining_error_ideal"),
     *("least_level", "excess", "rms_error", "kalman_rms_error"),
     *("hinf_norm", "filtered_rms_error", "kalman_filtered_rms_error"),
+    *("control_rms", "lqg_rms"),
     *("innovation_rms", "innovation_share", "innovation_correlation"),
     *("uncorrected_rms", "state_error_rms"),
     *("growth_rate", "longest_period", "longest_delay"),

@@ -5,6 +5,7 @@ They raise `Infeasible` or `Failed` where there is none. CVXPY is imported on fi
 
 from coopexp.synthesis.auto import auto
 from coopexp.synthesis.central import central
+from coopexp.synthesis.controller import controller
 from coopexp.synthesis.decentralized import decentralized
 from coopexp.synthesis.distributed import distributed
 from coopexp.synthesis.energy import energy
@@ -21,6 +22,7 @@ __all__ = [
     "Spec",
     "auto",
     "central",
+    "controller",
     "decentralized",
     "distributed",
     "energy",

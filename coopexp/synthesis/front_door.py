@@ -1,4 +1,4 @@
-"""From a plant to certified estimators in one call, as `coopexp design` does."""
+"""From a plant to certified estimators, or to a certified controller, in one call."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from coopexp.network import graphs, partitions
 from coopexp.network.channel import Channel
 from coopexp.plants.plant import Plant
 from coopexp.synthesis.auto import auto, is_small
+from coopexp.synthesis.controller import controller
 from coopexp.synthesis.diagnosis.decay import automatic_alpha
 from coopexp.synthesis.sparse import sparse
 from coopexp.synthesis.spec import Spec
@@ -50,11 +51,7 @@ def design(
     >>> bool(cx.check(found)), cx.evaluate(found).excess <= 1.1
     (True, True)
     """
-    if not isinstance(plant, Plant):
-        raise InputError(
-            f"design takes a Plant, not a {type(plant).__name__}. Make one with "
-            f"Plant.from_matrices, Plant.from_statespace or plants.read."
-        )
+    _require_plant(plant, "design")
     network = graphs.required(partitions.own(plant, estimators))
     spec = Spec(
         weight=weight,
@@ -67,3 +64,55 @@ def design(
         rate = automatic_alpha(network, spec, norm) if alpha == "auto" else alpha
         method = sparse if is_small(network) else auto  # Only the exception is worth a notice.
         return method(network, replace(spec, alpha=rate), within, norm=norm, seconds=seconds)
+
+
+def control(
+    plant: Plant,
+    *,
+    feedback: Literal["output", "state"] = "output",
+    state_weight: Any = 1.0,
+    input_weight: Any = 1.0,
+    within: float = 1.05,
+    limits: Any = None,
+    actuators: Any = None,
+    estimators: int | None = None,
+    alpha: float | Literal["auto"] = "auto",
+    seconds: float | Literal["auto"] = "auto",
+    leak: float | Literal["auto"] = "auto",
+    delay: float = 0.0,
+    loss: float = 0.0,
+) -> Design:
+    """Estimators and the feedback u = −F x̂, with few links and a certified closed loop.
+
+    The RMS of z = (Q^½ x, R^½ u) is at most `within` times that under the central LQG controller.
+    `state_weight` and `input_weight` are the diagonals of Q and R: one number, a list, or numbers
+    by name. With `feedback="state"` every state is known at its owner, which gives sparse LQR.
+    `actuators` is as in `Plant.actuated`. `limits` has `[low, high]` by actuator, in absolute
+    values; the certificate holds while no command reaches one. The other keywords are those of
+    `design`. It is dense, and limited to 600 states.
+
+    The result has `feedback.F` and `control_level`. `evaluate` gives `control_rms` and `lqg_rms`.
+
+    >>> import coopexp as cx
+    >>> found = cx.control(cx.plants.platoon(3).actuated(Bu="B"))
+    >>> figures = cx.evaluate(found)
+    >>> bool(cx.check(found)), figures.control_rms <= 1.05 * figures.lqg_rms
+    (True, True)
+    """
+    _require_plant(plant, "control")
+    plant = plant if actuators is None else plant.actuated(actuators)
+    network = graphs.required(partitions.own(plant, estimators))
+    spec, find_alpha = Spec(leak=leak, channel=Channel(delay, loss)), alpha == "auto"
+    spec = spec if alpha == "auto" else replace(spec, alpha=alpha)
+    with threadpool_limits(1, "blas"):
+        return controller(
+            network, spec, feedback, state_weight, input_weight, within, limits, seconds, find_alpha
+        )
+
+
+def _require_plant(plant: object, caller: str) -> None:
+    if not isinstance(plant, Plant):
+        raise InputError(
+            f"{caller} takes a Plant, not a {type(plant).__name__}. Make one with "
+            f"Plant.from_matrices, Plant.from_statespace or plants.read."
+        )

@@ -39,6 +39,7 @@ class Settings:
     descriptor: Any = None
     known_input: Any = None
     inputs: Any = None
+    actuators: Any = None
     operating_point: Any = None
     x0: Any = None
     P0: Any = None
@@ -69,7 +70,7 @@ def converted(matrices: Mapping[str, Any], settings: Settings) -> dict[str, Any]
     """
     given = {key: value for key, value in matrices.items() if value is not None}
     A, B, C = fitted(given["A"], given.get("B"), given.get("C"))
-    Bu = _known(given.get("Bu"), B, A.shape[0], settings.inputs)
+    Bu = known_inputs(given.get("Bu"), B, A.shape[0], settings.inputs)
     states = named(_listed(settings.states, "states"), A.shape[0], "x", "state")
     faults, D = Faults(), None
     with faults.gathered():
@@ -120,6 +121,7 @@ def converted(matrices: Mapping[str, Any], settings: Settings) -> dict[str, Any]
         "D": D,
         "inputs": _listed(settings.inputs, "inputs"),
         "operating_point": settings.operating_point,
+        "actuators": settings.actuators,
         "every": settings.every,
         "dropout": settings.dropout,
         "time_unit": settings.time_unit,
@@ -127,7 +129,7 @@ def converted(matrices: Mapping[str, Any], settings: Settings) -> dict[str, Any]
     }
 
 
-def _known(Bu: Any, B: Sparse | None, n: int, inputs: Any) -> Sparse | None:
+def known_inputs(Bu: Any, B: Sparse | None, n: int, inputs: Any) -> Sparse | None:
     """The matrix of the known inputs, if there are any. The word B stands for that matrix."""
     if isinstance(Bu, str):
         if Bu != "B" or B is None:

@@ -49,7 +49,7 @@ def automatic_alpha(network: Network, spec: Spec, norm: str = "hinf") -> float:
         usual = start == USUAL and (central.level(USUAL, reference) or np.inf) <= COSTLY * free
         alpha = USUAL if usual else _cheap(central, reference, free, start)
     alpha = alpha or _rounded(_estimated(network, start))
-    return _for_variance(Central.of(network, problem.W), alpha) if norm == "h2" else alpha
+    return for_variance(Central.of(network, problem.W), alpha) if norm == "h2" else alpha
 
 
 def note_costly_decay(problem: Problem, limit: int = MAX_CENTRAL) -> None:
@@ -102,7 +102,7 @@ def _cheap(
     return _largest(attained, ceiling)
 
 
-def _for_variance(central: Central, alpha: float) -> float:
+def for_variance(central: Central, alpha: float) -> float:
     """At most α, and so slow that the Kalman filter, or one nearly as good, decays faster."""
     if decay := central.kalman_decay():
         return alpha if decay > 1.5 * alpha else _rounded(decay / 2)

@@ -68,7 +68,7 @@ def require_detectable(plant: Plant, alpha: float) -> None:
     if not (modes := unseen_modes(plant.A, plant.C, alpha / 2, plant.time)):
         return
     pole = modes[0].pole
-    where = f"the mode at {_pole(plant.time.eigenvalue(pole))}, in {_states(plant, modes)}"
+    where = f"the mode at {pole_text(plant.time.eigenvalue(pole))}, in {_states(plant, modes)}"
     if pole.real >= 0:
         raise Infeasible(
             f"The plant is undetectable: no sensor sees {where}, and that mode does not decay. "
@@ -81,7 +81,8 @@ def require_detectable(plant: Plant, alpha: float) -> None:
     )
 
 
-def _pole(pole: complex) -> str:
+def pole_text(pole: complex) -> str:
+    """A pole, with its conjugate."""
     return f"{pole.real:.4g}" + (f" ± {abs(pole.imag):.4g}j" if pole.imag else "")
 
 

@@ -51,10 +51,8 @@ class Settings:
             if (value := getattr(self, key)) not in choices:
                 hint = suggestion(str(value), choices)
                 faults.append(f"{getattr(METHOD, key)} cannot be {value!r}. {hint}")
-        if self.seconds != "auto" and not (is_number(self.seconds) and self.seconds > 0):
-            faults.append(
-                f"{METHOD.seconds} must be auto or a positive number, not {self.seconds!r}."
-            )
+        with faults.gathered():
+            require_seconds(self.seconds)
         if self.links is not None:
             with faults.gathered():
                 require_count(METHOD.links, self.links, least=0)
@@ -163,11 +161,8 @@ class Aim:
         return tidy(L[part.state]), sp.csr_array((part.size, part.size))
 
     def budget(self) -> Budget:
-        """The search's time, and the evaluations that take half of it on a common processor."""
-        p, n = self.problem.network.plant.C.shape
-        automatic = float(np.clip(round(60 * (n / 400) ** 3), 60, 600))
-        seconds = automatic if self.settings.seconds == "auto" else self.settings.seconds
-        return Budget(seconds, 0.5 * seconds / evaluation_seconds(n, p))
+        """What the search may spend."""
+        return budget_for(self.settings.seconds, *self.problem.network.plant.C.T.shape)
 
     def objective(self, level: float) -> float:
         """A value of the objective near that of a design with this level."""
@@ -215,6 +210,19 @@ class Aim:
         if not causes and self.settings.norm == "h2":
             causes.append(f"The Kalman filter decays more slowly than α: lower {METHOD.alpha}.")
         return " ".join(causes) or "The plant is ill-conditioned at this α: try another."
+
+
+def require_seconds(seconds: object) -> None:
+    """Refuse anything but `auto` or a time."""
+    if seconds != "auto" and not (is_number(seconds) and seconds > 0):  # type: ignore[operator]
+        raise InputError(f"{METHOD.seconds} must be auto or a positive number, not {seconds!r}.")
+
+
+def budget_for(seconds: float | Literal["auto"], states: int, columns: int) -> Budget:
+    """A search's time, and the evaluations that take half of it on a common processor."""
+    if seconds == "auto":
+        seconds = float(np.clip(round(60 * (states / 400) ** 3), 60, 600))
+    return Budget(seconds, 0.5 * seconds / evaluation_seconds(states, columns))
 
 
 def _unsolved(problem: Problem) -> Failed:

@@ -52,9 +52,9 @@ class Entropy:
             return None
         share, Y = (float(np.vdot(bare.W, found[0])) or 1e-30) / len(L), _adjoint(*found, t**-2)
         for padding in paddings:
-            padded = replace(bare, Q=bare.Q + _against(Y, padding * share))
+            padded = replace(bare, Q=bare.Q + against(Y, padding * share))
             if (found := padded.solve(L, t)) is not None:
-                padded = replace(padded, W=bare.W + _against(found[0], padding * share))
+                padded = replace(padded, W=bare.W + against(found[0], padding * share))
                 if padded.solve(L, t) is not None:
                     return padded
         return bare
@@ -109,7 +109,7 @@ def _adjoint(X: Array, P: Array, s: float) -> Array:
     return (Y + Y.T) / 2
 
 
-def _against(M: Array, product: float) -> Array:
+def against(M: Array, product: float) -> Array:
     """The diagonal matrix whose entries, times those of M, give `product`."""
     d = abs(M.diagonal())
     return np.diag(product / np.where(d > 1e-20 * d.max(), d, d.max() or 1.0))

@@ -1,0 +1,54 @@
+"""What a controller achieves in closed loop, from the equations that its estimators run."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+
+from coopexp.analysis import random_gain
+from coopexp.analysis.design import Design
+from coopexp.analysis.lqg import lqg
+from coopexp.numerics.arrays import Array, Sparse
+from coopexp.numerics.riccati import lyapunov
+
+
+def matrices(design: Design) -> tuple[Sparse, Sparse, Sparse]:
+    """With perfect links: the closed loop's A, its B for (v, η), and the weight that gives |z|²."""
+    loop, time = design.closed_loop, design.network.plant.time
+    drift, B = (loop.drift[0][:, loop.columns[part]] for part in ("e", "noise"))
+    W = loop.weight(sp.eye_array(loop.output.shape[0], format="csr"))
+    return drift - time.drift(sp.csr_array(drift.shape)), B, W
+
+
+def control_rms(design: Design) -> float | None:
+    """The RMS of z under unit white v and η, on the design's channel; None if it is not finite."""
+    plant = design.network.plant
+    X: Array | None
+    if design.network.ideal:
+        A, B, W = (M.toarray() for M in matrices(design))
+        X = lyapunov(A, B @ B.T, plant.time)
+        return None if X is None else float(np.sqrt(abs(np.vdot(W, X))))
+    sizes = np.ones(plant.B.shape[1] + len(plant.sensors))
+    if not (gain := random_gain.Gain.of(design, "noise", sizes, 0.0, closed=True)):
+        return None
+    X = gain.system.steady(gain.system.forcing())
+    return None if X is None else gain.scale * float(np.sqrt(abs(np.vdot(gain.W, X.mean(axis=0)))))
+
+
+def decay_rate(design: Design) -> float:
+    """The rate α at which the closed loop decays; on a channel, in the mean square."""
+    if not design.network.ideal:
+        return random_gain.decay_rate(design, closed=True)
+    poles = np.linalg.eigvals(matrices(design)[0].toarray())
+    return float(design.network.plant.time.decay_rates(poles).min())
+
+
+def central_controller(design: Design) -> Design | None:
+    """The LQG or LQR controller for the plant and the weights of this one, with perfect links."""
+    return design.feedback and lqg(design.network.plant, design.feedback, design.alpha)
+
+
+def lqg_rms(design: Design) -> float | None:
+    """The `control_rms` of that controller."""
+    central = central_controller(design)
+    return control_rms(central) if central else None

@@ -1,0 +1,132 @@
+"""Estimators and feedback with few links, near the central LQG controller."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import replace
+from typing import Any, Literal
+
+from coopexp.analysis.closed_loop import control_rms
+from coopexp.analysis.design import Design
+from coopexp.errors import Failed, Faults, InputError, Remedy, is_number
+from coopexp.network.network import Network
+from coopexp.numerics.limits import MAX_CONTROL
+from coopexp.parameters import CONTROL, METHOD
+from coopexp.synthesis.diagnosis.channel import require_perfect
+from coopexp.synthesis.feedback.request import fully_measured, note_exceptions, requested
+from coopexp.synthesis.feedback.search import Search
+from coopexp.synthesis.feedback.task import Task
+from coopexp.synthesis.problem import Problem
+from coopexp.synthesis.riccati.aim import budget_for, require_seconds
+from coopexp.synthesis.riccati.certification import certified, with_closed_loop
+from coopexp.synthesis.spec import Spec
+from coopexp.synthesis.stopping import marked, stopped
+
+log = logging.getLogger(__name__)
+
+EQUAL = 1e-6  # The share of the least RMS that is taken for rounding.
+
+
+def controller(
+    network: Network,
+    spec: Spec,
+    feedback: Literal["output", "state"] = "output",
+    state_weight: Any = 1.0,
+    input_weight: Any = 1.0,
+    within: float = 1.05,
+    limits: Any = None,
+    seconds: float | Literal["auto"] = "auto",
+    find_alpha: bool = False,
+) -> Design:
+    """The owners' copies, and the feedback u = −F x̂, with few control and innovation links.
+
+    The keywords are those of `coopexp.control`. With `find_alpha`, the decay rate is chosen as for
+    its `alpha="auto"`, and that of `spec` is not read. If `within` is out of reach, a notice says
+    why, and the best design is returned.
+    """
+    faults = Faults()
+    with faults.gathered():
+        law = requested(network.plant, feedback, state_weight, input_weight, limits)
+    _require_fit(network, spec, within, seconds, faults)
+    problem = Problem.of(network, spec.counted()).owned()
+    task = Task(problem.on(fully_measured(problem.network)) if law.full_state else problem, law)
+    task = task.at_automatic_alpha() if find_alpha else task
+    task.require_possible()
+    search = task.search(within, budget_for(seconds, *task.problem.network.plant.C.T.shape))
+    design = _best_certified(task, search)
+    budget = max([search.budget, *search.budgets], key=lambda each: bool(stopped(each)))
+    note_exceptions(network.plant, law)
+    _note_shortfall(design, search)
+    return marked(design, budget, "links")
+
+
+def _require_fit(network: Network, spec: Spec, within: Any, seconds: Any, faults: Faults) -> None:
+    if not (is_number(within) and 1 <= within <= 1e6):
+        faults.append(
+            f"{CONTROL.within} must be a factor from 1 to 1e6, such as 1.05, not {within!r}."
+        )
+    with faults.gathered():
+        require_seconds(seconds)
+    with faults.gathered():
+        require_perfect(network.plant, spec)
+    if (n := network.plant.n) > MAX_CONTROL:
+        faults.append(
+            f"The design of a controller is dense, and limited to {MAX_CONTROL:,} states; this "
+            f"plant has {n:,}. Reduce the model, or control its parts one by one."
+        )
+    faults.check()
+    if spec.kappa or spec.objective != "level":
+        raise InputError(
+            f"A controller has neither a {METHOD.gain_limit} nor another {METHOD.objective}: its "
+            f"gains follow from the noise, {CONTROL.state_weight} and {CONTROL.input_weight}.",
+            remedies=[Remedy(METHOD.gain_limit("auto"), METHOD.objective("level"))],
+        )
+
+
+def _best_certified(task: Task, search: Search) -> Design:
+    """The last gains that keep their promise and pass the check, or else the best that pass."""
+    missed: list[tuple[float, Design]] = []
+    for gains in reversed(search.gains()):
+        if (rms := control_rms(bare := task.design(search, gains))) is None:
+            continue
+        if _misses(rms, search):
+            missed.append((rms, bare))
+        elif design := _certified(task, bare):
+            return design
+    for _, bare in sorted(missed, key=lambda pair: pair[0]):
+        if design := _certified(task, bare):
+            return design
+    raise Failed(
+        f"No gains were found that passed the certificate check. The closed loop is "
+        f"ill-conditioned at α = {search.alpha:g}: try another {METHOD.alpha}, or weights that "
+        f"suit the sizes of the states."
+    )
+
+
+def _certified(task: Task, bare: Design) -> Design | None:
+    log.info("certifying the closed loop")
+    if not task.law.full_state:
+        if not (alone := certified(task.problem.on(bare.network), bare.L, bare.K)):
+            return None
+        bare = replace(bare, certificate=alone.certificate)
+    return with_closed_loop(bare, task.problem.spec)
+
+
+def _misses(rms: float, search: Search) -> bool:
+    return rms > search.least * max(search.within, 1 + EQUAL)
+
+
+def _note_shortfall(design: Design, search: Search) -> None:
+    if not (search.least and (rms := control_rms(design)) and _misses(rms, search)):
+        return
+    sides = [side for side in (search.control, search.estimation) if side]
+    if not design.network.ideal:
+        cause = "That controller has every reading at once, and this one has its channel."
+    elif any((side.central.kalman_decay() or 0) <= design.alpha for side in sides):
+        cause = f"That controller decays more slowly than α: lower {METHOD.alpha}."
+    else:
+        cause = "No gains nearer to it passed the certificate check."
+    log.warning(
+        f"The best controller found has {rms / search.least:.4g} times the RMS of the central "
+        f"one, and {CONTROL.within} is {search.within:g}. {cause}"
+    )

@@ -1,0 +1,173 @@
+"""Few links within an allowance of variance: prune F, prune L, and then both together."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg as la
+
+from coopexp.analysis.bounds import Central
+from coopexp.analysis.lqg import Regulator
+from coopexp.errors import Failed
+from coopexp.network.partition import Partition
+from coopexp.numerics.arrays import Array
+from coopexp.numerics.gains.budget import Budget
+from coopexp.numerics.gains.cost import Cost
+from coopexp.numerics.gains.descent import Descent
+from coopexp.numerics.gains.model import Layout
+from coopexp.numerics.gains.pruning import TIGHT, Incumbent, Pruning
+from coopexp.parameters import METHOD
+from coopexp.synthesis.feedback.cost import LoopCost
+from coopexp.synthesis.riccati.start import Start
+
+log = logging.getLogger(__name__)
+
+ROOM = 0.999  # Of the allowance, so that rounding does not exceed it.
+SHARE = 0.5  # Of the allowance, the most that pruning F alone may take.
+# Of the evaluations, for F, for L and for both. One for both costs several of the others.
+EFFORTS = (0.25, 0.25, 0.15)
+ROUNDING = 1e-13  # Of a gain's largest entry, in balanced units: a block below it is 0.
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """The filter or the regulator: where its search starts, and the links that it may use."""
+
+    central: Central
+    start: Start
+    layout: Layout
+
+    @classmethod
+    def of(cls, central: Central, layout: Layout, alpha: float, trouble: str) -> Side:
+        """`trouble` says what to blame if the Riccati equation has no solution."""
+        if (start := Start.for_variance(central, alpha)) is None:
+            raise Failed(
+                f"A Riccati equation could not be solved at α = {alpha:g}: a slow or unstable mode "
+                f"is all but {trouble}, or lower {METHOD.alpha}."
+            )
+        return cls(central, start, layout)
+
+    @cached_property
+    def whole(self) -> Incumbent:
+        """The central gain, on the blocks in which it is not 0."""
+        L, layout, pattern = self.start.L, self.layout, self.layout.local.copy()
+        row, column = np.nonzero(abs(L) > ROUNDING * abs(L).max())
+        pattern[layout.owner[row], column] = True
+        level = found.level if (found := self.start.cost(L, np.inf)) else np.inf
+        return Incumbent(L * pattern[layout.owner], pattern, np.sum(pattern & ~layout.local), level)
+
+    def gain(self, found: Incumbent) -> Array:
+        """In the user's units."""
+        L = found.L * found.pattern[self.layout.owner]
+        return self.start.left[:, None] * L * self.start.right  # type: ignore[no-any-return]
+
+
+@dataclass(frozen=True, eq=False)
+class Gains:
+    """Those of the regulator and of the filter, which feedback of the full state does not have."""
+
+    control: Incumbent
+    estimation: Incumbent | None
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """The closed loop's RMS may be `within` times the `least`. Each step adds to `budgets`."""
+
+    regulator: Regulator
+    control: Side
+    estimation: Side | None
+    alpha: float
+    least: float
+    within: float
+    budget: Budget
+    budgets: list[Budget] = field(default_factory=list)
+
+    @property
+    def whole(self) -> Gains:
+        """The central gains."""
+        return Gains(self.control.whole, self.estimation and self.estimation.whole)
+
+    def gains(self) -> list[Gains]:
+        """Ever better gains, from the central ones on."""
+        allowance = ROOM * (self.within**2 - 1) * self.least**2
+        if self.estimation is None:
+            found = self._pruned(self.control, allowance, 1.0)
+            return [self.whole, *(Gains(gain, None) for gain in found)]
+        log.info("pruning the control links")
+        F = [self.control.whole, *self._pruned(self.control, SHARE * allowance, EFFORTS[0])][-1]
+        left = allowance - max(F.level**2 - self.control.whole.level**2, 0)
+        log.info("pruning the innovation links")
+        L = [self.estimation.whole, *self._pruned(self.estimation, left, EFFORTS[1])][-1]
+        log.info("tuning and pruning both in closed loop")
+        both = self._joint(self.estimation, L, F, (self.least**2 + allowance) ** 0.5)
+        return [self.whole, *(both or [Gains(F, L)])]
+
+    def _pruned(self, side: Side, allowance: float, effort: float) -> list[Incumbent]:
+        """At most so much above the least variance of this side alone."""
+        whole, central = side.whole, side.central
+        if (central.kalman_decay() or 0) > self.alpha:
+            if allowance <= 0:
+                return []
+            least = whole.level  # With the cost's padding, as the levels to come.
+        else:
+            least = central.rms_error() or whole.level
+        target = (least**2 + max(allowance, 0)) ** 0.5
+        return self._fewest(side.start.cost, side.layout, whole, target, least, effort)
+
+    def _joint(self, side: Side, L: Incumbent, F: Incumbent, target: float) -> list[Gains]:
+        starts, sides = (side.start, self.control.start), (side.layout, self.control.layout)
+        if self.within == 1 and L is side.whole and F is self.control.whole:
+            return []
+        if not (cost := LoopCost.of(side.central, self.regulator, starts, self.alpha)):
+            return []
+        (n, p), count = L.L.shape, len(L.pattern)
+        layout = Layout(
+            np.r_[sides[0].owner, count + sides[1].owner],
+            la.block_diag(*(layout.local for layout in sides)),
+            la.block_diag(*(layout.possible for layout in sides)),
+        )
+        start = replace(L, L=la.block_diag(L.L, F.L), pattern=la.block_diag(L.pattern, F.pattern))
+        return [
+            Gains(
+                replace(both, L=both.L[n:, p:], pattern=both.pattern[count:, p:]),
+                replace(both, L=both.L[:n, :p], pattern=both.pattern[:count, :p]),
+            )
+            for both in self._fewest(cost, layout, start, target, self.least, EFFORTS[2])
+        ]
+
+    def _fewest(
+        self,
+        cost: Cost,
+        layout: Layout,
+        start: Incumbent,
+        target: float,
+        floor: float,
+        effort: float,
+    ) -> list[Incumbent]:
+        if any(budget.interrupted for budget in self.budgets):
+            return []
+        self.budgets.append(replace(self.budget, evaluations=effort * self.budget.evaluations))
+        pruning = Pruning(Descent(cost, layout, budget=self.budgets[-1]), target)
+        with self.budgets[-1].running():
+            if point := pruning.descent.start(start.L, start.pattern):
+                point = pruning.settled(point, target, TIGHT) or point
+                if point.links or point.level > target:
+                    pruning.fewest(point, floor)
+                else:
+                    pruning.settled(point, floor, TIGHT)
+        return pruning.incumbents
+
+
+def layout_of(part: Partition, states: Array, places: Array, needed: Array | None = None) -> Layout:
+    """For a gain with these `states` as rows, and a column at each of the estimators `places`.
+
+    A block that is `needed` anyway is not counted as a link.
+    """
+    owner = part.home[states]
+    possible = np.repeat(np.isin(np.arange(part.count), owner)[:, None], len(places), axis=1)
+    local = np.arange(part.count)[:, None] == places
+    return Layout(owner, (local if needed is None else local | needed) & possible, possible)
