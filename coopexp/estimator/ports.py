@@ -32,9 +32,10 @@ class Port:
 
 @dataclass(frozen=True, eq=False)
 class Ports:
-    """Each estimator's slots, sensors, known inputs, and links in and out.
+    """Each estimator's slots, sensors, inputs, and links in and out.
 
-    `sent` has one link for each distinct number, however many receive it.
+    `inputs` has its actuators too. `sent` has one link for each distinct number, however many
+    receive it.
     """
 
     slots: Port
@@ -54,8 +55,14 @@ class Ports:
             row, u, _ = entries(matrix)
             return estimator[row] * width + u  # type: ignore[no-any-return]
 
-        keys = np.union1d(used(estimators.Bu, part.estimator), used(estimators.D, part.reader))
-        user, u = np.divmod(keys, width)
+        actuators = np.flatnonzero(network.sites >= 0)
+        keys = np.r_[
+            used(estimators.Bu, np.r_[part.estimator, links.target]),
+            used(estimators.D, part.reader),
+            used(estimators.feed, links.source),
+            network.sites[actuators] * width + actuators,
+        ]
+        user, u = np.divmod(np.unique(keys), width)
         first = estimators.distinct[0]
         first = first[np.broadcast_to(sending, len(links))[first]]
         first = first[np.argsort(links.kind[first].clip(1), kind="stable")]  # As they are sent.

@@ -6,6 +6,7 @@ from collections import deque
 
 import numpy as np
 
+from coopexp.estimator.loop import Loop
 from coopexp.estimator.record import Estimators
 from coopexp.numerics.arrays import Array
 
@@ -22,6 +23,17 @@ class Running:
     def estimates(self) -> Array:
         """x̂, before the next reading."""
         return self.cells[: self.estimators.slots]
+
+    def start(self, deviation: Array) -> None:
+        """Put the estimates, the inboxes and the messages under way at this state of the plant."""
+        estimators, delay = self.estimators, len(self.under_way)
+        self.cells = estimators.H @ deviation
+        if delay:
+            signals = (Loop(estimators, delay).H @ deviation)[estimators.slots :]
+            self.under_way = deque(row[estimators.signal] for row in np.split(signals, delay)[::-1])
+        elif estimators.feedback:  # The inboxes hold the commands as they are clipped.
+            every = np.ones(len(estimators.packet), bool)
+            self._receive(self.command(np.zeros(estimators.F.shape[0]), every), every)
 
     def command(self, u: Array, arrives: Array, x: Array | None = None) -> Array:
         """Begin a sample in closed loop: u with the commands in it, which then goes to `step`.
