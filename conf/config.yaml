@@ -54,8 +54,8 @@ simulation:
 
 deployment:
   period: 0.01 # the same for all estimators; a discrete design runs at its own
-  delay: 0.0 # of every message; rounded up to whole periods
-  loss: 0.0 # the probability that a message is lost
+  delay: ${channel.delay} # of every message; rounded up to whole periods. An early one waits.
+  loss: ${channel.loss} # the probability that a message is lost; on a channel, a whole packet
   quantum: 0.0 # messages are rounded to multiples of this
   failures: [] # each is {link: [source, target], at: time} or {sensor: y1, at: time}
 

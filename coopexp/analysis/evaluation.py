@@ -13,7 +13,7 @@ from coopexp.analysis.bounds import Central, central_level, least_level
 from coopexp.analysis.certificate import noise_supply
 from coopexp.analysis.covariance import rms_errors
 from coopexp.analysis.design import Design
-from coopexp.analysis.random_gain import Gain, decay_rate
+from coopexp.analysis.random_gain import Gain, decay_rate, is_small
 from coopexp.errors import Failed
 from coopexp.numerics.figure import Figure, Kind
 from coopexp.numerics.figure import inexact as inexact_among
@@ -135,8 +135,7 @@ def _with_perfect_links(design: Design, max_dense: int) -> Achieved:
 
 def _on_channel(design: Design, max_dense: int) -> Achieved:
     """In the mean square, to 0.1%. Of a large system only what the certificate says."""
-    cycle, rate = design.network.plant.readings.cycle, Figure(design.alpha, Kind.LOWER)
-    small = cycle * design.random_system.size**3 <= max_dense**3
+    small, rate = is_small(design, max_dense), Figure(design.alpha, Kind.LOWER)
 
     def level(counted: Design) -> Figure | None:
         sizes = noise_supply(counted, *design.reference) ** -0.5
@@ -179,8 +178,9 @@ def worst_case(
 ) -> Peak:
     """The peak gain from [ω diag(c)^½ v, γ η] to W^½ ε. `slowest` is a pole to look near."""
     system = design.error_system
-    A, B, time = system.A, system.inputs(*attenuation), system.time
+    A, B, time, W = system.A, system.inputs(*attenuation), system.time, design.W.copy()
+    W.resize(A.shape)  # The messages under way have no weight.
     if A.shape[0] <= max_dense and B.shape[1] <= 5 * max_dense:
-        return peak(A.toarray(), B.toarray(), design.W.toarray(), time=time)
+        return peak(A.toarray(), B.toarray(), W.toarray(), time=time)
     frequencies = np.r_[abs(slowest.imag), rates(system.drift, 3 * design.alpha, 3, time)]
-    return peak_from_below(A, B, design.W, frequencies, time)
+    return peak_from_below(A, B, W, frequencies, time)

@@ -108,14 +108,31 @@ class Moments:
 def decay_rate(design: Design, closed: bool = False) -> float:
     """The rate at which the expected square of the error decays, to 0.1% from below.
 
-    If the loop is `closed`, the plant's state counts too.
+    If the loop is `closed`, the plant's state counts too. It is negative if that square grows.
     """
-    random, plant = design.closed_loop if closed else design.random_system, design.network.plant
-    sizes = np.ones(plant.B.shape[1] + len(plant.sensors))
-    system = random.dense("noise", sizes, random.units(_state_units(design), sizes))[0]
+    system, period = _balanced(design, closed), design.network.plant.period or 1
+    if not system.stable():
+        found = bisect(lambda t: t > 100 or system.damped(np.exp(-t / 2)).stable(), 0.1, 1e-3, 2.0)
+        return -found[1] / period if found else 0.0
     # Up to a rate at which nothing is left after one step.
     found = bisect(lambda t: t > 0.02 and system.damped(np.exp(0.5 / t)).stable(), 10.0, 1e-3, 2.0)
-    return 1 / (found[1] * (plant.period or 1)) if found else 0.0
+    return 1 / (found[1] * period) if found else 0.0
+
+
+def is_stable(design: Design) -> bool:
+    """Whether the expected square of the error decays."""
+    return _balanced(design).stable()
+
+
+def is_small(design: Design, max_dense: int) -> bool:
+    """Whether its equations cost no more than those of `max_dense` slots with perfect links."""
+    return design.network.plant.readings.cycle * design.random_system.size**3 <= max_dense**3
+
+
+def _balanced(design: Design, closed: bool = False) -> Stochastic:
+    random, plant = design.closed_loop if closed else design.random_system, design.network.plant
+    sizes = np.ones(plant.B.shape[1] + len(plant.sensors))
+    return random.dense("noise", sizes, random.units(_state_units(design), sizes))[0]
 
 
 def _state_units(design: Design) -> Array:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from coopexp.analysis.design import Design
+from coopexp.analysis.random_gain import decay_rate, is_small, is_stable
 from coopexp.errors import InputError, require_positive
 from coopexp.estimator.loop import Loop
 from coopexp.estimator.record import Estimators
@@ -15,7 +17,7 @@ from coopexp.numerics.arrays import Array, Sparse
 from coopexp.numerics.bisection import bisect
 from coopexp.numerics.definiteness import first_bad_pivot
 from coopexp.numerics.figure import Figure, Kind
-from coopexp.numerics.limits import MAX_BOUND
+from coopexp.numerics.limits import MAX_BOUND, MAX_DENSE
 from coopexp.numerics.spectrum import rightmost
 from coopexp.numerics.time import Discrete
 from coopexp.parameters import DEPLOYMENT
@@ -28,19 +30,26 @@ class Limits:
     """The period (without delay) and the delay (at one period) up to which all is stable.
 
     Either is infinite if no instability was found. The delay is None if that period is unstable.
-    The period is None for a discrete design, which runs at no other.
+    The period is None for a discrete design, which runs at no other. If the search was `cut` by the
+    size of a channel's equations, the delay is the longest that it tried.
     """
 
     period: float | None
     delay: float | None
+    cut: bool = False
 
 
-def growth_rate(design: Design, period: float, delay: int = 0) -> Figure:
+def growth_rate(design: Design, period: float, delay: int = 0, loss: float | None = None) -> Figure:
     """The exponential rate of the sampled network's slowest mode. `delay` counts periods.
 
     The network is stable if the rate is `below(0)`, and unstable if it is `at_least(0)`. Above
     MAX_BOUND coupled rows it may be neither: no growing mode was found, and no proof.
+
+    For a design on a channel it is the rate of the error's RMS, under the channel's loss unless
+    `loss` is given. A message that comes before the channel's delay waits. Other designs lose none.
     """
+    if not design.network.ideal:
+        return _rate_on_channel(_moved(design, delay, loss))
     loop, time = Loop(design.estimators.held(period), delay), Discrete(period)
     pole, kind = rightmost(loop.plus_identity(loop.closed), MAX_BOUND, design.alpha, time)
     if kind == Kind.ESTIMATE and design.certificate and not delay:
@@ -50,7 +59,7 @@ def growth_rate(design: Design, period: float, delay: int = 0) -> Figure:
     return Figure(pole.real, kind)
 
 
-def limits(design: Design, period: float, longest: float) -> Limits:
+def limits(design: Design, period: float, longest: float, loss: float | None = None) -> Limits:
     """The first unstable period up to `longest`, and the first unstable delay at `period`.
 
     Both are estimates: the searches refine a grid, and can miss a narrow window of instability.
@@ -61,6 +70,8 @@ def limits(design: Design, period: float, longest: float) -> Limits:
             f"The search is limited to {MAX_SLOTS} held states, and there are {slots:,}."
         )
 
+    if not design.network.ideal:
+        return _limits_on_channel(design, period, longest, loss)
     if design.network.plant.period:
         stable = growth_rate(design, period).below(0)
         return Limits(None, _delay_margin(design.estimators) * period if stable else None)
@@ -80,6 +91,52 @@ def limits(design: Design, period: float, longest: float) -> Limits:
     )
     delay = None if unstable(period) else _delay_margin(design.estimators.held(period)) * period
     return Limits(float(longest), delay)
+
+
+def mean_rate(design: Design) -> Figure:
+    """The exponential rate of the mean error on the channel, which bounds that of its RMS."""
+    system, period = design.random_system, design.network.plant.period or 1
+    step = sp.eye_array(system.size, format="csr")
+    for drift in system.drift:
+        step = step + drift[:, : system.size] @ step
+    pole, kind = rightmost(step, MAX_DENSE, design.alpha, Discrete(period * len(system.drift)))
+    return Figure(pole.real, kind if kind == Kind.ESTIMATE else Kind.LOWER)
+
+
+def _moved(design: Design, delay: int, loss: float | None) -> Design:
+    """The same estimators on another channel, with no certificate unless it is their own."""
+    network, period = design.network, design.network.plant.period or 1
+    own = network.channel
+    channel = own if loss is None else replace(own, loss=min(loss, 1 - 1e-12))
+    if delay > own.lag(period):
+        channel = replace(channel, delay=delay * period)
+    if channel == own:
+        return design
+    return replace(design, network=replace(network, channel=channel), certificate=None)
+
+
+def _rate_on_channel(moved: Design) -> Figure:
+    if is_small(moved, MAX_DENSE):
+        return Figure(-decay_rate(moved) / 2)
+    return Figure(-moved.alpha / 2, Kind.UPPER) if moved.certificate else mean_rate(moved)
+
+
+def _limits_on_channel(design: Design, period: float, longest: float, loss: float | None) -> Limits:
+    """From the design's own delay, in steps that double until it is unstable, and then halve."""
+    safe, step, unsafe = design.network.channel.lag(period), 1, np.inf
+    if not is_small(own := _moved(design, safe, loss), MAX_DENSE):
+        raise InputError(f"On a channel the search is limited to {MAX_DENSE} stored numbers.")
+    if not is_stable(own):
+        return Limits(None, None)
+    while unsafe > safe + 1:
+        if safe * period >= longest or not len(design.network.links):
+            return Limits(None, np.inf)
+        lag = safe + step if unsafe == np.inf else int(safe + unsafe) // 2
+        if not is_small(later := _moved(design, lag, loss), MAX_DENSE):
+            return Limits(None, safe * period, cut=True)
+        safe, unsafe = (lag, unsafe) if is_stable(later) else (safe, lag)
+        step *= 2
+    return Limits(None, safe * period)
 
 
 def _delay_margin(sampled: Estimators) -> float:

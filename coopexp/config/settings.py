@@ -78,7 +78,7 @@ class Settings:
 
         if config["growth"]["steps"] and not config["from_run"]:
             self._require_use("growth", "growth.steps needs a pipeline that grows", "tradeoff")
-        if self.deployment != Deployment():
+        if self.deployment != Deployment(delay=channel.delay, loss=channel.loss):
             self._require_use(
                 "deployment", "The deployment keys need a pipeline that deploys", "deploy"
             )

@@ -27,19 +27,18 @@ def draw_simulation(partition: Partition, simulation: Simulation, folder: Path) 
         write_text(folder / "fig3_estimates.tex", pgfplots(simulation.times, shown))
         norms = [(simulation.times, simulation.error_norm, RED, "-", "simulated")]
         if simulation.envelope is not None:
-            norms.append((simulation.times, simulation.envelope, BLUE, "--", "certified envelope"))
+            label = "bound on its RMS" if simulation.expected else "certified envelope"
+            norms.append((simulation.times, simulation.envelope, BLUE, "--", label))
         save(_norms(norms), folder, "error_norm")
         if partition.count > MAX_PANELS:
             save(_error_map(partition, simulation), folder, "error_map")
 
 
 def draw_deployed(ideal: Simulation, times: Array, norm: Array, folder: Path) -> None:
-    """Save the error norm of the deployed estimators beside that with perfect links."""
+    """Save the error norm of the deployed estimators beside that of the certified ones."""
     norms = [(ideal.times, ideal.error_norm, BLACK, "-", "as certified")]
     with styled():
-        save(
-            _norms([*norms, (times, norm, RED, "-", "deployed, not certified")]), folder, "deployed"
-        )
+        save(_norms([*norms, (times, norm, RED, "-", "as deployed")]), folder, "deployed")
 
 
 def _estimates(times: Array, shown: list[Panel]) -> Figure:

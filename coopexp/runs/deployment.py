@@ -12,7 +12,7 @@ from coopexp.config.settings import Settings, stage
 from coopexp.errors import InputError
 from coopexp.network.network import Network
 from coopexp.numerics.figure import inexact
-from coopexp.simulation import Simulation, deploy
+from coopexp.simulation import Deployment, Simulation, deploy
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.metrics import Metrics
 from coopexp.storage.simulation import write_trajectories
@@ -30,8 +30,7 @@ def deployed(config: Settings, folder: RunFolder, design: Design, ideal: Simulat
     """Simulate the sampled estimators on the signals of the ideal simulation."""
     from coopexp.reports.trajectories import draw_deployed
 
-    sampling = "" if design.network.plant.period else "sampling, "
-    log.warning(f"The certificate does not cover {sampling}delay, loss, quantisation or failures.")
+    _note_uncovered(design.network, config.deployment.on(design.network))
     if (period := design.network.plant.period) not in (None, config.deployment.period):
         log.warning(f"The design is discrete, so it runs at its own period of {period:g}.")
     result = deploy(design, config.deployment, config.scenario)
@@ -50,17 +49,18 @@ def deployed(config: Settings, folder: RunFolder, design: Design, ideal: Simulat
 @stage("deployment")
 def stability(config: Settings, folder: RunFolder, design: Design) -> Metrics:
     """Whether the sampled network is stable, and the longest period and delay at which it is."""
-    deployment = config.deployment.fitted(design.network.plant)
+    deployment = config.deployment.on(design.network)
     horizon = config.scenario.fitted(design).horizon
-    rate = sampled_stability.growth_rate(design, deployment.period, deployment.lag)
+    rate = sampled_stability.growth_rate(design, deployment.period, deployment.lag, deployment.loss)
     if rate.at_least(0):
-        log.warning("At this period and delay the network of estimators is unstable.")
+        given = "period and delay" if design.network.ideal else "delay and loss"
+        log.warning(f"At this {given} the network of estimators is unstable.")
     elif not rate.below(0):
         log.warning("The network is too large to tell if it is stable at this period and delay.")
     folder.summary.inexact |= inexact(growth_rate=rate)
     found = Metrics(growth_rate=rate.value)
     try:
-        limits = sampled_stability.limits(design, deployment.period, horizon)
+        limits = sampled_stability.limits(design, deployment.period, horizon, deployment.loss)
     except InputError as error:
         log.warning("longest_period and longest_delay are left out. %s", error)
         return found
@@ -68,7 +68,28 @@ def stability(config: Settings, folder: RunFolder, design: Design) -> Metrics:
         found[key] = horizon if value == np.inf else value
         if value is not None:
             folder.summary.inexact[key] = "no limit found" if value == np.inf else "estimate"
+    if limits.cut:
+        folder.summary.inexact["longest_delay"] = "no limit found"
     return found
+
+
+def _note_uncovered(network: Network, deployment: Deployment) -> None:
+    """Say in what the deployment differs from what the design is made for."""
+    channel, period = network.channel, network.plant.period
+    if network.ideal:
+        sampling = "" if period else "sampling, "
+        log.warning(
+            f"The certificate does not cover {sampling}delay, loss, quantisation or failures."
+        )
+        return
+    differences = {
+        "a longer delay than channel.delay": deployment.lag > channel.lag(period),
+        "another loss than channel.loss": deployment.loss != channel.loss,
+        "quantisation": deployment.quantum,
+        "failures": deployment.failures,
+    }
+    if uncovered := [words for words, differs in differences.items() if differs]:
+        log.warning(f"The certificate does not cover {' or '.join(uncovered)}.")
 
 
 def _remaining(simulation: Simulation) -> float:

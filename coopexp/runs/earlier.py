@@ -55,6 +55,10 @@ def continued(job: Job, defaults: dict[str, Any]) -> Job:
             f"Drop those settings, or drop from_run to design anew."
         )
 
+    for key, value in config["channel"].items():  # The defaults that were resolved without it.
+        if f"deployment.{key}" not in keys and not config["deployment"][key]:
+            config["deployment"] = config["deployment"] | {key: value}
+
     records = network_records(earlier)
     records["design"] = read_design(earlier, records["network"])
     last = stages(config["pipeline"])[-1].gives

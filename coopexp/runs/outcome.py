@@ -6,6 +6,7 @@ import textwrap
 from typing import Any
 
 from coopexp.errors import DONE, NO_DESIGN
+from coopexp.runs.promise import IN_THE_MEAN, promise
 from coopexp.storage.folder import RunFolder
 
 LABEL, WIDTH = 14, 84  # The widths of the two columns.
@@ -32,23 +33,32 @@ def table(folder: RunFolder, published: Any = None) -> str:
         * "the level counts a disturbance once for each estimator that it enters",
         "rms_error": bool(summary.period) * "before the reading",
         "filtered_rms_error": "after the reading",
+        "leak": "times the RMS of the state adds to that of the error",
+        "input_leak": "times the RMS of the known inputs adds to that of the error",
     }
     rows = [("status", summary.status), ("reason", summary.reason or "")]
     if summary.status != "certified" and "level" in m:
         rows.append(("design", "It passed the certificate check, and is kept."))
+    words = promise(folder) if "max_gain" in m else {}
+    rows += words.items()
+    bound = "bound on its mean" if words.get("promise") == IN_THE_MEAN else "bound"
+    ideal = "as certified" if words.get("promise") else "ideal"
+    kalman = "Kalman filter" + " with every reading at once" * bool(words.get("promise"))
     for label, key, beside in (
         ("γ", "gamma", {}),
         ("ω", "omega", {}),
         ("level", "level", {"true_level": "true", "central_level": "central bound"}),
+        ("leak", "leak" if m.get("leak") or words.get("promise") else "", {}),
+        ("input leak", "input_leak" if m.get("input_leak") else "", {}),
         ("excess", "excess", {"least_level": "times the least possible level,"}),
         ("true level", "" if "level" in m else "true_level", {"central_level": "central bound"}),
         ("H∞ norm", "hinf_norm", {}),
-        ("RMS error", "rms_error", {"kalman_rms_error": "Kalman filter"}),
-        ("RMS error", "filtered_rms_error", {"kalman_filtered_rms_error": "Kalman filter"}),
+        ("RMS error", "rms_error", {"kalman_rms_error": kalman}),
+        ("RMS error", "filtered_rms_error", {"kalman_filtered_rms_error": kalman}),
         ("decay rate", "decay_rate", {}),
-        ("error energy", "error_energy", {"energy_bound": "bound"}),
+        ("error energy", "error_energy", {"energy_bound": bound}),
         ("deployed", "deployed_energy", {"energy_growth": "error energy, up by a factor of"}),
-        ("error left", "remaining_error", {"remaining_error_ideal": "deployed; ideal"}),
+        ("error left", "remaining_error", {"remaining_error_ideal": f"deployed; {ideal}"}),
         ("stable period", "longest_period", {}),
         ("stable delay", "longest_delay", {}),
     ):

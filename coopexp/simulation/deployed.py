@@ -1,4 +1,4 @@
-"""The estimators as they would run: sampled, with imperfect links. No certificate covers this.
+"""The estimators as they would run: sampled, on any links, whether certified or not.
 
 At each sample an estimator reads its sensors and sends its messages, the innovations last. It
 then advances one period with those readings and the latest messages held.
@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,10 +20,12 @@ from coopexp.errors import InputError, is_number, require_positive
 from coopexp.estimator.hold import running_period
 from coopexp.estimator.running import Running
 from coopexp.names import Lookup
+from coopexp.network.channel import whole_periods
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array
 from coopexp.parameters import DEPLOYMENT, SCENARIO
 from coopexp.plants.plant import Plant
+from coopexp.simulation.channel import losses
 from coopexp.simulation.ideal import Simulation
 from coopexp.simulation.scenario import MAX_SAMPLES, Scenario, Timeline
 from coopexp.simulation.signals import MAX_PIECES
@@ -43,19 +45,22 @@ class Deployment:
     "at": time}` or `{"sensor": name, "at": time}`. A receiver keeps the last value that it got,
     but takes a missing innovation as 0, and a failed sensor corrects nothing. A discrete design
     runs at its own period.
+
+    A design for a channel loses whole packets, by default as often as its channel does, and coasts
+    if it was made for loss. A message that comes before its channel's delay waits.
     """
 
     period: float = 0.01
     delay: float = 0.0
-    loss: float = 0.0
+    loss: float | None = None
     quantum: float = 0.0
     failures: Sequence[Mapping[str, Any]] = ()
 
     def __post_init__(self) -> None:
         require_positive(DEPLOYMENT.period, self.period)
-        for key in ("delay", "loss", "quantum"):
+        for key in ("delay", "quantum", *["loss"] * (self.loss is not None)):
             require_positive(getattr(DEPLOYMENT, key), getattr(self, key), or_zero=True)
-        if self.loss > 1:
+        if self.loss and self.loss > 1:
             raise InputError(f"{DEPLOYMENT.loss} is a probability, at most 1, not {self.loss}.")
 
     @property
@@ -68,6 +73,14 @@ class Deployment:
         if self.period != Deployment.period:
             running_period(plant, self.period, DEPLOYMENT.period)
         return replace(self, period=plant.period or self.period)
+
+    def on(self, network: Network) -> Deployment:
+        """At the network's period, and with what its channel adds."""
+        fitted, channel = self.fitted(network.plant), network.channel
+        if channel.delay:
+            lag = whole_periods(max(self.delay, channel.delay), fitted.period)
+            fitted = replace(fitted, delay=lag * fitted.period)
+        return replace(fitted, loss=channel.loss) if self.loss is None else fitted
 
     def validate(self, network: Network, scenario: Scenario, final: bool = True) -> None:
         """Raise now what would be wrong later. Unless they are `final`, links may yet be added."""
@@ -118,7 +131,7 @@ def deploy(design: Design, deployment: Deployment, scenario: Scenario | None = N
     the noise and the known input have at its instant.
     """
     network, plant, part = design.network, design.network.plant, design.network.partition
-    scenario, deployment = (scenario or Scenario()).fitted(design), deployment.fitted(plant)
+    scenario, deployment = (scenario or Scenario()).fitted(design), deployment.on(network)
     h = deployment.period
     scenario.validate(part)
     deployment.validate(network, scenario)
@@ -128,9 +141,10 @@ def deploy(design: Design, deployment: Deployment, scenario: Scenario | None = N
     drive, pieces = sp.hstack([plant.B, plant.Bu], "csr"), iter(timeline)
     steps = stepper(plant.A, drive, None, len(set(timeline.lengths)), plant.period)
     running = Running(design.estimators.held(h), deployment.lag, deployment.quantum)
-    link_ends, sensor_ends = (end - 1e-9 * h for end in deployment.lifetimes(network))
+    ends = np.concatenate(deployment.lifetimes(network)) - 1e-9 * h
 
-    x, rng = scenario.initial_state(plant), scenario.rng(3)
+    x, readings = scenario.initial_state(plant), plant.readings
+    lost = _losses(design, deployment.loss or 0, scenario.rng(3))
     states, errors, energy = [], [], np.zeros(part.size)
     with np.errstate(over="ignore", invalid="ignore"):
         for k, count in enumerate([*np.diff(timeline.index(samples)), 0]):
@@ -144,12 +158,27 @@ def deploy(design: Design, deployment: Deployment, scenario: Scenario | None = N
             for piece in range(count):
                 length, (v, eta, u) = next(pieces)
                 if piece == 0:
-                    arrives = samples[k] < link_ends
-                    if deployment.loss:
-                        arrives &= rng.random(len(arrives)) >= deployment.loss
+                    arrives, seen = np.split(
+                        (samples[k] < ends) & ~next(lost), [len(network.links)]
+                    )
                     y = plant.C @ x + plant.D @ u + plant.Dv @ v + plant.noise * eta
-                    running.step(u, y, samples[k] < sensor_ends, arrives)
+                    running.step(u, y, seen & readings.due(k), arrives)
                 x = steps.advance(x, np.concatenate([v, u]), length)
     times = np.array([float(f"{samples[k]:.14g}") for k in sorted(kept)])
     energies = np.bincount(part.estimator, energy, part.count)
     return Simulation(times, np.array(states), np.array(errors), energies)
+
+
+def _losses(design: Design, loss: float, rng: np.random.Generator) -> Iterator[Array]:
+    """Which messages and then which readings are lost, at each sample.
+
+    A design that knows nothing of packets loses each number on its own.
+    """
+    network = design.network
+    if network.windows or not network.ideal:
+        yield from losses(design, loss, rng)
+    lost = np.zeros(len(network.links) + len(network.plant.sensors), bool)
+    while True:
+        if loss:
+            lost[: len(network.links)] = rng.random(len(network.links)) < loss
+        yield lost

@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 from coopexp.analysis.design import Design
+from coopexp.analysis.sampled_stability import mean_rate
 from coopexp.numerics.limits import MAX_DENSE
 from coopexp.numerics.spectrum import rates, rightmost
 from coopexp.simulation.signals import round_down
+
+ON_CHANNEL = 10_000  # Samples that take about a second, one at a time.
 
 
 def natural_horizon(design: Design) -> float:
     """Five time constants of the slowest error, or less where an unstable plant would run away."""
     plant, system, alpha = design.network.plant, design.error_system, design.alpha
-    slowest = -rightmost(system.A, MAX_DENSE, alpha, plant.time)[0].real
+    if design.network.ideal:
+        slowest = -rightmost(system.A, MAX_DENSE, alpha, plant.time)[0].real
+    else:
+        slowest = max(-mean_rate(design).value, 5 / (ON_CHANNEL * (plant.period or 1)))
     horizon = 5 / max(slowest, alpha / 2)
     if sum(system.B_v.shape) + system.B_eta.shape[1] > MAX_DENSE:
         # The sparse steps have to follow the fast modes.

@@ -63,7 +63,13 @@ class Scenario:
         automatic, period = self.horizon == "auto", design.network.plant.period
         if period and not automatic and self.horizon < 2 * period:
             log.warning(f"{SCENARIO.horizon} is under two periods, so 100 periods are simulated.")
-        return self._spanning(natural_horizon(design) if automatic else self.horizon, period)
+        horizon = natural_horizon(design) if automatic else self.horizon
+        if not design.network.ideal and horizon > signals.MAX_PIECES * (period or 1):
+            raise InputError(
+                f"A channel is simulated a sample at a time, for at most {signals.MAX_PIECES:,} "
+                f"periods. Shorten {SCENARIO.horizon}."
+            )
+        return self._spanning(horizon, period)
 
     def _spanning(self, horizon: float, period: float | None) -> Scenario:
         if period:
@@ -180,6 +186,8 @@ def _with_shared_noise(v: Signal, noise: Signal, shared: Array, p: int) -> tuple
 
 def _worst_input(design: Design) -> tuple[float, Array]:
     gamma, omega = (design.gamma, design.omega) if design.certificate else design.reference
+    if design.network.plant.readings.cycle > 1:
+        raise InputError(f"With {PLANT.every} no one sine is the worst. Use sine or white.")
     peak = worst_case(design, (gamma, omega))
     if not np.isfinite(peak.gain):
         raise InputError("The error is unstable, so no sine is the worst. Use sine or white.")

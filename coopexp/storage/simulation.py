@@ -62,7 +62,9 @@ def read_simulation(folder: RunFolder, partition: Partition) -> Simulation:
     energies = Table(folder.path, "energy").sorted_by("estimator").column("error_energy", float)
     envelope = norms.column("envelope", float) if "envelope" in norms.table.column_names else None
     bound = folder.summary.metrics.get("energy_bound")
-    return Simulation(times, true[:, partition.owner_slot], error, energies, bound, envelope)
+    expected = bool(folder.summary.channel.get("loss") or partition.plant.readings.dropout.any())
+    x = true[:, partition.owner_slot]
+    return Simulation(times, x, error, energies, bound, envelope, expected)
 
 
 def read_error_norm(folder: RunFolder, name: str) -> tuple[Array, Array]:

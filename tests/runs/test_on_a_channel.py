@@ -160,3 +160,16 @@ def test_the_central_filter_takes_slow_sensors_and_says_that_it_has_no_links(coo
 def test_a_baseline_says_what_it_ignores(coopexp):
     done = coopexp("run", *CHAIN, *RADIO, "synthesis=decentralized", "pipeline=evaluate")
     assert done.status == 0 and "chosen without channel.delay and channel.loss and" in done.out
+
+
+def test_deploy_is_by_default_what_is_certified_and_says_when_it_is_not(coopexp, run):
+    settings = ["run", f"from_run={run}", "pipeline=deploy", "simulation.horizon=5"]
+    done = coopexp(*settings, "hydra.run.dir=a")
+    assert summary("a")["metrics"]["energy_growth"] == pytest.approx(1)
+    assert "does not cover" not in done.out
+    for words in ("2 periods), 10% of packets", "y2 every 2", "expected squares", "bursts", "leak"):
+        assert words in " ".join(done.out.split()) and words in coopexp("verify", "a").out
+    done = coopexp(*settings, "deployment.delay=3", "deployment.loss=0")
+    assert (
+        "a longer delay than channel.delay or another loss" in done.out and "unstable" in done.out
+    )

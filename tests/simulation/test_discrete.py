@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 import coopexp as cx
 from coopexp.analysis.sampled_stability import growth_rate, limits
-from coopexp.simulation import ideal, stepping
+from coopexp.simulation import guarantee, stepping
 from helpers import every_link, stepped_apart
 
 X0 = [1.0, -2.0, 0.5, 3.0, -1.0, 2.0]
@@ -100,9 +100,9 @@ def test_an_automatic_horizon_follows_the_unit_of_time(unit):
 
 def test_the_envelope_of_a_connected_certificate_needs_no_dense_inverse(monkeypatch):
     P = sp.diags_array([-1, 2.1, -1], offsets=[-1, 0, 1], shape=(300, 300), format="csr")
-    exact = ideal._inverse_norm(P)
-    monkeypatch.setattr(ideal, "MAX_INVERTED", 10)
-    assert exact <= ideal._inverse_norm(P) < 1.05 * exact
+    exact = guarantee._inverse_norm(P)
+    monkeypatch.setattr(guarantee, "MAX_INVERTED", 10)
+    assert exact <= guarantee._inverse_norm(P) < 1.05 * exact
 
 
 def test_an_input_needs_known_inputs(coopexp):
