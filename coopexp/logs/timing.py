@@ -156,7 +156,10 @@ class Timing:
             remedy = f"Design with {PLANT.period(period)}, or resample the log."
             remedy += self._other_unit(period / self.usual)
         else:
-            remedy = f"No one period fits. Design in continuous time, with {PLANT.period(None)}."
+            remedy = (
+                f"No one period fits. Design in continuous time, with {PLANT.period(None)}, and "
+                f"estimate with {LOG.filter('kalman')}."
+            )
         column = self.log.table.headers[self.log.columns.time or 0]
         return InputError(
             f"{self.log.table.place(samples.rows[wrong.start + 1])}: by column '{column:.40}', the "

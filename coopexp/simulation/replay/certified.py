@@ -46,13 +46,13 @@ class Certified:
 
     def rows(self, pieces: Iterator[Timed]) -> Iterator[Rows]:
         """Each piece in turn."""
-        ahead = _at_least(ROWS, pieces)
+        ahead = at_least(ROWS, pieces)
         self.start, P, self.note = self._start(_joined(ahead, slice(ROWS)))
         self.filter.start(self.start)
         bars, cycle = None, Phases(self.plant.readings)
         for piece in chain(ahead, pieces):
             s, spans, gaps = piece
-            self.latest = _at_least(PROBED, iter([piece, *self.latest]))
+            self.latest = at_least(PROBED, iter([piece, *self.latest]))
             stacked, predicted = self.filter.run(s.u, s.y, spans, gaps)
             states, std = self._owned(stacked), None
             if self.spread:
@@ -148,7 +148,7 @@ def _every(plant: Plant, seen: Array, gaps: Array) -> dict[str, Any]:
     return {plant.sensors[k]: list(rate) if rate[1] else rate[0] for k, rate in given.items()}
 
 
-def _at_least(rows: int, pieces: Iterator[Timed]) -> list[Timed]:
+def at_least(rows: int, pieces: Iterator[Timed]) -> list[Timed]:
     """The next pieces, until they have so many rows."""
     taken = []
     for piece in pieces:

@@ -60,7 +60,7 @@ class Filter:
 
     def run(self, u: Array, y: Array, spans: Array, gaps: Array) -> tuple[Array, Array]:
         """The deviations x̂ before each row, and the readings that they predict."""
-        u = self._held(u) - self.u0
+        u = self.held(u) - self.u0
         fed = (self.D @ u.T).T + self.y0 if self.D.nnz else self.y0
         y = y if self.corrects else y[:, :0]
         w = np.empty((u.shape[1] + y.shape[1], len(u))).T  # By columns, as the log's values are.
@@ -83,7 +83,7 @@ class Filter:
         before, x = self.recursion.run(x, w, seen, np.insert(spans, after, gaps[after - 1]))
         return np.delete(before, after + np.arange(len(after)), axis=0), x
 
-    def _held(self, u: Array) -> Array:
+    def held(self, u: Array) -> Array:
         """The inputs, with each missing one at its last value."""
         if (missing := np.isnan(u)).any():
             latest = np.where(missing, 0, np.arange(1, len(u) + 1)[:, None])

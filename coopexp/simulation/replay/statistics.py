@@ -17,6 +17,8 @@ from coopexp.logs.hints import Hints
 from coopexp.numerics.arrays import Array
 from coopexp.parameters import LOG, PLANT
 from coopexp.simulation.replay.advice import advice
+from coopexp.simulation.replay.central import is_uneven, outdone
+from coopexp.simulation.replay.certified import Certified
 from coopexp.simulation.replay.options import Options
 from coopexp.simulation.replay.verdict import require_sense
 from coopexp.simulation.replay.walk import Replay
@@ -118,7 +120,12 @@ def statistics_of(replay: Replay) -> Statistics:
         "state_error_rms": _pooled(x.rms, x.size),
     }
     notes = [*replay.source.notes(), *_outside(replay, sensors["missing"])]
-    if not replay.log.codes.named:  # A code that is taken as a value would get the model blamed.
+    # A code that is taken as a value would get the model blamed, and so would constant gains.
+    if isinstance(replay.source, Certified) and (
+        better := outdone(plant, replay.source.latest[::-1], replay.innovations, due[0])
+    ):
+        notes.append(better)
+    elif not replay.log.codes.named:
         notes += advice(plant, replay.innovations, replay.misses, due, replay.log.table.place)
     for note in notes:
         log.warning("%s", note)
@@ -132,7 +139,8 @@ def statistics_of(replay: Replay) -> Statistics:
 
 def _outside(replay: Replay, missing: Array) -> Iterator[str]:
     """What the certificate does not cover."""
-    plant, outside = replay.plant, "That is outside the certificate."
+    certified = isinstance(source := replay.source, Certified)
+    plant, outside = replay.plant, " That is outside the certificate." * certified
     if replay.log.columns.time is None:
         hint = LOG.columns.at("time")("HEADER")
         yield f"No column is taken as time ({hint}), so the rows count as one period apart."
@@ -142,22 +150,24 @@ def _outside(replay: Replay, missing: Array) -> Iterator[str]:
     missing = np.maximum(missing - (rows - due), 0)
     if (missing := missing * (missing > lost + 4 * np.sqrt(lost))).any():
         each = listing(f"{plant.sensors[k]} {missing[k]:,}" for k in np.flatnonzero(missing))
-        yield f"Missing readings, which gave no correction: {each}. {outside}"
+        yield f"Missing readings, which gave no correction: {each}.{outside}"
     if replay.missing_inputs:
-        yield f"Missing inputs, held at their last value: {replay.missing_inputs:,}. {outside}"
+        yield f"Missing inputs, held at their last value: {replay.missing_inputs:,}.{outside}"
     if replay.gaps:
         length = (
             f"{replay.skipped:,.0f} samples" if plant.period else f"a time of {replay.skipped:g}"
         )
         yield (
             f"Gaps, which were predicted across with the inputs held: {replay.gaps:,}, of {length} "
-            f"in all; the first is after {replay.log.table.place(replay.first_gap)}. {outside}"
+            f"in all; the first is after {replay.log.table.place(replay.first_gap)}.{outside}"
         )
-    if not plant.period:
+    if isinstance(source, Certified) and not plant.period:
+        remedy = f"{PLANT.period(replay.timing.usual)} designs for this log's rate."
+        if is_uneven(source.latest):
+            remedy = f"{LOG.filter('kalman')} takes each at its own time."
         yield (
             f"The design is continuous, so each reading is held until the next, and the "
-            f"certificate counts that lag as noise. {PLANT.period(replay.timing.usual)} designs "
-            f"for this log's rate."
+            f"certificate counts that lag as noise. {remedy}"
         )
 
 

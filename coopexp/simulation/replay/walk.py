@@ -16,6 +16,7 @@ from coopexp.logs.hints import Hints
 from coopexp.logs.samples import Log
 from coopexp.logs.timing import Timed, Timing
 from coopexp.numerics.arrays import Array, entries
+from coopexp.simulation.replay.central import Central
 from coopexp.simulation.replay.certified import Certified
 from coopexp.simulation.replay.filter import Filter
 from coopexp.simulation.replay.options import Options
@@ -44,6 +45,8 @@ class Estimated(NamedTuple):
 
 
 def _source(design: Design, options: Options, timing: Timing) -> Source:
+    if options.filter == "kalman":
+        return Central(design.network.plant, options)
     return Certified(design, options, timing)
 
 

@@ -1,0 +1,1 @@
+"""The central time-varying Kalman filter, and the noise sizes that make a log most likely."""
