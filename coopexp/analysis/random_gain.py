@@ -13,7 +13,8 @@ from coopexp.numerics.bisection import bisect
 from coopexp.numerics.moments import Stochastic, definite, game
 from coopexp.numerics.norms import level_guess
 
-FLOOR = 1e-10  # Of the largest variance, for the unit of a state that the input hardly reaches.
+# The least unit of a state, as a share of the terms that it is made of, and of the largest unit.
+CANCELS, UNREACHED = 1e-3, 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +41,11 @@ class Gain:
         rate, d = alpha * (plant.period or 0), random.units(_state_units(design), sizes, part)
         weight = sp.eye_array(random.output.shape[0], format="csr") if closed else design.W
         system = random.dense(part, sizes, d)[0].damped(np.exp(rate / 2))
-        Q = system.forcing()
-        X = system.steady(Q + (FLOOR * abs(Q).max() or 1.0) * np.eye(len(d)), 1e-3)
-        if X is None or not (np.einsum("kii->ki", X) > 0).all():
+        if (X := system.steady(system.forcing(), 1e-3)) is None:
             return None
-        spread = np.sqrt(np.einsum("kii->ki", X).max(axis=0))
+        spread = np.sqrt(abs(np.einsum("kii->ki", X)).max(axis=0))
+        terms = np.linalg.norm(system.F * spread, axis=2).max(axis=0)
+        spread = np.maximum(spread, np.maximum(CANCELS * terms, UNREACHED * spread.max() or 1.0))
         d, X = d * spread, X / np.outer(spread, spread)
         system = random.dense(part, sizes, d)[0].damped(np.exp(rate / 2))
         W = random.weight(weight).toarray() * np.outer(d, d)

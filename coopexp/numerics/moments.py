@@ -20,7 +20,8 @@ from coopexp.numerics.arrays import Array
 from coopexp.numerics.krylov import arnoldi
 
 ROUNDS = 4  # Estimates, commands, readings, innovations.
-NEGLIGIBLE = 1e-9  # The size of a power of F, or of its remainder, that no longer counts.
+NEGLIGIBLE = 1e-8  # The size of a power of F, or of its remainder, that no longer counts.
+TINY = 1e-50  # Smaller entries of a power would become subnormal, which is very slow.
 DOUBLINGS = 40  # A mode that outlasts 2⁴⁰ cycles is taken as unstable.
 COMPRESSED = 200  # Rows, from which a power of F is tried for low rank.
 KRYLOV = 60
@@ -202,6 +203,7 @@ def _stein(F: Array) -> Solver | None:
                 break
             powers.append(F)
             F = F @ F
+            F[abs(F) < TINY] = 0
 
     def solve(Q: Array) -> Array:
         for power in powers:
@@ -217,6 +219,6 @@ def _low_rank(F: Array) -> tuple[Array, Array] | None:
     images = F @ probes
     U, R = np.linalg.qr(images)
     # What the last probes add to the range of the others shows how much of F lies outside it.
-    if abs(R.diagonal()[-5:]).max() > NEGLIGIBLE * abs(R[0, 0]) / 100:
+    if abs(R.diagonal()[-5:]).max() > NEGLIGIBLE * abs(R[0, 0]) / 10:
         return None
     return U, U.T @ F

@@ -75,5 +75,5 @@ def test_random_networks_give_a_true_design_or_none():
 
 @pytest.mark.parametrize("method", ["joint", "paper"])
 def test_a_method_without_a_discrete_form_says_so(method):
-    with pytest.raises(cx.InputError, match=f"{method} has no discrete form"):
+    with pytest.raises(cx.InputError, match=f"{method}` has no discrete form"):
         getattr(cx.synthesis, method)(wired(cx.plants.heat(2).sampled(0.1)), cx.Spec())
