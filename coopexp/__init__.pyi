@@ -21,10 +21,12 @@ from .simulation import Scenario as Scenario
 from .simulation import deploy as deploy
 from .simulation import signals as signals
 from .simulation import simulate as simulate
+from .simulation.replay.calibration import Fitted as Fitted
 from .simulation.replay.statistics import Estimates as Estimates
 from .simulation.replay.statistics import estimate as estimate
 from .simulation.replay.stepper import Stepper as Stepper
 from .storage.design import load_design as load_design
+from .storage.fitted import fit as fit
 from .synthesis import Solver as Solver
 from .synthesis import Spec as Spec
 from .synthesis.front_door import control as control

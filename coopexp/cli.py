@@ -62,19 +62,8 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument("--uri", help=uri)
 
     sub = command("estimate", "run the estimators on recorded data", run=True)
-    sub.add_argument("log", metavar="LOG", help="a CSV, xlsx, Parquet or .mat file")
+    _add_log(sub)
     sub.add_argument("-o", "--output", help="a .csv or .parquet file (default: in RUN/estimates)")
-    header = "the column of time, or of a sensor, input or state; a position, or nothing for none"
-    sub.add_argument("--column", **many, metavar="NAME=HEADER", help=header)
-    sub.add_argument("--time-scale", type=float, help="the model's time in one unit of the log's")
-    orders = ["day-first", "month-first", "year-first"]
-    sub.add_argument("--dates", choices=orders, help="how to read 01/02/24")
-    sub.add_argument(
-        "--date-format", metavar="FORMAT", help="as for strptime: '%%d.%%m.%%Y %%H:%%M'"
-    )
-    sub.add_argument("--missing", **many, metavar="VALUE", help="a code for no reading: -999, ERR")
-    sub.add_argument("--decimal", choices=["point", "comma"], help="how to read 1,234")
-    sub.add_argument("--sheet", help="the sheet of a workbook")
     when = "before each row's readings (default), after them, or from the whole log"
     sub.add_argument("--estimate", choices=["predicted", "filtered", "smoothed"], help=when)
     whose = "the certified estimators (default), or a central time-varying Kalman filter"
@@ -84,6 +73,14 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument("--std", action="store_true", help="add a column NAME_std for each state")
     sub.add_argument("--untracked", action="store_true", help="do not log to MLflow")
     sub.add_argument("--uri", help=uri)
+
+    sub = command("fit", "the noise sizes that make a log most likely")
+    sub.add_argument("model", metavar="MODEL", help="a model's file, as for 'coopexp design'")
+    _add_log(sub)
+    sub.add_argument("-o", "--output", required=True, help="the fitted model: .yaml or .json")
+    sub.add_argument(
+        "overrides", metavar="plant.KEY=VALUE", nargs="*", default=[], help="as for design"
+    )
 
     sub = command("export", "the estimators as state-space models, or as C for a device", run=True)
     sub.add_argument("--period", type=float, help="sample a continuous design at this period")
@@ -108,17 +105,43 @@ def parser() -> argparse.ArgumentParser:
     return root
 
 
+def _add_log(sub: argparse.ArgumentParser) -> None:
+    """A log, and the flags that say how to read it."""
+    many: dict[str, Any] = {"action": "append", "default": []}
+    sub.add_argument("log", metavar="LOG", help="a CSV, xlsx, Parquet or .mat file")
+    header = "the column of time, or of a sensor, input or state; a position, or nothing for none"
+    sub.add_argument("--column", **many, metavar="NAME=HEADER", help=header)
+    sub.add_argument("--time-scale", type=float, help="the model's time in one unit of the log's")
+    orders = ["day-first", "month-first", "year-first"]
+    sub.add_argument("--dates", choices=orders, help="how to read 01/02/24")
+    sub.add_argument(
+        "--date-format", metavar="FORMAT", help="as for strptime: '%%d.%%m.%%Y %%H:%%M'"
+    )
+    sub.add_argument("--missing", **many, metavar="VALUE", help="a code for no reading: -999, ERR")
+    sub.add_argument("--decimal", choices=["point", "comma"], help="how to read 1,234")
+    sub.add_argument("--sheet", help="the sheet of a workbook")
+
+
 def dispatch(arguments: list[str]) -> int:
     """Do what the command line says, and return the exit status."""
-    with spelt(as_flag if arguments[:1] == ["estimate"] else as_key):
+    with spelt(as_flag if arguments[:1] in (["estimate"], ["fit"]) else as_key):
         return _attempt(arguments)
+
+
+def _parsed(arguments: list[str]) -> argparse.Namespace:
+    """Overrides may also follow the flags, where argparse does not look for them."""
+    options, rest = parser().parse_known_args(arguments)
+    if "overrides" not in options or any(word.startswith("-") for word in rest):
+        return parser().parse_args(arguments) if rest else options
+    options.overrides = [*options.overrides, *rest]
+    return options
 
 
 def _attempt(arguments: list[str]) -> int:
     try:
         if arguments[:1] in (["design"], ["run"]):  # Hydra reads their arguments.
             return int(import_module(f"coopexp.commands.{arguments[0]}").main(arguments[1:]))
-        options = vars(parser().parse_args(arguments))
+        options = vars(_parsed(arguments))
         name = options.pop("command")
         return int(getattr(import_module(f"coopexp.commands.{name}"), name)(**options))
     except (InputError, NoDesign) as error:

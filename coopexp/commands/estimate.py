@@ -9,6 +9,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from coopexp.commands.flags import columns_of
 from coopexp.commands.stored import usable_design
 from coopexp.errors import DONE, NO_DESIGN, InputError, listing
 from coopexp.logs.hints import Hints
@@ -36,10 +37,8 @@ def estimate(
     **settings: Any,
 ) -> int:
     """Write the estimates, their statistics and a figure, and track them under the design."""
-    if wrong := [entry for entry in column if "=" not in entry]:
-        raise InputError(f"--column {wrong[0]}: give NAME=HEADER, as in --column T1=Temperature.")
     options = Options.taken_from(settings)
-    hints = Hints(dict(entry.split("=", 1) for entry in column), **settings)
+    hints = Hints(columns_of(column), **settings)
     folder = RunFolder.open(run)
     path = _destination(output, Path(log), folder.path)
     figure = f"{path.stem}_figure"

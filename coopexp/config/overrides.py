@@ -114,6 +114,23 @@ def _prepared(override: str, sweep: bool) -> str:
     return override
 
 
+def plant_keys(given: list[str]) -> dict[str, Any]:
+    """Overrides of `plant`, as keywords, for a command that composes no config."""
+    keys: dict[str, Any] = {}
+    for override in given:
+        parsed = _parsed(_prepared(override, sweep=False))
+        section, *path = key_of(override).split(".", 2)
+        if section != "plant" or not path or parsed is None or parsed.is_sweep_override():
+            raise InputError(
+                f"{redacted(override)}: this command takes keys of plant, with one value each, as "
+                f"in plant.period=0.1. Flags describe the log."
+            )
+        value = parsed.value()
+        earlier = keys[path[0]] if isinstance(keys.get(path[0]), dict) else {}
+        keys[path[0]] = earlier | {path[1]: value} if path[1:] else value
+    return keys
+
+
 def require_options(given: list[str], groups: Collection[str]) -> None:
     """Refuse a number or the like where a group wants the name of an option."""
     for override in given:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 from coopexp.errors import InputError
 from coopexp.plants.convert.sample_time import UNKNOWN
 from coopexp.plants.files.matrix import Labelled
 from coopexp.plants.files.stored import read_plant, stored_timing
+from coopexp.plants.plant import Plant
 from coopexp.tables.variables import Variable, Variables
 
 FILE = "plant.parquet"
@@ -18,6 +20,15 @@ def read(path: Path) -> Variables:
     if path.name != FILE:
         raise InputError(f"The only Parquet file that holds a plant is a run's {FILE}. Name that.")
     plant = read_plant(path.parent, *stored_timing(path.parent))
+    matrices, settings = entries(plant)
+    matrices["B"] = Labelled(plant.B, columns=plant.disturbances)
+    return {name: Variable.of(M) for name, M in matrices.items()} | {
+        key: Variable.of(value, setting=True) for key, value in settings.items()
+    }
+
+
+def entries(plant: Plant) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The matrices and the settings from which a plant is read again."""
     settings = {
         "states": plant.states,
         "sensors": plant.sensors,
@@ -31,9 +42,5 @@ def read(path: Path) -> Variables:
         "x0": plant.x0,
         "P0": plant.P0,
     }
-    roles = ["A", "C", *(["Bu", "D"] if plant.inputs else []), *["Dv"] * bool(plant.Dv.nnz)]
-    matrices = {role: getattr(plant, role) for role in roles}
-    matrices["B"] = Labelled(plant.B, columns=plant.disturbances)
-    return {name: Variable.of(M) for name, M in matrices.items()} | {
-        key: Variable.of(value, setting=True) for key, value in settings.items()
-    }
+    roles = ["A", "B", "C", *(["Bu", "D"] if plant.inputs else []), *["Dv"] * bool(plant.Dv.nnz)]
+    return {role: getattr(plant, role) for role in roles}, settings

@@ -26,7 +26,7 @@ WORTH = 0.1  # A gain in log-likelihood that is worth another search.
 PRECISION = 1e-6  # Of the log-likelihood, at which a search ends.
 SEARCHES, ITERATIONS = 6, 300
 DOUBTFUL = np.log(2)  # The standard error of a logarithm, above which its size is not determined.
-NUDGE = 1e-2  # Of a logarithm, for the curvature.
+NUDGE = 1e-3  # Of a logarithm, for the curvature.
 
 
 class Verdict(enum.Enum):
@@ -139,9 +139,12 @@ class _Search:
 
     def errors(self, logs: Array) -> Array:
         """From the inverse of the curvature, with the sizes at their floor held there."""
-        free, gradient = logs >= self.low + NUDGE, self.slope(logs)[1]
-        H = np.array([self.slope(logs + NUDGE * unit)[1] - gradient for unit in np.eye(len(logs))])
-        values, V = np.linalg.eigh((H + H.T)[np.ix_(free, free)] / (2 * NUDGE))
+        free = logs >= self.low + NUDGE
+        # Central differences: a ridge is flat to far less than a one-sided one is wrong by.
+        nudges = NUDGE * np.eye(len(logs))[free]
+        rises = [self.slope(logs + nudge)[1] - self.slope(logs - nudge)[1] for nudge in nudges]
+        H = np.reshape(rises, nudges.shape)[:, free] / (2 * NUDGE)
+        values, V = np.linalg.eigh((H + H.T) / 2)
         errors = np.full(len(logs), np.nan)
         errors[free] = np.sqrt(V**2 @ (1 / np.maximum(values, PULL)))
         return errors
