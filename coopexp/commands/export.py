@@ -5,6 +5,8 @@ from __future__ import annotations
 import shlex
 from pathlib import Path
 
+import numpy as np
+
 from coopexp.analysis.design import Design
 from coopexp.commands.stored import usable_design
 from coopexp.errors import DONE, NO_DESIGN, InputError, listing, require_positive
@@ -14,6 +16,7 @@ from coopexp.export.c.folder import write_sources
 from coopexp.export.c.sources import sources
 from coopexp.export.statespace import content, write_json, write_mat, write_npz
 from coopexp.files import together
+from coopexp.runs.catalog import counted
 from coopexp.runs.console import Console
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.outputs import refuse_overwriting
@@ -80,12 +83,17 @@ def _write_models(design: Design, period: float | None, paths: list[Path]) -> No
                 with (draft / path.name).open("wb") as file:
                     WRITERS[path.suffix.lower()](models, file)
     print(*(f"wrote {path}" for path in paths), sep="\n")
+    if delay := design.estimators.delay:
+        print(f"Delay every link by {counted(delay, 'period')}, as each model's input_delay says.")
+    if design.feedback and np.isfinite(design.feedback.limits).any():
+        print("The models are linear, so clip each command to its limits.")
 
 
 def _write_c(design: Design, run: str, period: float | None, real: str, paths: list[Path]) -> None:
     made, plant = sources(design, run, period, real), design.network.plant
     if made.rate and made.rate.below(0):
-        print(f"The sampled network is stable: its growth rate is {made.rate:.3g}.")
+        what = "closed loop" if design.feedback else "network"
+        print(f"The sampled {what} is stable: its growth rate is {made.rate:.3g}.")
     if made.loss and made.loss.share <= HARMLESS:
         print(
             f"In a trial near the operating point, float put no estimate off by more than "

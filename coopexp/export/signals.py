@@ -9,7 +9,7 @@ from itertools import islice
 
 import numpy as np
 
-from coopexp.network.links import PARTIAL
+from coopexp.network.links import COMMAND, CONTROL, COUPLING, INNOVATION, PARTIAL
 from coopexp.network.network import Network
 
 
@@ -18,7 +18,7 @@ class Signals:
     """Distinct identifiers, such as `y1`, `x23_at_4`, `y1_part_at_2` and `y1_innovation`.
 
     Links that carry the same number have the same name. `constant` is empty without an
-    operating point.
+    operating point. `commands` has a name for each input, which only an actuator uses.
     """
 
     sensors: list[str]
@@ -26,33 +26,43 @@ class Signals:
     inputs: list[str]
     constant: list[str]
     links: list[str]
+    commands: list[str]
 
     @classmethod
     def of(cls, network: Network) -> Signals:
         """The names in a network."""
         plant, part, links = network.plant, network.partition, network.links
         held = zip(part.state, part.estimator, strict=True)
-        keys = list(
-            zip(*(c.tolist() for c in (links.kind, links.output, links.source)), strict=True)
-        )
-        computed = {
-            (kind, y, k): plant.sensors[y]
-            + (f"_part_at_{part.names[k]}" if kind == PARTIAL else "_innovation")
-            for kind, y, k in (keys[i] for i in np.flatnonzero(links.state < 0))
-        }
+        kinds = np.where(links.state < 0, links.kind, COUPLING)  # A forecast serves both kinds.
+        keys = list(zip(*(c.tolist() for c in (kinds, links.subject, links.source)), strict=True))
+        own_names = (links.state < 0) | bool(network.channel.lag(plant.period))
+        computed = {keys[i]: _name(network, *keys[i]) for i in np.flatnonzero(own_names)}
         groups = [
             list(plant.sensors),
             [f"{plant.states[x]}_at_{part.names[k]}" for x, k in held],
             list(plant.inputs),
             ["one"] if plant.operating_point else [],
             list(computed.values()),
+            [f"{name}_command" for name in plant.inputs],
         ]
         names = iter(identifiers(name for group in groups for name in group))
-        sensors, slots, inputs, constant, rest = (list(islice(names, len(g))) for g in groups)
+        sensors, slots, inputs, one, rest, commands = (list(islice(names, len(g))) for g in groups)
         named = dict(zip(computed, rest, strict=True))
         pairs = zip(network.source_slot, keys, strict=True)
-        carried = [slots[slot] if slot >= 0 else named[key] for slot, key in pairs]
-        return cls(sensors, slots, inputs, constant, carried)
+        carried = [named.get(key) or slots[slot] for slot, key in pairs]
+        return cls(sensors, slots, inputs, one, carried, commands)
+
+
+def _name(network: Network, kind: int, subject: int, source: int) -> str:
+    plant, at = network.plant, network.partition.names[source]
+    subjects, end = {
+        COUPLING: (plant.states, f"forecast_at_{at}"),
+        PARTIAL: (plant.sensors, f"part_at_{at}"),
+        INNOVATION: (plant.sensors, "innovation"),
+        CONTROL: (plant.inputs, f"feedback_at_{at}"),
+        COMMAND: (plant.inputs, "applied"),
+    }[kind]
+    return f"{subjects[subject]}_{end}"
 
 
 def identifiers(names: Iterable[str]) -> list[str]:

@@ -10,8 +10,9 @@ import numpy as np
 from coopexp.analysis.design import Design
 from coopexp.export.estimators import estimators
 from coopexp.export.signals import Signals
-from coopexp.network.links import KINDS
+from coopexp.network.links import CONTROL, INNOVATION, KINDS, PARTIAL
 from coopexp.network.network import Network
+from coopexp.numerics.arrays import Array
 
 WIRING = ["signal", "source", "target", "state", "kind"]
 
@@ -21,7 +22,10 @@ def content(design: Design, period: float | None) -> dict[str, Any]:
     plant, models = design.network.plant, estimators(design, period)
     fields = ["name", "inputs", "outputs", "states", "sensors", "A", "B", "C", "D"]
     fields += ["known_inputs"] * bool(plant.inputs) + ["initial"] * bool(plant.operating_point)
+    delay = float(design.estimators.delay)
+    fields += ["input_delay"] * bool(delay) + ["actuators", "limits"] * bool(design.feedback)
     return {
+        **({"delay": delay} if delay else {}),
         "period": models[0].period,
         "estimators": [{key: getattr(model, key) for key in fields} for model in models],
         "wiring": _wiring(design.network),
@@ -30,13 +34,18 @@ def content(design: Design, period: float | None) -> dict[str, Any]:
 
 def _wiring(network: Network) -> list[dict[str, str]]:
     links, names = network.links, network.partition.names
-    states, sensors = (*network.plant.states, ""), (*network.plant.sensors, "")  # For the −1s.
-    fields = WIRING + ["sensor"] * bool((links.output >= 0).any())
-    rows = (
-        (signal, names[j], names[k], states[x], KINDS[kind], sensors[y])
-        for signal, j, k, x, kind, y in zip(Signals.of(network).links, *links.columns, strict=True)
-    )
-    return [dict(zip(fields, row, strict=False)) for row in rows]
+    plant, fields = network.plant, list(WIRING)
+    fields += ["sensor"] * bool(np.isin(links.kind, (PARTIAL, INNOVATION)).any())
+    fields += ["input"] * bool((links.kind >= CONTROL).any())
+    rows = []
+    for signal, j, k, x, kind, y in zip(Signals.of(network).links, *links.columns, strict=True):
+        row = {"signal": signal, "source": names[j], "target": names[k], "kind": KINDS[kind]}
+        if x >= 0:
+            row["state"] = plant.states[x]
+        else:
+            row |= {"sensor": plant.sensors[y]} if kind < CONTROL else {"input": plant.inputs[y]}
+        rows.append({field: row.get(field, "") for field in fields})
+    return rows
 
 
 def _columns(content: dict[str, Any]) -> list[str]:
@@ -44,11 +53,14 @@ def _columns(content: dict[str, Any]) -> list[str]:
 
 
 def write_json(content: dict[str, Any], file: IO[bytes]) -> None:
-    file.write(json.dumps(content, default=np.ndarray.tolist, ensure_ascii=False).encode() + b"\n")
+    def listed(array: Array) -> Any:  # JSON has no infinity, so an absent limit is null.
+        return (np.where(np.isinf(array), None, array) if np.isinf(array).any() else array).tolist()
+
+    file.write(json.dumps(content, default=listed, ensure_ascii=False).encode() + b"\n")
 
 
 def write_npz(content: dict[str, Any], file: IO[bytes]) -> None:
-    arrays: dict[str, Any] = {"period": content["period"]}
+    arrays: dict[str, Any] = {key: content[key] for key in ("period", "delay") if key in content}
     for k, model in enumerate(content["estimators"]):
         for key, value in model.items():
             arrays[f"{key}_{k}"] = value if isinstance(value, np.ndarray) else np.array(value, str)

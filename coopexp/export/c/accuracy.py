@@ -15,7 +15,7 @@ from coopexp.errors import InputError
 from coopexp.estimator.loop import Loop
 from coopexp.estimator.record import Estimators
 from coopexp.export.c.steps import Step
-from coopexp.numerics.arrays import Array, entries
+from coopexp.numerics.arrays import Array, diagonal, entries
 from coopexp.parameters import EXPORT
 from coopexp.plants.plant import Plant
 
@@ -68,7 +68,8 @@ def float_loss(record: Estimators) -> Loss:
     level of that size. The trial starts settled at that level. An error that rounding would take
     longer than the trial to build up is found by a solve, and added.
     """
-    plant, part, rng = record.network.plant, record.network.partition, np.random.default_rng(0)
+    plant, part = record.network.plant, record.network.partition
+    rng, chance = np.random.default_rng(0), np.random.default_rng(1)
     (x_op, u_op, y_op), q = plant.offsets, len(plant.inputs)
     x_op, w_op, size = (
         x_op[part.state],
@@ -77,21 +78,26 @@ def float_loss(record: Estimators) -> Loss:
     )
     level = w_op + size * rng.standard_normal(len(size))
     exact, rounded = (_change(record, w_op, real) for real in (np.float64, np.float32))
+    loop, readings = Loop(record, record.delay), plant.readings
+    (drift, _, L), usual = loop.matrices, (1 - readings.dropout) / readings.every
     try:
-        settle = splu(sp.csc_array(-Loop(record).closed)).solve
+        settle = splu(sp.csc_array(L @ diagonal(usual) @ loop.C - drift)).solve
     except RuntimeError:  # It is stable only by rounding, and never settles.
         settle = np.zeros_like
-    x = settle(exact(np.zeros(part.size), level))
+    x, n = settle(exact(np.zeros(loop.size), level, usual)), part.size
     with np.errstate(all="ignore"):
-        single, lost = x.astype(np.float32), np.zeros(part.size, np.float32)
-        shift = settle(rounded(single, level) - exact(single.astype(float), level))
-        errors, motion = np.zeros(part.size), np.zeros(part.size)
-        for _ in range(SAMPLES):
+        single, lost = x.astype(np.float32), np.zeros(loop.size, np.float32)
+        shift = settle(rounded(single, level, usual) - exact(single.astype(float), level, usual))[
+            :n
+        ]
+        errors, motion = np.zeros(n), np.zeros(n)
+        for k in range(SAMPLES):
             w = level + size * rng.standard_normal(len(size))
-            x, change = x + exact(x, w), rounded(single, w) + lost
+            seen = readings.due(k) & (chance.random(len(usual)) >= readings.dropout)
+            x, change = x + exact(x, w, seen), rounded(single, w, seen) + lost
             lost, single = change - ((single + change) - single), single + change
-            errors += (single + x_op.astype(np.float32) - (x + x_op)) ** 2 / SAMPLES
-            motion += x**2 / SAMPLES
+            errors += (single[:n] + x_op.astype(np.float32) - (x[:n] + x_op)) ** 2 / SAMPLES
+            motion += x[:n] ** 2 / SAMPLES
         error = np.nan_to_num(np.sqrt(errors + shift**2), nan=np.inf)
         # A state that the trial hardly moves has no size to compare with.
         share = np.where(motion > 1e-12 * motion.max(), error / np.sqrt(motion), 0)
@@ -99,15 +105,21 @@ def float_loss(record: Estimators) -> Loss:
     return Loss(plant.states[part.state[worst]], float(error[worst]), float(share[worst]))
 
 
-def _change(record: Estimators, w_op: Array, real: Any) -> Callable[[Array, Array], Array]:
-    """x⁺ − x as the C computes it, from x and the absolute (u, y)."""
-    record, q = record.astype(real), record.Bu.shape[1]
-    send = record.send[:, : record.slots]
+def _change(record: Estimators, w_op: Array, real: Any) -> Callable[[Array, Array, Array], Array]:
+    """z⁺ − z of the `Loop` as the C computes it, from z, the absolute (u, y), and what is read."""
+    (first, _), signal, delay = record.distinct, record.signal, record.delay
+    record, (p, q), n = record.astype(real), record.D.shape, record.slots
 
-    def change(x: Array, w: Array) -> Array:
+    def change(z: Array, w: Array, read: Array) -> Array:
         u, y = np.split(w.astype(real) - w_op.astype(real), [q])
-        e = record.correct(s := np.concatenate([x, send @ x]), u, y)
-        s = np.concatenate([x, record.messages(s, u, e)])
-        return record.change(s, u, e)[: len(x)]  # type: ignore[no-any-return]
+        s = np.r_[z[:n], np.zeros(len(signal), real)]
+        s[n:] = (
+            z[len(z) - len(first) :][signal] if delay else record.messages(s, u, np.zeros(p, real))
+        )
+        sent = record.messages(s, u, e := record.correct(s, u, y) * read.astype(real))
+        if not delay:
+            s[n:] = sent
+        queue = np.r_[sent[first], z[n:]][: len(z) - n]
+        return np.r_[record.change(s, u, e)[:n], queue - z[n:]]  # type: ignore[no-any-return]
 
     return change

@@ -7,16 +7,16 @@ import logging
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, Context
 from functools import partial
-from typing import Literal
 
 import jinja2
 import numpy as np
 
 from coopexp import __version__
 from coopexp.analysis.design import Design
-from coopexp.analysis.sampled_stability import growth_rate
 from coopexp.errors import InputError, listing
 from coopexp.estimator.hold import running_period
+from coopexp.estimator.losses import INCREMENT, STEPS
+from coopexp.estimator.packets import Fault, Packets, places
 from coopexp.estimator.settling import require_equilibrium
 from coopexp.export.c.accuracy import (
     HARMLESS,
@@ -25,14 +25,19 @@ from coopexp.export.c.accuracy import (
     require_float_range,
     unbounded_states,
 )
-from coopexp.export.c.extras import settling_tables, start_tables, update_tables
-from coopexp.export.c.naming import Names, names_of
+from coopexp.export.c.extras import (
+    limit_literals,
+    queue_tables,
+    settling_tables,
+    start_tables,
+    update_tables,
+)
+from coopexp.export.c.naming import names_of
 from coopexp.export.c.steps import Step, steps_of
+from coopexp.export.c.wiring import bundles_of, wires_of
 from coopexp.export.c.words import literals, quoted, string
-from coopexp.export.estimators import warn_unless_stable
-from coopexp.network.links import INNOVATION, PARTIAL
-from coopexp.network.network import Network
-from coopexp.numerics.arrays import Array
+from coopexp.export.stability import checked_rate
+from coopexp.numerics.arrays import Array, Groups
 from coopexp.numerics.figure import Figure
 from coopexp.parameters import EXPORT, PLANT
 
@@ -52,18 +57,6 @@ class Sources:
     loss: Loss | None
 
 
-@dataclass(frozen=True)
-class Wire:
-    """A link, as the constants at its two ends. `subject` is its state or sensor."""
-
-    round: Literal["estimate", "part", "innovation"]
-    subject: int
-    source: Names
-    sent: str
-    target: Names
-    received: str
-
-
 def sources(design: Design, run: str, period: float | None = None, real: str = "double") -> Sources:
     """The C for a design from `run`, which computes in the type `real`: double or float."""
     network, plant, part = design.network, design.network.plant, design.network.partition
@@ -73,9 +66,7 @@ def sources(design: Design, run: str, period: float | None = None, real: str = "
             f"with {PLANT.period} so that the certificate covers the steps."
         )
     record = design.estimators.held(period)
-    steps, rate, loss = steps_of(record), None, None
-    if not (plant.period and design.certificate):
-        warn_unless_stable(rate := growth_rate(design, period), period)
+    steps, rate, loss = steps_of(record), checked_rate(design, period), None
     require_equilibrium(plant)
     updates, settle = update_tables(design, steps), settling_tables(plant)
     for more in (start_tables(record, steps), updates or []):
@@ -87,9 +78,10 @@ def sources(design: Design, run: str, period: float | None = None, real: str = "
             _warn_if_coarse(loss := float_loss(record))
             _warn_if_unbounded(unbounded_states(plant, period))
 
-    whole, each = names_of(network, steps)
-    wires = _wires(network, record.signal, each)
-    templates = _templates(real)
+    packets = Packets(record)
+    whole, each = names_of(record, steps, packets.routes)
+    bundles = bundles_of(packets.routes, wires := wires_of(record, each), whole)
+    templates, limits = _templates(real), limit_literals(record, real)
     templates.globals |= {
         "version": __version__,
         "run": run,
@@ -98,21 +90,49 @@ def sources(design: Design, run: str, period: float | None = None, real: str = "
         "period": float(period),
         "rate": rate,
         "real": real,
-        "fingerprint": _fingerprint(steps, [real, period, whole, each]),
+        "fingerprint": _fingerprint(
+            steps, [real, period, whole, each, packets.fingerprint, limits]
+        ),
+        "design_fingerprint": packets.fingerprint,
+        "header": places(),
+        "faults": list(Fault),
+        "delay": record.delay,
+        "coasts": network.windows is not None and network.windows.coast is not None,
+        "law": design.feedback,
+        "limits": limits,
         "whole": whole,
         "filters": updates is not None,
         "settle": settle,
     }
     files = {}
+    arriving = Groups(np.array([route.target for route in packets.routes], int), part.count)
     for k, (names, step) in enumerate(zip(each, steps, strict=True)):
-        sent, received = ([wires[link] for link in box] for box in (step.outbox, step.inbox))
-        facts = {"title": part.names[k], "sent": sent, "received": received, "tables": step.tables}
+        facts = {
+            "title": part.names[k],
+            "number": k,
+            "tables": step.tables,
+            "actuators": step.actuators.tolist(),
+            "sent": [wires[link] for link in step.outbox],
+            "computed": [wires[link] for link in step.computed],
+            "received": [wires[link] for link in step.inbox],
+            "leaving": [bundles[i] for i in names.packets],
+            "arriving": [bundles[i] for i in arriving.of(k)],
+        }
         for end in "hc":
             page = templates.get_template(f"estimator.{end}.jinja")
             files[f"{names.prefix}.{end}"] = page.render(facts, names=names)
+    facts = {
+        "each": each,
+        "bundles": bundles,
+        "signals": [wires[link] for link in record.distinct[0]],
+        "home": part.home.tolist(),
+        "sites": network.sites.tolist(),
+        "queue": queue_tables(record),
+        "mixing": {"increment": INCREMENT, "steps": STEPS},
+    }
     for name in ("coop_network.h", "coop_network.c", "replay.c"):
         page = templates.get_template(f"{name.removeprefix('coop_')}.jinja")
-        files[name] = page.render(names=whole, each=each, wires=wires, home=part.home.tolist())
+        files[name] = page.render(facts, names=whole)
     return Sources(files, rate, loss)
 
 
@@ -133,22 +153,6 @@ def _warn_if_unbounded(sizes: dict[str, float]) -> None:
             f"decay. Float costs more than the sensors' noise about where {limits}. "
             f"If that can happen, leave {EXPORT.real('float')} out."
         )
-
-
-def _wires(network: Network, signal: Array, each: list[Names]) -> list[Wire]:
-    sent = {signal[link]: index.name for names in each for link, index in names.outbox.items()}
-    links = network.links
-    return [
-        Wire(
-            "part" if kind == PARTIAL else "innovation" if kind == INNOVATION else "estimate",
-            int(max(state, sensor)),
-            each[j],
-            sent[signal[link]],
-            each[k],
-            each[k].inbox[link].name,
-        )
-        for link, (j, k, state, kind, sensor) in enumerate(zip(*links.columns, strict=True))
-    ]
 
 
 def _fingerprint(steps: list[Step], facts: list[object]) -> str:
@@ -184,8 +188,8 @@ def _initialiser(table: Array, real: str, indent: str = "") -> str:
     if table.ndim > 1:
         rows = "".join(f"{inner}{_initialiser(row, real, inner)},\n" for row in table)
         return f"{{\n{rows}{indent}}}"
-    lines = [""]
-    for number in literals(np.asarray(table), real):
+    lines, whole = [""], table.dtype.kind == "i"
+    for number in map(str, table) if whole else literals(table, real):
         if len(inner) + len(lines[-1]) + len(number) > 96:
             lines.append("")
         lines[-1] += f"{number}, "

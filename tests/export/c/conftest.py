@@ -1,3 +1,4 @@
+import ctypes
 import io
 import shutil
 import subprocess
@@ -25,6 +26,12 @@ class Replay:
     def cc(self, *arguments):
         command = ["cc", *STRICT, *arguments]
         return subprocess.run(command, cwd=self.folder, capture_output=True, text=True)
+
+    def library(self):
+        """The estimators' functions."""
+        made = self.cc("-shared", "-fPIC", *self.folder.glob("coop_*.c"), "-o", "coop.so")
+        assert made.returncode == 0, made.stderr
+        return ctypes.CDLL(str(self.folder / "coop.so"))
 
     def fed(self, data, *flags):
         return subprocess.run([self.program, *flags], input=data, capture_output=True, timeout=30)
