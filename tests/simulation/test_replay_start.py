@@ -59,6 +59,23 @@ def test_rest_is_left_only_if_the_first_readings_contradict_it():
         assert abs(result.states.pos - pos - vel * result.states.time).max() < 3
 
 
+def test_a_fit_waits_for_the_first_reading_and_knows_its_doubt():
+    design, log = vehicle(), drive(5000, 15, rows=1000)
+    late = cx.estimate(design, log.assign(fix=log.fix.where(log.time > 700)), std=True).states
+    assert (abs(late.pos - 5000 - 15 * late.time) < 3 * late.pos_std).all()
+    assert late.pos_std[800] < 5 < late.pos_std[0]
+    alone = cx.estimate(design, log[:1], std=True).states.iloc[0]
+    assert alone.pos_std >= 3 and alone.vel_std > 0
+
+
+def test_a_log_that_restarts_is_not_blamed_on_its_start():
+    log = drive(0, 15, rows=1000)
+    log.loc[500:, "time"] += 10**6
+    with pytest.raises(cx.Failed, match=r"jump at .*position 500\. If the log restarts"):
+        cx.estimate(vehicle(), log)
+    assert not cx.estimate(vehicle(), log[:500]).notes[1:]
+
+
 def test_a_fit_weighs_the_models_start_by_its_covariance():
     log = drive(5000, 15)
     sure = vehicle(x0=[4000, 15], P0=[1e-6, 1])

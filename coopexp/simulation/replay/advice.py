@@ -25,6 +25,7 @@ from coopexp.simulation.replay.tally import Tally
 from coopexp.tables.table import Place
 
 SETTLED = 0.25  # The share of the log that is left out, as the start may be far off.
+EARLY = 0.05  # The share in which a large innovation may be due to the start.
 LEAST = 40  # Readings, below which nothing is said.
 BATCHES, FALSE_ALARMS = 8, 0.002
 SIZE, MEMORY, OUTLIER = 1.5, 0.25, 8.0
@@ -83,7 +84,7 @@ def advice(
         wider = SIZE * np.exp(chance / 2 * np.sqrt((1 + alike) / (1 - alike)))
         usual = np.fmax(np.median([batch.rms for batch in batches], axis=0), due[0])
         outlier = enough & (abs(errors.peak) > OUTLIER * usual)
-        outlier &= errors.peak_index > errors.rows / 20  # Earlier, the start may be to blame.
+        outlier &= errors.peak_index > EARLY * errors.rows
     margin = np.maximum(MEMORY, chance)
 
     if names := which(outlier, lambda k: f"{errors.peak[k]:+.3g}; {place(errors.peak_row[k])}"):

@@ -24,6 +24,7 @@ from coopexp.simulation.replay.phases import Phases, rates
 from coopexp.simulation.replay.source import Rows
 from coopexp.simulation.replay.start import ROWS, Start, given_start, start_from
 
+WAIT = 8192  # Rows within which the first reading must come, for a start to be fitted to it.
 PROBED = 2048  # The latest rows, whose pattern of readings is repeated to see if errors grow.
 REPEATS, GROWTH = 8, 2.0  # An integrator's error grows too, but by less than this in a repeat.
 
@@ -35,7 +36,8 @@ class Certified:
         self.design, self.options, self.timing = design, options, timing
         self.plant, self.filter = design.network.plant, Filter.of(design)
         self.given = given_start(self.plant, options.start)
-        self.start, self.note = np.zeros(self.plant.n), None
+        self.start = np.zeros(self.plant.n)
+        self.note: str | None = None
         self.latest: list[Timed] = []
         self.spread = self.update = None
         if options.estimate == "filtered":
@@ -46,8 +48,8 @@ class Certified:
 
     def rows(self, pieces: Iterator[Timed]) -> Iterator[Rows]:
         """Each piece in turn."""
-        ahead = at_least(ROWS, pieces)
-        self.start, P, self.note = self._start(_joined(ahead, slice(ROWS)))
+        ahead = at_least(WAIT + ROWS, pieces)
+        self.start, P, self.note = self._start(ahead)
         self.filter.start(self.start)
         bars, cycle = None, Phases(self.plant.readings)
         for piece in chain(ahead, pieces):
@@ -112,17 +114,22 @@ class Certified:
             stacked = stacked.take(owners, axis=1)
         return stacked + x0 if x0.any() else stacked
 
-    def _start(self, first: Timed) -> Start:
+    def _start(self, ahead: list[Timed]) -> Start:
         if self.given is not None:
             return Start(self.given)
+        read = ~np.isnan(_joined(ahead, slice(WAIT)).samples.y).all(axis=1)
+        first = _joined(ahead, slice(read.argmax() + ROWS))
         sizes = np.fmax(self._expected[0], self.plant.R.diagonal() ** 0.5)
         return start_from(self.filter, first, sizes, self.options.start_is("fit"))
 
     def _bars(self, spread: Spread, P: Array | None, phase: int) -> ErrorBars:
         """They begin at the start's covariance, or without one as if they had settled."""
-        if P is None and self.plant.P0 is not None:
-            P = self.plant.P0.toarray()
-        X = spread.X[phase] if P is None else self.filter.H @ (self.filter.H @ P).T
+        H, X = self.filter.H, spread.X[phase]
+        if P is not None:  # A fit says nothing of a state that no reading has shown.
+            unseen = (fitted := H @ (H @ P).T).diagonal() == 0
+            X = fitted + X * np.outer(unseen, unseen)
+        elif self.plant.P0 is not None:
+            X = (H @ self.plant.P0 @ H.T).toarray()
         return ErrorBars(spread, X, self.update)
 
     def _grows(self, seen: Array, spans: Array, gaps: Array) -> bool:

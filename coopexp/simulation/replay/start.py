@@ -21,6 +21,7 @@ ENTRIES = 2**23  # Of the least-squares problem, which takes fewer rows for a la
 FIRST, PLAINLY = 10, 5.0  # One of a sensor's first readings is this many standard deviations off.
 EXPLAINED = 0.25  # The most that a fitted start may leave of the square of those misses.
 PRIORS = np.logspace(-2, 12, 57)  # The prior variances tried, over that which a reading resolves.
+DIFFUSE = 1e4  # The least of them that an error bar takes.
 
 
 class Start(NamedTuple):
@@ -88,7 +89,7 @@ def _fitted(filter: Filter, first: Timed, sizes: Array) -> Start:
     a device would take. How near is then settled by the likelihood.
     """
     plant, (s, spans, gaps) = filter.plant, first
-    seen, stated = ~np.isnan(s.y), plant.x0 is not None and plant.P0 is not None
+    seen, P0 = ~np.isnan(s.y), None if plant.x0 is None else plant.P0
     guess = settled(plant, s.u[0], s.y[seen.argmax(axis=0), np.arange(seen.shape[1])])
     if max(filter.C.shape) > MAX_DENSE_ONCE or not seen.any():
         return Start(guess)
@@ -102,8 +103,8 @@ def _fitted(filter: Filter, first: Timed, sizes: Array) -> Start:
     )
     if not np.isfinite(J).all():
         return Start(guess)
-    if stated:
-        variances, axes = np.linalg.eigh(plant.P0.toarray())
+    if P0 is not None:
+        variances, axes = np.linalg.eigh(P0.toarray())
         guess, root = plant.x0 - filter.x0, axes * np.sqrt(variances.clip(0))
     else:
         reach = np.linalg.norm(J, axis=0)
@@ -111,10 +112,11 @@ def _fitted(filter: Filter, first: Timed, sizes: Array) -> Start:
     e = (_innovations(filter, first, guess) / sizes)[seen]
     U, gains, Vt = np.linalg.svd(np.pad(J @ root, ((0, plant.n), (0, 0))), full_matrices=False)
     along = e @ U[: len(e)]
-    prior = 1.0 if stated else _most_likely(gains, along, e)
-    posterior = prior / (1 + prior * gains**2)
-    axes = root @ Vt.T
-    return Start(guess + axes @ (posterior * gains * along), axes * posterior @ axes.T)
+    prior = _most_likely(gains, along, e) if P0 is None else 1.0
+    # A guess that is made of the same readings adds no certainty to them.
+    doubt, axes = max(prior, DIFFUSE) if P0 is None else prior, root @ Vt.T
+    x = guess + axes @ (gains * along / (1 / prior + gains**2))
+    return Start(x, axes / (1 / doubt + gains**2) @ axes.T)
 
 
 def _most_likely(gains: Array, along: Array, e: Array) -> float:

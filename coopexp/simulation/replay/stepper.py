@@ -79,8 +79,9 @@ class Stepper:
         self.innovation = y - self._filter.run(u[None], y[None], span, gap)[1][0]
         if not self._update:
             return self.state
-        phase = self._phases(~np.isnan(y)[None], gap)
-        return before + self._update(self.innovation[None], phase)[0]  # type: ignore[no-any-return]
+        seen = ~np.isnan(y)
+        gain = self._update.gain(seen, int(self._phases(seen[None], gap)[0]))
+        return before + gain[:, seen] @ self.innovation[seen]  # type: ignore[no-any-return]
 
     def _timing(self, dt: float | None) -> tuple[Array, Array]:
         period = self._plant.period

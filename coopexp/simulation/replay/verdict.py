@@ -7,7 +7,7 @@ import numpy as np
 from coopexp.errors import Failed, Remedy, listing
 from coopexp.numerics.arrays import Array
 from coopexp.parameters import LOG, PLANT
-from coopexp.simulation.replay.advice import LEAST
+from coopexp.simulation.replay.advice import EARLY, LEAST
 from coopexp.simulation.replay.walk import Replay
 
 LATE = 0.5  # The share of the log that is left out, as the start may be far off.
@@ -48,9 +48,14 @@ def require_sense(replay: Replay, expected: Array) -> None:
     sizes = (f"{plant.sensors[k]} {e.rms[k]:.3g} for {expected[k]:.3g} expected" for k in which)
     found = f"The innovations are absurd: {listing(sizes, most=4)}."
     earlier, last = replay.innovations.moments(LATE, 0.75), replay.innovations.moments(0.75)
-    if (last.rms < FALLING * earlier.rms)[which].all() and not replay.options.start_is("fit"):
-        fit = Remedy(LOG.start("fit"))
-        raise Failed(f"{found} They fall, so the start is far off.", remedies=[fit])
+    if (last.rms < FALLING * earlier.rms)[which].all():
+        tally, worst = replay.innovations, which[0]
+        if tally.peak_index[worst] > EARLY * tally.rows:
+            where = replay.log.table.place(tally.peak_row[worst])
+            raise Failed(f"{found} They jump at {where}. If the log restarts there, split it.")
+        if not replay.options.start_is("fit"):
+            fit = Remedy(LOG.start("fit"))
+            raise Failed(f"{found} They fall, so the start is far off.", remedies=[fit])
     if (abs(e.mean) > 0.9 * e.rms)[which].all():
         raise Failed(
             f"{found} They keep their sign, so the model's zero is not the log's. Give the values "

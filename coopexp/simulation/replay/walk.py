@@ -93,7 +93,7 @@ class Replay:
     def _advance(self, rows: Rows) -> Estimated:
         (s, _, gaps), states, predicted, std = rows
         if not -HUGE < states.min() <= states.max() < HUGE:
-            raise self._overflow(rows.piece, (abs(states) < HUGE).all(axis=1).argmin())
+            raise self._overflow(rows.piece, int((abs(states) < HUGE).all(axis=1).argmin()))
         known, drawn = self.known, self.drawn
         if not self.trace.rows:
             self.start = s.time[0]
