@@ -50,7 +50,7 @@ def concepts() -> None:
 
 def estimate() -> None:
     page = (ROOT / "docs" / "logs.md").read_text(encoding="utf-8")
-    script = "".join(re.findall(r"```sh\n(.*?)```", page, flags=re.DOTALL)[:3])
+    script = "".join(re.findall(r"```sh\n(.*?)```", page, flags=re.DOTALL)[:2])
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     subprocess.run(["sh", "-ec", script], check=True, env=os.environ | {"PATH": path})
     shutil.copyfile("estimates_figure.png", TARGET / "estimate.png")

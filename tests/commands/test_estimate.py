@@ -159,20 +159,21 @@ def test_the_page_from_a_model_to_c_runs(coopexp, tracked):
         for line in block.replace("\\\n", "").splitlines():
             arguments = shlex.split(line)[1:]
             quick = ["pipeline=design"] * (arguments[0] == "design" and "-m" not in arguments)
-            said.append(coopexp(*arguments, *quick, track="hydra.run.dir=second" in line))
+            said.append(coopexp(*arguments, *quick, track="hydra.run.dir=tuned" in line))
     assert not any(result.status for result in said)
-    assert "suggests a bias" in said[1].out and "note:" not in said[3].out
+    assert "far from rest" in said[2].out and said[2].out.count("note:") == 1
     (sample,) = re.findall(r"```text\n(.*?)```", page, flags=re.DOTALL)
-    assert re.sub(r"[-\d.e\s]+", "", sample) in re.sub(r"[-\d.e\s]+", "", said[1].out)
+    assert re.sub(r"[-\d.e\s]+", "", sample) in re.sub(r"[-\d.e\s]+", "", said[2].out)
 
     estimates = pd.read_csv("estimates.csv")
-    assert estimates.bias_Q[600:].mean() == pytest.approx(-8, abs=0.5)
-    assert abs(np.loadtxt("replayed.csv", delimiter=",") - estimates.to_numpy()[:, 1:]).max() < 1e-9
-    names = {}
+    errors = estimates.heater - pd.read_csv("log.csv").heater_true
+    assert abs(errors).max() < 1.5 and np.mean(abs(errors) < 1.96 * estimates.heater_std) > 0.9
+    names, last = {}, estimates[["heater", "probe"]].iloc[-1].tolist()
     exec(re.search(r"```python\n(.*?)```", page, flags=re.DOTALL)[1], names)
-    assert np.allclose(names["before"], estimates.iloc[-1, 1:], rtol=0, atol=1e-9)
+    assert names["latest"] == pytest.approx(last, abs=1e-9)
+    assert np.loadtxt("replayed.csv", delimiter=",")[-1] == pytest.approx(last, abs=1e-9)
 
-    (child,) = tracked(f"tags.mlflow.parentRunId = '{summary('second')['mlflow_run_id']}'")
+    (child,) = tracked(f"tags.mlflow.parentRunId = '{summary('tuned')['mlflow_run_id']}'")
     assert child.data.metrics["innovation_rms"] == pytest.approx(names["result"].sensors.rms["T"])
     files = {file.path for file in tracked.client.list_artifacts(child.info.run_id)}
     assert {"estimates.csv", "estimates_figure.png"} <= files
