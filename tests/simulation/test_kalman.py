@@ -99,8 +99,8 @@ def test_a_stiff_plant_over_a_long_gap():
 def test_the_smoother_states_its_limit(monkeypatch):
     monkeypatch.setattr(kalman, "MAX_BYTES", 10**5)
     design = designed(cx.plants.inline([[-1]], [1], [1], period=1))
-    with pytest.raises(cx.InputError, match="44 rows"):
-        cx.estimate(design, pd.DataFrame({"y1": np.zeros(45)}), estimate="smoothed")
+    with pytest.raises(cx.InputError, match="49 rows"):
+        cx.estimate(design, pd.DataFrame({"y1": np.zeros(50)}), estimate="smoothed")
 
 
 def test_uneven_times_get_a_note_whose_advice_works():

@@ -13,7 +13,7 @@ from coopexp.simulation.kalman.system import Belief, Record, System
 
 PIECE = 2**20  # Numbers in the covariances of the rows that are filtered at once.
 MAX_BYTES = 2**31  # For a pass back over the rows.
-KEPT = 14  # The matrices that are then held for each row, at uneven times.
+KEPT = 14  # The n × n matrices then held for each row, at uneven times; half as many are p wide.
 
 
 class Found(NamedTuple):
@@ -86,4 +86,4 @@ class Kalman:
 def most_rows(steps: Steps) -> int:
     """How many rows a pass back may have."""
     p, n = steps.C.shape
-    return MAX_BYTES // (8 * KEPT * ((n + p) ** 2 + 16))
+    return MAX_BYTES // (8 * KEPT * (n * n + p * (n + p) // 2 + 16))

@@ -76,10 +76,12 @@ class System(NamedTuple):
         """statsmodels' compiled filter after its pass, with time as the last axis of its arrays.
 
         Without `every_P` only the last covariance is kept. With `units`, which are z's standard
-        deviations, its results are in those, and the gains are frozen once they have settled.
+        deviations, its results are in those, the gains are frozen once they have settled, and the
+        likelihood is left out, which would factor the innovations' covariance in each row.
         """
         model = self._model(start, units)
         model.memory_no_gain = model.memory_no_smoothing = True
+        model.memory_no_likelihood = model.memory_no_std_forecast = units is not None
         model.memory_no_predicted_cov = model.memory_no_filtered_cov = not every_P
         # Its public `filter` and `smooth` copy every array, and then loop over the rows in Python.
         return model._filter()
