@@ -1,6 +1,8 @@
-"""Random detectable plants and a peer's norm, for `random_plants.py` and for the tests."""
+"""Random detectable plants and a peer's norm, for the benchmarks and for the tests."""
 
 from __future__ import annotations
+
+import itertools
 
 import control
 import numpy as np
@@ -15,6 +17,29 @@ def random_plant(seed: int, discrete: bool = False) -> cx.Plant:
     Most have unstable modes and a subsystem without sensors, and a quarter of the sensors read
     every state. Some have integrators or, in discrete time, delays and negative eigenvalues.
     """
+    return _drawn(seed, discrete)[0]
+
+
+def random_task(seed: int, discrete: bool = False) -> tuple[cx.Plant, dict[str, np.ndarray]]:
+    """Such a plant with one to four actuators that can stabilise it, and weights for it.
+
+    Every fourth has Q = I and R = I, whatever its units. The others have weights that suit the
+    units within a factor of 10, and a fifth of their states has none.
+    """
+    (plant, unit), rng = _drawn(seed, discrete), np.random.default_rng([seed, discrete, 1])
+    A = plant.A.toarray() * unit / unit[:, None]
+    for most in itertools.count(4, 0.01):  # A repeated pole may need more.
+        shape = plant.n, rng.integers(1, int(most) + 1)
+        Bu = rng.standard_normal(shape) * (rng.random(shape) < 0.4)
+        if Bu.any(axis=0).all() and _detectable(A.T, Bu.T, discrete):
+            break
+    Q = 10 ** rng.uniform(-1, 1, plant.n) / unit**2 * (rng.permutation(plant.n) < 0.8 * plant.n)
+    weights = {"state_weight": Q, "input_weight": 10 ** rng.uniform(-1, 1, shape[1])}
+    return plant.actuated(Bu=Bu * unit[:, None]), weights if seed % 4 else {}
+
+
+def _drawn(seed: int, discrete: bool) -> tuple[cx.Plant, np.ndarray]:
+    """The plant, and the units of its states."""
     rng = np.random.default_rng([seed, discrete])
 
     def sparse(density: np.ndarray | float, *shape: int) -> np.ndarray:
@@ -40,7 +65,7 @@ def random_plant(seed: int, discrete: bool = False) -> cx.Plant:
         }
         for k in range(count)
     }
-    return cx.Plant.from_matrices(
+    plant = cx.Plant.from_matrices(
         A * unit[:, None] / unit,
         B * unit[:, None],
         C / unit,
@@ -48,6 +73,7 @@ def random_plant(seed: int, discrete: bool = False) -> cx.Plant:
         subsystems=subsystems,
         period=1.0 if discrete else None,
     )
+    return plant, unit
 
 
 def control_norm(design: cx.Design) -> float:
@@ -61,6 +87,22 @@ def control_norm(design: cx.Design) -> float:
     C, d = (vectors * np.sqrt(np.maximum(values, 0))).T, balancing(A)
     model = control.ss(A * d / d[:, None], B / d[:, None], C * d, 0, system.time.period or 0)
     return float(control.linfnorm(model)[0])
+
+
+def closed_loop(design: cx.Design) -> control.StateSpace:
+    """The textbook's closed loop from (v, η) to z, on (x, x − x̂), for a plant without biases."""
+    plant, law = design.network.plant, design.feedback
+    A, B, C, Bu, Dv, F = (
+        M.toarray() for M in (plant.A, plant.B, plant.C, plant.Bu, plant.Dv, law.F)
+    )
+    L, n = design.L.toarray()[design.network.partition.owner_slot], plant.n
+    loop = np.block([[A - Bu @ F, Bu @ F], [0 * A, A - L @ C]])
+    noise = np.block([[B, 0 * L], [B - L @ Dv, -L * plant.noise]])
+    z = np.sqrt(np.r_[law.Q, law.R])[:, None] * np.block([[np.eye(n), 0 * A], [-F, F]])
+    if law.full_state:
+        loop, noise, z = loop[:n, :n], noise[:n], z[:, :n]
+    d = balancing(loop)
+    return control.ss(loop * d / d[:, None], noise / d[:, None], z * d, 0, plant.period or 0)
 
 
 def _detectable(A: np.ndarray, C: np.ndarray, discrete: bool) -> bool:

@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import logging
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Literal
 
 from coopexp.analysis.closed_loop import control_rms
 from coopexp.analysis.design import Design
 from coopexp.errors import Failed, Faults, InputError, Remedy, is_number
+from coopexp.estimator.feedback import biases
+from coopexp.network.links import INNOVATION
 from coopexp.network.network import Network
 from coopexp.numerics.limits import MAX_CONTROL
 from coopexp.parameters import CONTROL, METHOD
-from coopexp.synthesis.diagnosis.channel import require_perfect
+from coopexp.synthesis.diagnosis.channel import imperfections, require_room, require_sampled
+from coopexp.synthesis.feedback.channel import OverChannel
 from coopexp.synthesis.feedback.request import fully_measured, note_exceptions, requested
 from coopexp.synthesis.feedback.search import Search
 from coopexp.synthesis.feedback.task import Task
+from coopexp.synthesis.leak.search import with_leak
 from coopexp.synthesis.problem import Problem
 from coopexp.synthesis.riccati.aim import budget_for, require_seconds
 from coopexp.synthesis.riccati.certification import certified, with_closed_loop
@@ -48,12 +53,20 @@ def controller(
     with faults.gathered():
         law = requested(network.plant, feedback, state_weight, input_weight, limits)
     _require_fit(network, spec, within, seconds, faults)
-    problem = Problem.of(network, spec.counted()).owned()
+    # A bias drops out of the closed loop only if the model is exact.
+    spec = replace(spec, counting="plain", leak=0.0 if biases(network.plant).any() else spec.leak)
+    if not law.full_state:
+        require_room(network, spec)
+    problem = Problem.of(network, spec).owned()
     task = Task(problem.on(fully_measured(problem.network)) if law.full_state else problem, law)
     task = task.at_automatic_alpha() if find_alpha else task
     task.require_possible()
     search = task.search(within, budget_for(seconds, *task.problem.network.plant.C.T.shape))
-    design = _best_certified(task, search)
+    if imperfections(task.problem.network.plant, spec):
+        (channel := OverChannel(task, search)).require_possible()
+        design = channel.design(search.gains()[-1])
+    else:
+        design = _thinned(task, search, _best_certified(task, search))
     budget = max([search.budget, *search.budgets], key=lambda each: bool(stopped(each)))
     note_exceptions(network.plant, law)
     _note_shortfall(design, search)
@@ -68,7 +81,7 @@ def _require_fit(network: Network, spec: Spec, within: Any, seconds: Any, faults
     with faults.gathered():
         require_seconds(seconds)
     with faults.gathered():
-        require_perfect(network.plant, spec)
+        require_sampled(network.plant, spec)
     if (n := network.plant.n) > MAX_CONTROL:
         faults.append(
             f"The design of a controller is dense, and limited to {MAX_CONTROL:,} states; this "
@@ -110,6 +123,32 @@ def _certified(task: Task, bare: Design) -> Design | None:
             return None
         bare = replace(bare, certificate=alone.certificate)
     return with_closed_loop(bare, task.problem.spec)
+
+
+def _thinned(task: Task, search: Search, exact: Design) -> Design:
+    """With as few coupling links as the leak allows, if the closed loop bears that."""
+    spec, given = task.problem.spec, exact.network
+    if task.law.full_state or not (exact.feedback and given.plant.period):
+        return exact
+
+    def recertified(design: Design, spec: Spec) -> Design | None:
+        return certified(Problem(design.network, spec, exact.W), exact.L, exact.K)
+
+    def same_gains(network: Network, spec: Spec) -> Design:
+        if (design := recertified(replace(exact, network=network), spec)) is None:
+            raise Failed
+        return design
+
+    links = given.links[given.links.kind == INNOVATION]
+    with suppress(Failed):
+        start = task.problem.network.with_innovations(links.target, links.output)
+        cut = with_leak(start, spec, same_gains, recertified)
+        network = cut.network.with_control(task.sites, exact.feedback.F)
+        cut = replace(cut, network=network, feedback=exact.feedback)
+        rms = network.windows and control_rms(cut)
+        if rms and (not _misses(rms, search) or _misses(control_rms(exact) or 0, search)):
+            return with_closed_loop(cut, spec) or exact
+    return exact
 
 
 def _misses(rms: float, search: Search) -> bool:

@@ -6,10 +6,11 @@ from itertools import islice
 
 import numpy as np
 
-from coopexp.analysis.design import Design, Leak
+from coopexp.analysis.certificate import noise_supply
+from coopexp.analysis.design import Certificate, Design, Leak
 from coopexp.analysis.mean_square import failing_row
 from coopexp.analysis.random_gain import Gain
-from coopexp.numerics.arrays import Array, Sparse
+from coopexp.numerics.arrays import Array, Sparse, diagonal
 
 LARGE = 300  # Stored numbers from which a closer level or leak is not worth its equations.
 MARGINS = (1e-3, 3e-2)  # Of the variance, added to the weight so that the inequality is strict.
@@ -26,6 +27,14 @@ def leak_claim(design: Design, part: str, weights: Array, most: float = np.inf) 
     return Leak(*proved(design, part, weights, (1e-2, 0.2), most=most))
 
 
+def closed_loop_claim(design: Design) -> Certificate:
+    """The claim for a controller's closed loop."""
+    gamma, omega = design.reference
+    supply = noise_supply(design, gamma, omega)
+    P, level = proved(design, "noise", supply, (1e-3, 1e-2), closed=True)
+    return Certificate(P, level * gamma, level * omega)
+
+
 def proved(
     design: Design,
     part: str,
@@ -33,10 +42,13 @@ def proved(
     tolerances: tuple[float, float],
     near: float | None = None,
     most: float = np.inf,
+    closed: bool = False,
 ) -> tuple[Sparse, float]:
     """P and about the least t for the supply times t². The second tolerance is for LARGE."""
-    system, decay = design.random_system, design.network.plant.time.decay(design.alpha)
-    if not (gain := Gain.of(design, part, supply**-0.5, design.alpha)):
+    system = design.closed_loop if closed else design.random_system
+    W = diagonal(np.ones(system.output.shape[0])) if closed else design.W
+    decay = design.network.plant.time.decay(design.alpha)
+    if not (gain := Gain.of(design, part, supply**-0.5, design.alpha, closed)):
         raise Unproved
     if gain.guess / 2 > most:
         return design.W, gain.guess
@@ -45,6 +57,6 @@ def proved(
             gain.least(tolerances[system.size > LARGE], margin, near).items(), 3
         ):
             P, t = gain.proof(solution), t * (1 + margin / 4)
-            if failing_row(system, P, design.W, decay, part, t * t * supply) is None:
+            if failing_row(system, P, W, decay, part, t * t * supply) is None:
                 return P, t
     raise Unproved

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from channels import designed, errors, scheduled
 
 import coopexp as cx
+from coopexp.estimator.record import Estimators
 from coopexp.numerics.moments import Stochastic
 from coopexp.synthesis.channel.cost import ChannelCost
 from coopexp.synthesis.windows import Cutter
@@ -121,7 +122,9 @@ def test_every_pattern_of_arrivals_gives_the_second_moments_of_the_check(delay):
 def test_the_gradient_is_that_of_the_cost(t):
     design, rng = case("all"), np.random.default_rng(0)
     network = design.network.with_innovations([1, 0], [0, 1])
-    cost = ChannelCost.of(network, design.W, np.ones(4), np.array([2.0, 1]), np.ones(2), 0.01)
+    cost = ChannelCost.of(
+        Estimators.of(network), design.W, np.ones(4), np.array([2.0, 1]), np.ones(2), 0.01
+    )
     cost, L = replace(cost, variance=False), design.L.toarray() / [[2], [1]] + 0.02
     step = 1e-4 * rng.standard_normal(L.shape)
     change = (cost(L + step, t).cost - cost(L - step, t).cost) / 2

@@ -16,8 +16,7 @@ import numpy as np
 from coopexp.analysis.random_system import RandomSystem
 from coopexp.estimator.record import Estimators
 from coopexp.network.links import INNOVATION
-from coopexp.network.network import Network
-from coopexp.numerics.arrays import Array, Sparse
+from coopexp.numerics.arrays import Array, Sparse, diagonal
 from coopexp.numerics.gains.cost import Value
 from coopexp.numerics.moments import Stochastic, definite, game
 from coopexp.numerics.norms import level_guess
@@ -31,13 +30,15 @@ PRECISION = 1e-7
 class ChannelCost:
     """For the gain L in balanced units, whose entry [i, j] multiplies `residuals[where[i, j]]`.
 
-    `system` has no gains. The cost exists if the error decays at `rate` per period. With
-    `variance`, it ignores t, and its level is the RMS error.
+    Row i corrects the error `slots[i]` of `system`, which has no gains. The cost exists if the
+    error decays at `rate` per period. With `variance`, it ignores t, and its level is the RMS
+    error.
     """
 
     system: Stochastic
     residuals: Array
     where: Array
+    slots: Array
     W: Array
     rate: float
     variance: bool = True
@@ -45,14 +46,15 @@ class ChannelCost:
 
     @classmethod
     def of(
-        cls, network: Network, W: Sparse, sizes: Array, left: Array, right: Array, rate: float
+        cls, estimators: Estimators, W: Sparse, sizes: Array, left: Array, right: Array, rate: float
     ) -> ChannelCost:
-        """The variance under noise of these `sizes`, for the user's gain left · L · right."""
-        part, links, random = (
-            network.partition,
-            network.links,
-            RandomSystem.of(Estimators.of(network)),
-        )
+        """The variance under noise of these `sizes`, for the user's gain left · L · right.
+
+        The `estimators` have no gains yet. If they have feedback, it is that of z, and W is unused.
+        """
+        part, links = estimators.network.partition, estimators.network.links
+        random = RandomSystem.of(estimators)
+        W = diagonal(np.ones(random.output.shape[0])) if estimators.feedback else W
         used = np.r_[np.flatnonzero(links.kind == INNOVATION), len(links) + np.arange(len(right))]
         listener = np.r_[links.target, part.reader][used]
         sensor = np.r_[links.output, np.arange(len(right))][used]
@@ -63,10 +65,11 @@ class ChannelCost:
         system, residuals = random.dense("noise", sizes, d, [R[used] for R in random.residuals])
         weight = random.weight(W).toarray() * np.outer(d, d)
         weight += PADDING * np.trace(weight) / len(d) * np.eye(len(d))
-        return cls(system, residuals * right[sensor, None], where[part.estimator], weight, rate)
+        residuals = residuals * right[sensor, None]
+        return cls(system, residuals, where[part.home], part.owner_slot, weight, rate)
 
     def __call__(self, L: Array, t: float) -> Value | None:
-        growth, (n, q), slots = np.exp(self.rate / 2), self.system.B.shape[1:], len(L)
+        growth, (n, q), slots = np.exp(self.rate / 2), self.system.B.shape[1:], self.slots
         plain = self._closed(L)
         system, W, R = plain.damped(growth), np.broadcast_to(self.W, plain.F.shape), self.residuals
         if self.variance or t == np.inf:
@@ -85,12 +88,12 @@ class ChannelCost:
         ahead = np.roll(P, -1, axis=0)
         moment = system.times_moment(X, R.mT)
         echo = np.dstack([system.F, system.B, system.N]) @ moment
-        slopes = np.pad(-2 * growth * (ahead[:, :slots] @ echo).mean(axis=0), ((0, 0), (0, 1)))
+        slopes = np.pad(-2 * growth * (ahead[:, slots] @ echo).mean(axis=0), ((0, 0), (0, 1)))
         own = slice(R.shape[1] - L.shape[1], None)
         spread = (R[:, own] @ moment[:, :, own]).mean(axis=0)
-        if self.system.F.shape[1] > slots:  # Late or lost innovations are hardly correlated.
+        if self.system.F.shape[1] > len(slots):  # Late or lost innovations are hardly correlated.
             spread = (spread + np.diag(spread.diagonal())) / 2
-        metric = [(growth**2 * ahead[:, :slots, :slots].mean(axis=0), spread)]
+        metric = [(growth**2 * ahead.mean(axis=0)[np.ix_(slots, slots)], spread)]
         cost, gradient = np.vdot(ahead, Q) / len(P), np.take_along_axis(slopes, self.where, axis=1)
         if not self.variance:
             return Value(float(cost), gradient, metric, t, level_guess(P[0], X[0], t**-2))
@@ -120,7 +123,7 @@ class ChannelCost:
         gains = np.zeros((len(L), R.shape[1] + 1))
         np.put_along_axis(gains, self.where, L, axis=1)
         T = np.dstack([system.F, system.B, system.N])
-        T[:, : len(L)] -= gains[:, :-1] @ R
+        T[:, self.slots] -= gains[:, :-1] @ R
         F, B, N = map(np.ascontiguousarray, np.dsplit(T, np.cumsum(system.B.shape[1:])))
         return replace(system, F=F, B=B, N=N)
 

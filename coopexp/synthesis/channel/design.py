@@ -11,6 +11,7 @@ import numpy as np
 from coopexp.analysis.certificate import check, noise_supply
 from coopexp.analysis.design import Certificate, Design
 from coopexp.errors import Failed
+from coopexp.estimator.feedback import Feedback
 from coopexp.network.channel import Channel
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array
@@ -21,7 +22,7 @@ from coopexp.synthesis.channel.cost import evaluation_seconds
 from coopexp.synthesis.channel.obstacles import require_bearable, require_rates
 from coopexp.synthesis.channel.search import SEARCH, Search
 from coopexp.synthesis.channel.size import TIGHTER, fits, require_size, stored_numbers
-from coopexp.synthesis.proofs import Unproved, leak_claim, proved
+from coopexp.synthesis.proofs import Unproved, closed_loop_claim, leak_claim, proved
 from coopexp.synthesis.riccati.aim import Aim
 from coopexp.synthesis.riccati.start import Start
 from coopexp.synthesis.windows import Cutter
@@ -31,10 +32,15 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class OnChannel:
-    """The steps from the gains of `sparse` to a design for the specification's channel."""
+    """The steps from the gains of `sparse` to a design for the specification's channel.
+
+    With a `feedback`, whose actuators stand at `sites`, the gains are tuned in closed loop.
+    """
 
     aim: Aim
     start: Start
+    feedback: Feedback | None = None
+    sites: Array | None = None
 
     @cached_property
     def cutter(self) -> Cutter:
@@ -61,29 +67,57 @@ class OnChannel:
 
     def design(self, ideal: Incumbent, budget: Budget) -> tuple[Design, float]:
         """With the level, or the RMS error, that the search found for it."""
-        search = self._search(self.aim.layout.possible, budget)
-        if not (fits(search.network) and search.affords(SEARCH)):
-            search = self._search(ideal.pattern, budget)
-            require_size(search.network, self.cutter, self.leak)
+        search = self._affordable(ideal, budget)
         if not (stable := self._stabilised(search, ideal, budget)):
             raise self._unstable(ideal, budget)
-        log.info("tuning the gains for the channel")
-        tuned = search.tuned(stable.L, stable.pattern, budget)
-        for gain in [*reversed(tuned[-3:]), *tuned[:1], stable]:
-            if (design := self._certified(gain)) is not None:
-                return design, gain.level if self.aim.settings.norm == "h2" else design.level
+        if found := self._tuned(search, stable, budget):
+            return found
         raise Failed(
             f"Gains were found that are stable on this channel, but none passed the certificate "
             f"check: their error is too near instability. Lower {self._causes()}."
         )
 
+    def stabilised(self, ideal: Incumbent, budget: Budget) -> Incumbent:
+        """Gains near these that are stable on the channel, and not yet tuned for it."""
+        if stable := self._stabilised(self._affordable(ideal, budget), ideal, budget):
+            return stable
+        raise self._unstable(ideal, budget)
+
+    def attempt(self, ideal: Incumbent, budget: Budget) -> Design | None:
+        """The `design`, or None without a search for the reason."""
+        stable = self._stabilised(search := self._affordable(ideal, budget), ideal, budget)
+        found = stable and self._tuned(search, stable, budget)
+        return found[0] if found else None
+
+    def _affordable(self, ideal: Incumbent, budget: Budget) -> Search:
+        """Over all links if there is time for that, and else over those of `ideal`."""
+        search = self._search(self.aim.layout.possible, budget)
+        if not (fits(search.network) and search.affords(SEARCH)):
+            search = self._search(ideal.pattern, budget)
+            require_size(search.network, self.cutter, self.leak)
+        return search
+
+    def _tuned(
+        self, search: Search, stable: Incumbent, budget: Budget
+    ) -> tuple[Design, float] | None:
+        log.info("tuning the gains for the channel")
+        tuned = search.tuned(stable.L, stable.pattern, budget)
+        for gain in [*reversed(tuned[-3:]), *tuned[:1], stable]:
+            if (design := self._certified(gain)) is not None:
+                return design, gain.level if self.aim.settings.norm == "h2" else design.level
+        return None
+
     def _network(self, pattern: Array, threshold: float) -> Network:
-        return self.cutter.windowed(threshold).with_innovations(*np.nonzero(pattern))
+        network = self.cutter.windowed(threshold).with_innovations(*np.nonzero(pattern))
+        if self.feedback is None or self.sites is None:
+            return network
+        return network.with_control(self.sites, self.feedback.F)
 
     def _search(self, pattern: Array, budget: Budget, network: Network | None = None) -> Search:
         layout = replace(self.aim.layout, possible=pattern)
         network = network or self._network(pattern, self.leak)
-        return Search(replace(self.aim, layout=layout), self.start, network, budget.seconds)
+        aim = replace(self.aim, layout=layout)
+        return Search(aim, self.start, network, budget.seconds, self.feedback)
 
     def _stabilised(self, search: Search, ideal: Incumbent, budget: Budget) -> Incumbent | None:
         """On the same links if that can be done, and else on all that may be used."""
@@ -113,6 +147,9 @@ class OnChannel:
             near = gain.level if self.aim.settings.norm == "hinf" and gain.level < np.inf else None
             supply = noise_supply(design, spec.gamma, spec.omega)
             P, level = proved(design, "noise", supply, (1e-3, 1e-2), near)
+            if self.feedback:
+                design = replace(design, feedback=self.feedback)
+                design = replace(design, control_certificate=closed_loop_claim(design))
         except Unproved:
             return None
         claim = Certificate(P, *spec.attenuation(level), leak, input_leak)

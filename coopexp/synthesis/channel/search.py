@@ -11,6 +11,8 @@ from itertools import islice
 import numpy as np
 
 from coopexp.analysis.counting import attenuations, counts
+from coopexp.estimator.feedback import Feedback
+from coopexp.estimator.record import Estimators
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array
 from coopexp.numerics.bisection import bisect
@@ -38,6 +40,7 @@ class Search:
     start: Start
     network: Network
     seconds: float
+    feedback: Feedback | None = None
 
     @property
     def step_seconds(self) -> float:
@@ -58,7 +61,8 @@ class Search:
             gains = attenuations(c, plant.shared_noise, len(plant.sensors), *self.aim.attenuation)
             sizes, variance = 1 / gains, False
         rate, start = problem.spec.alpha * (plant.period or 0), self.start
-        cost = ChannelCost.of(self.network, problem.W, sizes, start.left, start.right, rate)
+        estimators = Estimators.of(self.network, self.feedback)
+        cost = ChannelCost.of(estimators, problem.W, sizes, start.left, start.right, rate)
         return replace(cost, variance=variance)
 
     def stabilised(self, L: Array, pattern: Array, budget: Budget) -> Array | None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from coopexp.errors import InputError, Remedy
-from coopexp.network.links import COUPLING, INNOVATION
+from coopexp.network.links import CONTROL, COUPLING, INNOVATION
 from coopexp.network.network import Network
 from coopexp.parameters import CHANNEL, METHOD, PLANT
 from coopexp.synthesis.windows import AUTO_LEAK, Cutter
@@ -20,7 +20,10 @@ def stored_numbers(network: Network) -> int:
     links, lag = network.links, network.channel.lag(network.plant.period)
     coupling, innovation = (links.kind == kind for kind in (COUPLING, INNOVATION))
     signals = len(np.unique(links.state[coupling])) + len(np.unique(links.output[innovation]))
-    return network.partition.size + bool(network.channel.loss) * int(coupling.sum()) + lag * signals
+    acting = int(np.sum(links.kind >= CONTROL))  # A closed loop also has the plant's states.
+    held = network.partition.size + (network.actuators is not None) * network.plant.n
+    kept = bool(network.channel.loss) * (int(coupling.sum()) + acting)
+    return held + kept + lag * (signals + acting)
 
 
 def fits(network: Network) -> bool:

@@ -13,12 +13,12 @@ from coopexp.analysis.bounds import Central
 from coopexp.analysis.lqg import Regulator
 from coopexp.errors import Failed
 from coopexp.network.partition import Partition
-from coopexp.numerics.arrays import Array
+from coopexp.numerics.arrays import Array, Sparse
 from coopexp.numerics.gains.budget import Budget
 from coopexp.numerics.gains.cost import Cost
 from coopexp.numerics.gains.descent import Descent
 from coopexp.numerics.gains.model import Layout
-from coopexp.numerics.gains.pruning import TIGHT, Incumbent, Pruning
+from coopexp.numerics.gains.pruning import LOOSE, TIGHT, Incumbent, Pruning
 from coopexp.parameters import METHOD
 from coopexp.synthesis.feedback.cost import LoopCost
 from coopexp.synthesis.riccati.start import Start
@@ -59,6 +59,21 @@ class Side:
         level = found.level if (found := self.start.cost(L, np.inf)) else np.inf
         return Incumbent(L * pattern[layout.owner], pattern, np.sum(pattern & ~layout.local), level)
 
+    def detuned(self, factor: float, alpha: float) -> Side | None:
+        """With the variance of the noise, or the weight R, times this factor."""
+        central = replace(self.central, r=self.central.r * factor**0.5)
+        start = Start.for_variance(central, alpha)
+        return start and Side(central, start, self.layout)
+
+    def best_on(self, pattern: Array) -> Incumbent | None:
+        """About the best gain with these links, if one is found that is stable."""
+        descent = Descent(self.start.cost, self.layout)
+        point = descent.start(self.start.L, self.layout.possible)
+        if not (point := point and descent.moved(point, pattern)):
+            return None
+        *_, best = descent.path(point, self.whole.level, LOOSE)
+        return Incumbent(best.L, best.pattern, best.links, best.level)
+
     def gain(self, found: Incumbent) -> Array:
         """In the user's units."""
         L = found.L * found.pattern[self.layout.owner]
@@ -67,9 +82,9 @@ class Side:
 
 @dataclass(frozen=True, eq=False)
 class Gains:
-    """Those of the regulator and of the filter, which feedback of the full state does not have."""
+    """F in the user's units, and the filter's gain, which feedback of the full state lacks."""
 
-    control: Incumbent
+    F: Sparse
     estimation: Incumbent | None
 
 
@@ -87,24 +102,28 @@ class Search:
     budgets: list[Budget] = field(default_factory=list)
 
     @property
-    def whole(self) -> Gains:
-        """The central gains."""
-        return Gains(self.control.whole, self.estimation and self.estimation.whole)
+    def target(self) -> float:
+        """The RMS that is aimed at."""
+        return float(self.least * np.sqrt(1 + ROOM * (self.within**2 - 1)))
 
     def gains(self) -> list[Gains]:
         """Ever better gains, from the central ones on."""
-        allowance = ROOM * (self.within**2 - 1) * self.least**2
+        allowance = self.target**2 - self.least**2
+        whole = self._gains(self.control.whole, self.estimation and self.estimation.whole)
         if self.estimation is None:
             found = self._pruned(self.control, allowance, 1.0)
-            return [self.whole, *(Gains(gain, None) for gain in found)]
+            return [whole, *(self._gains(gain, None) for gain in found)]
         log.info("pruning the control links")
         F = [self.control.whole, *self._pruned(self.control, SHARE * allowance, EFFORTS[0])][-1]
         left = allowance - max(F.level**2 - self.control.whole.level**2, 0)
         log.info("pruning the innovation links")
         L = [self.estimation.whole, *self._pruned(self.estimation, left, EFFORTS[1])][-1]
         log.info("tuning and pruning both in closed loop")
-        both = self._joint(self.estimation, L, F, (self.least**2 + allowance) ** 0.5)
-        return [self.whole, *(both or [Gains(F, L)])]
+        both = self._joint(self.estimation, L, F)
+        return [whole, *(both or [self._gains(F, L)])]
+
+    def _gains(self, F: Incumbent, L: Incumbent | None) -> Gains:
+        return Gains(self.regulator.feedback(self.control.gain(F)), L)
 
     def _pruned(self, side: Side, allowance: float, effort: float) -> list[Incumbent]:
         """At most so much above the least variance of this side alone."""
@@ -118,7 +137,7 @@ class Search:
         target = (least**2 + max(allowance, 0)) ** 0.5
         return self._fewest(side.start.cost, side.layout, whole, target, least, effort)
 
-    def _joint(self, side: Side, L: Incumbent, F: Incumbent, target: float) -> list[Gains]:
+    def _joint(self, side: Side, L: Incumbent, F: Incumbent) -> list[Gains]:
         starts, sides = (side.start, self.control.start), (side.layout, self.control.layout)
         if self.within == 1 and L is side.whole and F is self.control.whole:
             return []
@@ -132,11 +151,11 @@ class Search:
         )
         start = replace(L, L=la.block_diag(L.L, F.L), pattern=la.block_diag(L.pattern, F.pattern))
         return [
-            Gains(
+            self._gains(
                 replace(both, L=both.L[n:, p:], pattern=both.pattern[count:, p:]),
                 replace(both, L=both.L[:n, :p], pattern=both.pattern[:count, :p]),
             )
-            for both in self._fewest(cost, layout, start, target, self.least, EFFORTS[2])
+            for both in self._fewest(cost, layout, start, self.target, self.least, EFFORTS[2])
         ]
 
     def _fewest(
@@ -148,7 +167,7 @@ class Search:
         floor: float,
         effort: float,
     ) -> list[Incumbent]:
-        if any(budget.interrupted for budget in self.budgets):
+        if not target or any(budget.interrupted for budget in self.budgets):
             return []
         self.budgets.append(replace(self.budget, evaluations=effort * self.budget.evaluations))
         pruning = Pruning(Descent(cost, layout, budget=self.budgets[-1]), target)

@@ -108,7 +108,7 @@ class Task:
         if search.estimation and gains.estimation:
             L = search.estimation.gain(gains.estimation)
             network = network.with_innovations(*np.nonzero(gains.estimation.pattern))
-        law = replace(self.law, F=self.regulator.feedback(search.control.gain(gains.control)))
+        law = replace(self.law, F=gains.F)
         network = network.with_control(self.sites, law.F)
         if law.full_state and not network.channel.delay:  # Nothing is predicted, or forecast.
             links = network.links[network.links.kind == CONTROL]
