@@ -15,8 +15,8 @@ from coopexp.numerics.spectrum import rightmost
 from coopexp.numerics.time import Discrete
 
 MARGINAL = 1e-6  # Of the fastest mode's drift: rounding splits a repeated pole by about so much.
-AT_REST = 1e-11  # Likewise: the drift below which a direction of a large plant stands still.
-WIDTHS = (16, 128)  # Of the subspaces in which those are sought. Half of one may be filled.
+AT_REST = 1e-8  # Likewise: the drift below which a direction of a large plant stands still.
+WIDTHS = (16, 128)  # Of the subspaces in which those are sought. Slow modes may fill half of one.
 SWEEPS = 10
 
 
@@ -56,13 +56,18 @@ def _at_rest(drift: Sparse) -> Array | None:
         V = np.random.default_rng(0).standard_normal((n, width))
         for _ in range(SWEEPS):
             V = la.qr(lu.solve(V), mode="economic")[0]
-        found = np.zeros((n, 0))
-        while V.size:  # Each round takes the directions that move only along those found before.
-            moved = drift @ V
-            _, speeds, directions = la.svd(moved - found @ (found.T @ moved), full_matrices=False)
-            if not (still := speeds < AT_REST).any():
-                break
-            found, V = np.hstack([found, V @ directions[still].T]), V @ directions[~still].T
-        if found.shape[1] <= width // 2:
-            return found
+        if np.sum(abs(la.eigvals(V.T @ (drift @ V))) < 3 * MARGINAL) <= width // 2:
+            return _null_space(drift, V)
     return None
+
+
+def _null_space(drift: Sparse, V: Array) -> Array:
+    """Within the span of V. Each round takes the directions that move only along those before."""
+    found = V[:, :0]
+    while V.size:
+        moved = drift @ V
+        _, speeds, directions = la.svd(moved - found @ (found.T @ moved), full_matrices=False)
+        if not (still := speeds < AT_REST).any():
+            break
+        found, V = np.hstack([found, V @ directions[still].T]), V @ directions[~still].T
+    return found

@@ -17,13 +17,15 @@ from coopexp.analysis.design import Certificate, Design, Leak
 from coopexp.numerics.arrays import Array, Sparse, diagonal
 from coopexp.numerics.krylov import spectral_radius
 from coopexp.numerics.limits import MAX_DENSE
-from coopexp.numerics.norms import peak_from_below
+from coopexp.numerics.norms import peak, peak_from_below
 from coopexp.numerics.spectrum import rates, rightmost
 from coopexp.synthesis.proofs import Unproved, leak_claim
 
 MULTIPLE = 2.0  # Of the level's P. The leak's square goes about like c² / (c − 1), least at 2.
 MARGINS = (1.01, 1.1, 2.0)  # Of a leak that Lanczos steps approach from below.
 STEPS = 25
+SMALL = 100  # Slots up to which the exact norm is quicker than a sweep of frequencies.
+PER_DECADE = 12  # Frequencies, close enough for the resonances of a power grid.
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,16 +73,18 @@ class Leakage:
         return bool(size <= MAX_DENSE or self._claim.P.nnz > size**2 / 4)
 
     def _peak(self, B: Sparse) -> float:
-        """The H∞ norm from below, with the error slowed by the decay that is certified."""
-        system, design = self.design.error_system, self.design
-        A, B, _ = system.time.shift(system.A, B, np.zeros(0), design.alpha)
-        return float(peak_from_below(A, B, design.W, self._frequencies, system.time).gain)
+        """The H∞ norm, with the error slowed by the decay that is certified."""
+        system, W = self.design.error_system, self.design.W
+        A, B, _ = system.time.shift(system.A, B, np.zeros(0), self.design.alpha)
+        if A.shape[0] <= SMALL:
+            return float(peak(A.toarray(), B.toarray(), W.toarray(), 5e-3, time=system.time).gain)
+        return float(peak_from_below(A, B, W, self._frequencies, system.time).gain)
 
     @cached_property
     def _frequencies(self) -> Array:
         system, alpha = self.design.error_system, self.design.alpha
         slowest = rightmost(system.A, MAX_DENSE, alpha, system.time)[0]
-        return np.r_[abs(slowest.imag), rates(system.drift, 3 * alpha, 4, system.time)]
+        return np.r_[abs(slowest.imag), rates(system.drift, 3 * alpha, PER_DECADE, system.time)]
 
     def _by_multiple(self, B: Sparse) -> float:
         """The least g with Bᵀ (P + P F M⁻¹ Fᵀ P) B ⪯ g² I, where M = ρ P − Fᵀ P F − W."""
