@@ -4,11 +4,11 @@ from functools import cache
 import control
 import numpy as np
 import pytest
-from helpers import summary, wired
 
 import coopexp as cx
 from coopexp.synthesis.leak import proof
 from coopexp.synthesis.leak.search import wired as wired_for_leak
+from helpers import summary, wired
 
 SPEC = cx.Spec(leak=1e-4, gain_limit=100)
 
