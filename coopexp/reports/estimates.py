@@ -19,6 +19,7 @@ from coopexp.simulation.replay.statistics import Statistics
 from coopexp.simulation.replay.walk import Replay
 
 ROW = 1.45  # Inches.
+CENTRAL = "Kalman (uncertified)"
 LOOKS: dict[str, dict[str, Any]] = {
     "log": {"color": "#a8a8a8", "linewidth": 2.0},
     "estimators": {"color": RED, "linewidth": 0.7},
@@ -51,7 +52,10 @@ def draw_estimates(replay: Replay, fit: Statistics, folder: Path, name: str) -> 
             axes.set_title(title, loc="left", y=1.0, pad=4)
             if i >= len(panels) - 2:
                 axes.set_xlabel(label, labelpad=2)
-        handles: list[Any] = [Line2D([], [], label=kind, **look) for kind, look in LOOKS.items()]
+        names = {"estimators": CENTRAL} if replay.options.filter == "kalman" else {}
+        handles: list[Any] = [
+            Line2D([], [], label=names.get(kind, kind), **look) for kind, look in LOOKS.items()
+        ]
         handles += [Patch(label=CAVEAT, **SHADE)] * replay.options.std
         figure.legend(handles=handles, loc="upper center", ncols=4, borderaxespad=0.1)
         save(figure, folder, name)
