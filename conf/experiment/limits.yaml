@@ -1,9 +1,9 @@
 # @package _global_
 # The longest stable period and delay, and the error that sampling and delay leave without noise.
+# No delay destabilises `multipliers`. `sparse` has a lower level, and a limit.
 defaults:
   - override /plant: chain
-  - override /partition: overlap
-  - override /graph: overlap
+  - override /partition: own
   - override /pipeline: deploy
   - override /disturbance: none
   - override /noise: none
@@ -11,15 +11,12 @@ defaults:
 plant:
   size: 4
 
-synthesis:
-  refine_seconds: 5
-
 returns: remaining_error
 
 hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      synthesis.refine: false, true
+      synthesis: multipliers, sparse
       deployment.period: 0.001, 0.01, 0.1
       deployment.delay: 0, 0.02

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from coopexp.errors import DONE, NO_DESIGN
-from coopexp.runs.promise import promise
+from coopexp.runs.promise import conditions
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.proof import claims, stored_verdict
 
@@ -22,15 +22,14 @@ def verify(run: str) -> int:
         return NO_DESIGN
     gamma, omega = summary.metrics["gamma"], summary.metrics["omega"]
     claim = f"α = {summary.alpha:g}, γ = {gamma:.6g}, ω = {omega:.6g}"
-    words = promise(folder)
+    given, promise = conditions(folder)
     step = "for each step" if summary.per_step else f"at a period of {summary.period or 0:g}"
-    inequality = f"{'(★★★)' if words['promise'] else '(★★)'} {step}" if summary.period else "(★)"
+    inequality = f"{'(★★★)' if given else '(★★)'} {step}" if summary.period else "(★)"
     for key in ("leak", "input_leak") if summary.format_version > 2 else ():
         claim += f", {key} = {summary.metrics[key]:.3g}" if summary.metrics.get(key) else ""
     print(f"The certificate holds: P ≻ 0, W ⪰ 0 and {inequality}, with {claim}.")
-    if words["promise"]:
-        given = "; ".join(filter(None, [words["channel"], words["sensors"]]))
-        print(f"It is for: {given}.\n{words['promise']}")
+    if given:
+        print(f"It is made for: {given}.\n{promise}")
     if summary.counting != "plain" and summary.metrics.get("estimators") != 1:
         print("In this bound a disturbance counts once for each estimator that it enters.")
     return DONE

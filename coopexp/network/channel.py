@@ -34,6 +34,12 @@ class Channel:
         """The delay in whole periods."""
         return whole_periods(self.delay, period) if period else 0
 
+    def words(self, period: float | None) -> str:
+        """For people; empty for a perfect channel."""
+        lag = self.lag(period)
+        late = [f"delay {self.delay:g} ({lag} period{'s' * (lag > 1)})"] * bool(lag)
+        return ", ".join(late + [f"{100 * self.loss:g}% of packets lost"] * bool(self.loss))
+
     def __bool__(self) -> bool:
         return bool(self.delay or self.loss)
 

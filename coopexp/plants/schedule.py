@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from coopexp.errors import InputError, is_number
+from coopexp.errors import InputError, is_number, listing
 from coopexp.names import Lookup
 from coopexp.numerics.arrays import Array
 from coopexp.parameters import PLANT, Setting
@@ -55,6 +55,17 @@ class Schedule:
             "every": {sensors[j]: rates[j] for j in np.flatnonzero(self.every > 1)},
             "dropout": {sensors[j]: float(self.dropout[j]) for j in np.flatnonzero(self.dropout)},
         }
+
+    def words(self, sensors: Sequence[str]) -> str:
+        """For people: the slow sensors, and then the unreliable ones."""
+        given, dropout = self.settings(sensors), self.dropout
+        slow = [
+            f"{name} every {every} periods" + f" from sample {phase}" * bool(phase)
+            for name, (every, phase) in given["every"].items()
+        ]
+        shares = {"readings": dropout[0]} if (dropout == dropout[0]).all() else given["dropout"]
+        missing = [f"{100 * p:g}% of {name} missing" for name, p in shares.items() if p]
+        return "; ".join(listing(items, most=4) for items in (slow, missing) if items)
 
     @property
     def cycle(self) -> int:

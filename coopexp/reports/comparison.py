@@ -14,10 +14,12 @@ from coopexp.reports.text import brief, folded_table
 
 LEADING = ["level", "excess", "links"]
 DETAILS = ["least_level", "true_level", "rms_error", "kalman_rms_error", "gamma", "omega"]
-DETAILS += ["error_energy", "max_gain", "central_level", "max_order", "hinf_norm"]
+LEAKS = ["leak", "input_leak"]
+DETAILS += [*LEAKS, "error_energy", "max_gain", "central_level", "max_order", "hinf_norm"]
 MAX_SETTINGS = 6  # In the terminal.
 # Levels are ratios to these, so they mean something else when one changes.
 YARDSTICKS = {"synthesis.weight": "W", "synthesis.gamma": "γ₀", "synthesis.omega": "ω₀"}
+CONDITIONS = ("channel.", "plant.every", "plant.dropout")  # The settings behind `certified_for`.
 BY_NORM = "The runs count the disturbances differently, so hinf_norm compares them, not level."
 
 
@@ -70,6 +72,7 @@ class Comparison:
             table[key] = numbers_if_all(table[key])
         kinds = [entry.inexact for entry in entries]
         table["inexact"] = [labels(kind) or None for kind in kinds]
+        table["certified_for"] = [entry.digests.get("channel") for entry in entries]
         table["group"] = groups([(entry.digests, entry.settings) for entry in entries])
         by = measure(table, [entry.digests for entry in entries])
         table["pareto"], sort = pareto(table, by=by), sort or by
@@ -95,8 +98,9 @@ class Comparison:
         table, settings = self.table, self.settings
         named = not settings or bool(table.duplicated(settings).any())
         columns = ["no.", "pareto", "status", *LEADING, *["group"] * (table.group.nunique() > 1)]
-        columns += [*settings, *["name"] * named, self.sort, *DETAILS]
-        return [key for key in dict.fromkeys(columns) if key in table]
+        told = any(key.startswith(CONDITIONS) for key in settings)
+        columns += [*settings, *["certified_for"] * (not told), *["name"] * named]
+        return telling(table, [*columns, self.sort, *DETAILS])
 
     def shown(self) -> pd.DataFrame:
         """Those columns, with short headings and a star on the front."""
@@ -116,6 +120,12 @@ class Comparison:
         if self.best.any():
             lines += ["", f"* no comparable run beats it in both {self.measure} and links"]
         return "\n".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
+
+
+def telling(table: pd.DataFrame, keys: Sequence[str]) -> list[str]:
+    """Those of the keys that are columns, but for a leak or a channel that no run has."""
+    idle = [key for key in (*LEAKS, "certified_for") if key in table and not table[key].any()]
+    return [key for key in dict.fromkeys(keys) if key in table and key not in idle]
 
 
 def groups(runs: Sequence[tuple[Mapping[str, str], Mapping[str, str]]]) -> list[int]:
@@ -174,7 +184,7 @@ def numbers_if_all(column: pd.Series) -> pd.Series:
 
 
 def _yardsticks(digests: Mapping[str, str], settings: Mapping[str, str]) -> tuple[str | None, ...]:
-    return digests.get("plant"), *map(settings.get, YARDSTICKS)
+    return digests.get("plant"), digests.get("channel", ""), *map(settings.get, YARDSTICKS)
 
 
 def _warnings(entries: Sequence[Entry], table: pd.DataFrame, by: str) -> Iterator[str]:
@@ -183,7 +193,7 @@ def _warnings(entries: Sequence[Entry], table: pd.DataFrame, by: str) -> Iterato
     group = table.group[["level" in entry.metrics for entry in entries]].to_numpy()
     yardsticks = pd.DataFrame(
         [_yardsticks(entry.digests, entry.settings) for entry in levelled],
-        columns=["plant", *YARDSTICKS.values()],
+        columns=["plant", "channel", *YARDSTICKS.values()],
     )
     if differing := [name for name in yardsticks if yardsticks[name].nunique() > 1]:
         yield (

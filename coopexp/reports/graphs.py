@@ -36,6 +36,8 @@ def draw_network(network: Network, folder: Path) -> None:
         else:
             title = f"{len(edges):,} edges between {count:,} estimators"
             first = matrix(edges, count, "estimator", title, EDGES)
+        if made_for := network.channel.words(network.plant.period):
+            first.text(0.98, 0.99, made_for, ha="right", va="top", size=7, color=GREY)
         save(first, folder, "fig1_estimators")
         save(extended_figure(network), folder, "fig2_extended_graph")
         if (network.links.kind >= PARTIAL).any():

@@ -20,6 +20,7 @@ from coopexp.network.partition import Partition
 from coopexp.numerics.limits import MAX_DENSE_ONCE
 from coopexp.plants.plant import Plant
 from coopexp.runs.cache import digest
+from coopexp.runs.promise import conditions
 from coopexp.simulation import Simulation
 from coopexp.storage.design import withdraw_design, withdraw_findings, write_design
 from coopexp.storage.folder import RunFolder
@@ -157,6 +158,9 @@ class Catalog:
         S = design.network.partition.S
         self.summary.digests["weight"] = digest(S.T @ design.W @ S, design.error_system.c)
         self.summary.digests["counting"] = design.counting
+        self.summary.digests.pop("channel", None)
+        if given := conditions(self.folder)[0]:
+            self.summary.digests["channel"] = given
         level = f"level {design.level:.4g}, " if design.certificate else ""
         return f"{level}largest gain {design.max_gain:.3g}{links}"
 

@@ -6,7 +6,7 @@ import textwrap
 from typing import Any
 
 from coopexp.errors import DONE, NO_DESIGN
-from coopexp.runs.promise import IN_THE_MEAN, promise
+from coopexp.runs.promise import IN_THE_MEAN, conditions
 from coopexp.storage.folder import RunFolder
 
 LABEL, WIDTH = 14, 84  # The widths of the two columns.
@@ -39,16 +39,16 @@ def table(folder: RunFolder, published: Any = None) -> str:
     rows = [("status", summary.status), ("reason", summary.reason or "")]
     if summary.status != "certified" and "level" in m:
         rows.append(("design", "It passed the certificate check, and is kept."))
-    words = promise(folder) if "max_gain" in m else {}
-    rows += words.items()
-    bound = "bound on its mean" if words.get("promise") == IN_THE_MEAN else "bound"
-    ideal = "as certified" if words.get("promise") else "ideal"
-    kalman = "Kalman filter" + " with every reading at once" * bool(words.get("promise"))
+    given, promise = conditions(folder) if "level" in m else ("", "")
+    rows += [("made for", given), ("promise", promise)]
+    bound = "bound on its mean" if promise == IN_THE_MEAN else "bound"
+    ideal = "as certified" if promise else "ideal"
+    kalman = "Kalman filter" + " with every reading at once" * bool(promise)
     for label, key, beside in (
         ("γ", "gamma", {}),
         ("ω", "omega", {}),
         ("level", "level", {"true_level": "true", "central_level": "central bound"}),
-        ("leak", "leak" if m.get("leak") or words.get("promise") else "", {}),
+        ("leak", "leak" if m.get("leak") or promise else "", {}),
         ("input leak", "input_leak" if m.get("input_leak") else "", {}),
         ("excess", "excess", {"least_level": "times the least possible level,"}),
         ("true level", "" if "level" in m else "true_level", {"central_level": "central bound"}),

@@ -22,6 +22,7 @@ from coopexp.reports.comparison import (
     labels,
     measure,
     numbers_if_all,
+    telling,
 )
 from coopexp.reports.text import brief, folded_table, text_table
 from coopexp.storage.folder import RunFolder
@@ -125,7 +126,7 @@ class Ranking:
         metrics = ["hinf_norm"] * (self.by == "hinf_norm") + metrics
         if "innovation_rms" in self.table:
             metrics = list(dict.fromkeys([self.by, *ON_LOG]))
-        columns = ["point", *self.varied, "status", *(key for key in metrics if key in self.table)]
+        columns = ["point", *self.varied, "status", *telling(self.table, metrics)]
         headings = {key: brief(key, self.varied) for key in self.varied}
         shown = self.table[columns].copy()
         for key in set(columns) & {"longest_period", "longest_delay"}:

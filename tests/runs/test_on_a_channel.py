@@ -12,7 +12,7 @@ import coopexp as cx
 from coopexp import cli
 from coopexp.analysis.bounds import Central
 from coopexp.config.schema import shipped
-from helpers import summary
+from helpers import public_data, summary
 
 CHAIN = ["plant=chain", "plant.size=3", "plant.period=0.1", "partition=own"]
 SPARSE = ["synthesis=sparse", "synthesis.norm=h2", "synthesis.seconds=2"]
@@ -173,3 +173,31 @@ def test_deploy_is_by_default_what_is_certified_and_says_when_it_is_not(coopexp,
     assert (
         "a longer delay than channel.delay or another loss" in done.out and "unstable" in done.out
     )
+
+
+def test_compare_shows_the_channel_and_the_leak_and_ranks_within_a_channel(coopexp, run):
+    coopexp("run", *CHAIN, "synthesis=central", "pipeline=design", "hydra.run.dir=a")
+    done = coopexp("compare", run, "a", "-o", "runs.csv")
+    table = pd.read_csv("runs.csv").set_index("source").sort_values("leak")
+    assert done.status == 0 and "differ in channel" in done.out and table.group.nunique() == 2
+    assert table.leak.tolist() == [0, pytest.approx(summary(run)["metrics"]["leak"])]
+    assert "10% of packets lost" in table.certified_for.iloc[1]
+
+
+@pytest.mark.slow
+def test_the_example_bears_delay_and_loss_with_no_leak(coopexp):
+    settings = ["plant.period=0.05", "channel.delay=0.1", "channel.loss=0.1", "partition=own"]
+    settings += ["synthesis=auto", "synthesis.norm=h2", "synthesis.leak=auto"]
+    assert coopexp("run", *settings, "pipeline=evaluate", "hydra.run.dir=a").status == 0
+    m = summary("a")["metrics"]
+    assert m["leak"] == 0 and m["rms_error"] <= 1.1 * m["kalman_rms_error"]
+
+
+@pytest.mark.slow
+def test_a_fix_once_a_second_is_enough_on_its_log(coopexp):
+    settings = ["plant.period=0.05", "plant.every={fix: 20}", "synthesis.norm=h2"]
+    model, log = (public_data(f"logs/slow_fix.{kind}") for kind in ("yaml", "csv"))
+    assert coopexp("design", model, *settings, "pipeline=design", "hydra.run.dir=a").status == 0
+    assert coopexp("estimate", "a", log, "-o", "found.csv").status == 0
+    error = pd.read_csv("found.csv").pos - pd.read_csv(log).pos_true
+    assert np.sqrt(np.mean(error**2)) <= 0.96

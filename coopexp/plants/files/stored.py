@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -112,13 +111,14 @@ def read_plant(
         names = list(listed.column("name", str))
         slots.index("estimator", len(names))
     home, reader = estimator[owner][np.argsort(owned)], sensors.index("estimator", len(names))
+    sensor_names, schedule = read_schedule(folder)
     return Plant.from_matrices(
         A,
         B,
         C,
         noise=sensors.column("noise", float),
         states=states.column("name", str),
-        sensors=sensors.column("name", str),
+        sensors=sensor_names,
         subsystems=Subsystems(tuple(names), home, reader),
         Bu=Bu,
         D=D,
@@ -126,7 +126,7 @@ def read_plant(
         inputs=known,
         period=period,
         per_step=per_step,
-        **_schedule(sensors),
+        **(schedule.settings(sensor_names) if schedule else {}),
         time_unit=time_unit,
         disturbances=disturbances,
         x0=states.column("x0", float) if "x0" in states.table.column_names else None,
@@ -142,12 +142,14 @@ def read_plant(
     )
 
 
-def _schedule(sensors: Table) -> dict[str, Any]:
-    """`every` and `dropout`, if the table has them."""
+def read_schedule(folder: Path) -> tuple[list[str], Schedule | None]:
+    """The sensors' names, and their schedule if they have one."""
+    sensors = Table(folder, "sensors").sorted_by("output")
+    names = sensors.column("name", str).tolist()
     if {"every", "phase", "dropout"}.isdisjoint(sensors.table.column_names):
-        return {}
+        return names, None
     every, dropout = sensors.column("every", int), sensors.column("dropout", float)
     if not ((dropout >= 0) & (dropout < 1)).all():
         raise sensors.damaged("its column 'dropout' must be from 0 to under 1")
-    schedule = Schedule(every, sensors.index("phase", every), dropout)
-    return schedule.settings(sensors.column("name", str).tolist())
+    stored = Schedule(every, sensors.index("phase", every), dropout)
+    return names, Schedule.of(names, **stored.settings(names))
