@@ -40,7 +40,10 @@ def test_the_page_from_a_file_to_a_design_runs(coopexp, tracked, tmp_path):
 
 @pytest.mark.slow
 def test_the_page_on_real_networks_runs(coopexp):
-    assert coopexp(*shlex.split(blocks("networks.md", "sh").replace("\\\n", ""))[1:]).status == 0
+    shutil.copytree(ROOT / "examples", "examples")
+    for line in blocks("networks.md", "sh").replace("\\\n", "").split("\n"):
+        short = ["synthesis.seconds=3", "pipeline=design"] * line.startswith("coopexp design")
+        assert not line or coopexp(*shlex.split(line)[1:], *short).status == 0
     table = re.findall(r"^\| (`.*?) \|", text_of("networks.md"), re.MULTILINE)
     assert set(re.findall(r"\w+", " ".join(table))) <= set(summary("deployed")["metrics"])
 

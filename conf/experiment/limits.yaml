@@ -1,6 +1,6 @@
 # @package _global_
 # The longest stable period and delay, and the error that sampling and delay leave without noise.
-# No delay destabilises `multipliers`. `sparse` has a lower level, and a limit.
+# `multipliers` has no limit. `sparse` has a lower level, but a longest period.
 defaults:
   - override /plant: chain
   - override /partition: own
