@@ -2,34 +2,34 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse as sp
 
 from coopexp.analysis.design import Design
+from coopexp.estimator.losses import Losses
 from coopexp.estimator.lossy import LossyLoop
 from coopexp.numerics.arrays import Array, Sparse
 from coopexp.numerics.moments import ROUNDS
+from coopexp.simulation.scenario import Scenario
 
 
-def losses(design: Design, loss: float, rng: np.random.Generator) -> Iterator[Array]:
-    """At each sample, whether each link's message and then each sensor's reading is lost.
-
-    Links that share a packet are lost together.
-    """
-    network, event = design.network, LossyLoop(design.estimators).event
-    chance = np.r_[np.full(len(network.links), loss), network.plant.readings.dropout]
-    while True:
-        yield rng.random(len(event))[event] < chance
+def losses(design: Design, loss: float, scenario: Scenario) -> Iterator[Array]:
+    """At each sample, whether each link's message and then each sensor's reading is lost."""
+    packets, rng = Losses(design.estimators, loss, scenario.seed % 2**64), scenario.rng(3)
+    dropout = design.network.plant.readings.dropout
+    for sample in itertools.count():
+        yield np.concatenate([~packets.arrives(sample), rng.random(len(dropout)) < dropout])
 
 
 class ChannelStepper:
     """Steps z = (e, x), a sample at a time, with the input (v, η, u). e is `RandomSystem`'s."""
 
-    def __init__(self, design: Design, W: Sparse, rng: np.random.Generator) -> None:
+    def __init__(self, design: Design, W: Sparse, scenario: Scenario) -> None:
         self.system, self.plant, self.W = design.random_system, design.network.plant, W
-        self.lost = losses(design, design.network.channel.loss, rng)
+        self.lost = losses(design, design.network.channel.loss, scenario)
         self.random = np.flatnonzero(LossyLoop(design.estimators).chance)
         self.drive = sp.hstack([self.plant.B, self.plant.Bu], "csr")
         self.sample, self.total = 0, np.zeros(W.shape[0])

@@ -144,7 +144,7 @@ def deploy(design: Design, deployment: Deployment, scenario: Scenario | None = N
     ends = np.concatenate(deployment.lifetimes(network)) - 1e-9 * h
 
     x, readings = scenario.initial_state(plant), plant.readings
-    lost = _losses(design, deployment.loss or 0, scenario.rng(3))
+    lost = _losses(design, deployment.loss or 0, scenario)
     states, errors, energy = [], [], np.zeros(part.size)
     with np.errstate(over="ignore", invalid="ignore"):
         for k, count in enumerate([*np.diff(timeline.index(samples)), 0]):
@@ -169,14 +169,14 @@ def deploy(design: Design, deployment: Deployment, scenario: Scenario | None = N
     return Simulation(times, np.array(states), np.array(errors), energies)
 
 
-def _losses(design: Design, loss: float, rng: np.random.Generator) -> Iterator[Array]:
+def _losses(design: Design, loss: float, scenario: Scenario) -> Iterator[Array]:
     """Which messages and then which readings are lost, at each sample.
 
     A design that knows nothing of packets loses each number on its own.
     """
-    network = design.network
+    network, rng = design.network, scenario.rng(3)
     if network.windows or not network.ideal:
-        yield from losses(design, loss, rng)
+        yield from losses(design, loss, scenario)
     lost = np.zeros(len(network.links) + len(network.plant.sensors), bool)
     while True:
         if loss:

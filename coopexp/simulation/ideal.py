@@ -109,7 +109,7 @@ def _error_stepper(
     weights = tidy(diagonal(design.state_weights * (0 < design.leak < np.inf)))
     if not design.network.ideal:
         W = sp.block_diag([design.random_system.weight(design.W), weights], "csr")
-        return ChannelStepper(design, W, scenario.rng(3)), design.random_system.H @ x, True
+        return ChannelStepper(design, W, scenario), design.random_system.H @ x, True
     A, B, W = system.A, sp.hstack([system.B_v, system.B_eta], "csr"), design.W
     if along := bool(system.B_x.nnz):
         A = sp.block_array([[A, system.B_x], [None, plant.A]], format="csr")

@@ -66,7 +66,7 @@ def test_with_loss_the_bound_is_on_the_mean_and_fails_no_run(lossy):
 
 
 def test_whole_packets_are_lost_at_the_stated_rate(lossy):
-    draws, links = losses(lossy, 0.3, np.random.default_rng(0)), lossy.network.links
+    draws, links = losses(lossy, 0.3, cx.Scenario()), lossy.network.links
     lost = np.array([next(draws) for _ in range(4000)])
     assert np.allclose(lost.mean(axis=0), [0.3] * len(links) + [0.2] * 2, atol=0.03)
     first, second = np.flatnonzero((links.source == 0) & (links.kind == 0))
