@@ -34,8 +34,8 @@ class Dumper(yaml.SafeDumper):
     """Quotes any text that YAML 1.1 or the reader of models would take for something else."""
 
 
-for _pattern in Loader.yaml_implicit_resolvers[None]:
-    Dumper.add_implicit_resolver(*_pattern, None)
+for _tag, _pattern in Loader.yaml_implicit_resolvers[None]:
+    Dumper.add_implicit_resolver(_tag, _pattern, None)
 
 
 def rewrite(model: Path, keys: Mapping[str, Any], plant: Plant, draft: Path, remark: str) -> Array:

@@ -23,7 +23,7 @@ from coopexp.simulation.replay.calibration import Fitted, calibrated
 from coopexp.storage.outputs import refuse_overwriting
 
 KEYS = list(inspect.signature(read).parameters)[1:]
-AS_FOR_DESIGN = {"period": "model", "covariances": True}
+AS_FOR_DESIGN: dict[str, Any] = {"period": "model", "covariances": True}
 
 
 def fit(

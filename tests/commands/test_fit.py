@@ -94,6 +94,14 @@ def test_it_names_sizes_that_the_log_cannot_tell_apart():
     assert fitted.plant.noise[0] >= 0.5 / 12**0.5 * (1 - 1e-9)
 
 
+def test_a_sensor_without_readings_keeps_its_size():
+    walk = 100 * np.random.default_rng(0).normal(size=200).cumsum()
+    plant = cx.Plant.from_matrices([[1]], [[1]], [[1], [1]], noise=3, period=1)
+    fitted = cx.fit(plant, pd.DataFrame({"y1": walk, "y2": np.nan}))
+    assert fitted.plant.noise[1] == 3
+    assert any("cannot determine y2" in note for note in fitted.notes)
+
+
 def test_the_gradient_is_that_of_the_likelihood():
     random = np.random.default_rng(0)
     plant = cx.Plant.from_matrices(MODEL["A"], MODEL["B"], np.eye(2), Dv=[[0, 0.5], [0, 0]])

@@ -62,6 +62,7 @@ def most_likely(system: System, n: int, least_noise: Array) -> Sizes:
         logs = search.raised(search.descended(logs))
         if converged := before - search.cost(logs) < WORTH:
             break
+    logs = search.restored(logs)
     errors, least = search.errors(logs), search.cost(logs)
     verdicts = []
     for k, unit in enumerate(np.eye(p + m)):
@@ -87,14 +88,14 @@ class _Search:
         return Priors(resized(self.system, logs), self.n).diffuse()
 
     def cost(self, logs: Array) -> float:
-        value = PULL * logs @ logs / 2 - likelihood(self.system, self.start, logs)
+        value = PULL * float(logs @ logs) / 2 - likelihood(self.system, self.start, logs)
         return value if np.isfinite(value) else np.inf
 
     def slope(self, logs: Array) -> tuple[float, Array]:
         value, gradient = score(self.system, self.start, logs)
         self.passes += 1
         log.info("pass %d, log-likelihood %.2f", self.passes, value)
-        return PULL * logs @ logs / 2 - value, PULL * logs - gradient
+        return PULL * float(logs @ logs) / 2 - value, PULL * logs - gradient
 
     def first_guess(self) -> Array:
         """The best ratio of the disturbances to the noise, each at its most likely scale."""
@@ -135,6 +136,13 @@ class _Search:
                     break
                 if cost < least - WORTH:
                     logs, least = trial, cost
+        return logs
+
+    def restored(self, logs: Array) -> Array:
+        """With each size that has no effect back at its old value, from which the guess took it."""
+        for unit in np.eye(len(logs)):
+            old = np.where(unit, np.maximum(self.low, 0), logs)
+            logs = min(logs, old, key=self.cost)
         return logs
 
     def errors(self, logs: Array) -> Array:
