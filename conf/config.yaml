@@ -40,6 +40,16 @@ synthesis:
   refine: false # descend on the H∞ norm from the method's design
   refine_seconds: auto # 2 s for each slot, from 20 s to 240 s; spent as a count of evaluations
 
+# For pipeline=control: u = −F x̂ for the cost xᵀQx + uᵀRu; see docs/control.md.
+control:
+  feedback: output # or state: every state is known at its owner, which gives sparse LQR
+  # The diagonals of Q and R: a number, a list, or by name, as in {angle: 100}, where the others get
+  # 1 or the value of "*".
+  state_weight: 1.0
+  input_weight: 1.0
+  within: 1.05 # the largest RMS of the cost that is accepted, over that of the central controller
+  limits: null # [low, high] for all actuators, or by name; in absolute values
+
 # What the design is made and certified for. It needs a discrete plant; see docs/networks.md.
 channel:
   delay: 0.0 # of every packet, in the plant's time; rounded up to whole periods

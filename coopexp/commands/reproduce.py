@@ -50,7 +50,8 @@ def reproduce(run: str, uri: str | None, output: str | None, tolerance: float, t
         except (KeyError, TypeError, AttributeError) as error:
             raise InputError(f"{run} has a damaged config.yaml ({error!r}). Restore it.") from None
         records = network_records(old)
-        if (network := records["network"]).windows:  # They are a result, to be found again.
+        network = records["network"]
+        if network.windows or summary.feedback:  # They are results, to be found again.
             records["network"] = Network.with_required(network.partition, network.edges)
         again = replace(job, config=runnable, records=records)
         execute(again, new := job.open())
@@ -85,7 +86,8 @@ def _runnable(stored: Config, old: RunFolder, *, trust: bool, figures: bool) -> 
         here = {"workers": 0, "scheduler": None, "checkpoint": None}
         method |= {key: value for key, value in here.items() if key in method}
     # These methods store their own partition, not the one for which weight and α were chosen.
-    if method["_target_"] in ("coopexp.synthesis.central", *LINK_METHODS) and old.has("gains"):
+    repartitions = method["_target_"] in ("coopexp.synthesis.central", *LINK_METHODS)
+    if (repartitions or old.summary.feedback) and old.has("gains"):
         design = read_design(old)
         edges = pairwise(design.network.partition.slots.starts)
         method |= {"weight": [design.W[a:b, a:b] for a, b in edges], "alpha": design.alpha}

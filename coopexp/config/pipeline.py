@@ -45,6 +45,11 @@ def stages(pipeline: Any) -> list[Stage]:
     return [_stage(name, declared[name], kinds) for name in names]
 
 
+def controls(pipeline: list[Stage]) -> bool:
+    """Whether these stages design a controller, which takes the place of the method."""
+    return any(getattr(stage.function, "reads", "") == "control" for stage in pipeline)
+
+
 def _stage(name: str, entry: Mapping[str, Any], kinds: dict[str, Any]) -> Stage:
     """`kinds` has the declared type of each record so far, and gains this stage's."""
     key, takes, gives = f"pipeline.stages.{name}", entry.get("takes", []), entry.get("gives")

@@ -32,6 +32,15 @@ class ChannelConfig:
 
 
 @dataclass
+class ControlConfig:
+    feedback: str = "output"
+    state_weight: Any = 1.0
+    input_weight: Any = 1.0
+    within: float = 1.05
+    limits: Any = None
+
+
+@dataclass
 class SimulationConfig:
     horizon: Any = MISSING
     step: Any = MISSING
@@ -97,6 +106,7 @@ class Config:
     growth: GrowthConfig = field(default_factory=GrowthConfig)
     synthesis: Any = MISSING
     solver: SolverConfig = field(default_factory=SolverConfig)
+    control: ControlConfig = field(default_factory=ControlConfig)
     channel: ChannelConfig = field(default_factory=ChannelConfig)
     simulation: SimulationConfig = field(default_factory=SimulationConfig)
     disturbance: Any = MISSING

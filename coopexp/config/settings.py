@@ -6,12 +6,12 @@ import functools
 import inspect
 import logging
 from collections.abc import Callable, Collection
-from dataclasses import fields, replace
+from dataclasses import asdict, fields, replace
 from typing import Any, ClassVar, TypeAlias
 
 from coopexp.config.functions import bound, locate
-from coopexp.config.pipeline import stages
-from coopexp.config.schema import NO_INPUT
+from coopexp.config.pipeline import controls, stages
+from coopexp.config.schema import NO_INPUT, ControlConfig
 from coopexp.errors import InputError, require_count, require_positive
 from coopexp.network.channel import Channel
 from coopexp.network.network import Network
@@ -78,6 +78,10 @@ class Settings:
 
         if config["growth"]["steps"] and not config["from_run"]:
             self._require_use("growth", "growth.steps needs a pipeline that grows", "tradeoff")
+        if config.get("control") not in (None, asdict(ControlConfig())) and not config["from_run"]:
+            self._require_use(
+                "control", "The control keys need a pipeline that controls", "control"
+            )
         if self.deployment != Deployment(delay=channel.delay, loss=channel.loss):
             self._require_use(
                 "deployment", "The deployment keys need a pipeline that deploys", "deploy"
@@ -133,12 +137,13 @@ class Settings:
     @property
     def lays_links(self) -> bool:
         """Whether the method chooses innovation links itself, and so comes close to the bound."""
-        return self.config["synthesis"]["_target_"] in LINK_METHODS
+        return controls(self.stages) or self.config["synthesis"]["_target_"] in LINK_METHODS
 
     @property
     def takes_leak(self) -> bool:
         """Whether the method chooses its windows itself, on a discrete plant."""
-        return self.config["synthesis"]["_target_"] in (*LINK_METHODS, *LMI_METHODS)
+        method = self.config["synthesis"]["_target_"]
+        return not controls(self.stages) and method in (*LINK_METHODS, *LMI_METHODS)
 
     def look_ahead(self, network: Network) -> None:
         """Raise now what the later stages would raise after minutes of solving."""

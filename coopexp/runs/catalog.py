@@ -148,7 +148,8 @@ class Catalog:
     @_store.register
     def _(self, design: Design) -> str:
         earlier = self.design_digest
-        self.design_digest = digest(design.L, design.K, design.W, design.certificate, design.alpha)
+        gains = [design.L, design.K, design.feedback]
+        self.design_digest = digest(gains, design.W, design.certificate, design.alpha)
         if earlier not in ("", self.design_digest) and withdraw_findings(self.folder):
             log.warning("The design has changed, so what was found about the last one is removed.")
         # A method may bring its own network.
@@ -161,6 +162,8 @@ class Catalog:
         self.summary.digests.pop("channel", None)
         if given := conditions(self.folder)[0]:
             self.summary.digests["channel"] = given
+        if design.control_certificate:
+            return f"control level {design.control_level:.4g}{links}"
         level = f"level {design.level:.4g}, " if design.certificate else ""
         return f"{level}largest gain {design.max_gain:.3g}{links}"
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -41,30 +42,41 @@ def designed(config: Settings, summary: Summary, network: Network) -> Design:
         summary.alpha = float(spec.alpha)
         return _synthesised(config, network, spec), time.perf_counter() - start
 
-    def write(result: tuple[Design, float], path: Path) -> bool:
-        if "stopped_early" in result[0].tuning:  # Another attempt may get further.
-            return False
-        kept = RunFolder(path, Summary(metrics={"seconds": result[1]}))
-        if result[0].network is not network:
-            write_network(result[0].network, kept)
-        write_design(result[0], kept)
-        kept.save()
-        return True
-
-    def read(path: Path) -> tuple[Design, float]:
-        kept = RunFolder.open(path)
-        found = read_design(kept, None if kept.has("plant") else network)
-        return found, kept.summary.metrics["seconds"]
-
-    try:
-        (found, seconds), reused = remembered(
-            *by_method(config, "design", network), compute, write, read
-        )
-    except Obstacle as error:
-        raise commanded(error, summary.overrides) from None
+    found = kept(*by_method(config, "design", network), compute, summary, network)
     own = not config.config["synthesis"]["_target_"].startswith("coopexp.")
     if own and found.network.channel != config.spec.channel:
         log.warning("Your method's design is not made for channel.delay and channel.loss.")
+    return found
+
+
+def kept(
+    directory: str | None,
+    inputs: list[Any],
+    compute: Callable[[], tuple[Design, float]],
+    summary: Summary,
+    network: Network,
+) -> Design:
+    """The design that `compute` gives with its seconds, or the one cached for these inputs."""
+
+    def write(result: tuple[Design, float], path: Path) -> bool:
+        if "stopped_early" in result[0].tuning:  # Another attempt may get further.
+            return False
+        entry = RunFolder(path, Summary(metrics={"seconds": result[1]}))
+        if result[0].network is not network:
+            write_network(result[0].network, entry)
+        write_design(result[0], entry)
+        entry.save()
+        return True
+
+    def read(path: Path) -> tuple[Design, float]:
+        entry = RunFolder.open(path)
+        found = read_design(entry, None if entry.has("plant") else network)
+        return found, entry.summary.metrics["seconds"]
+
+    try:
+        (found, seconds), reused = remembered(directory, inputs, compute, write, read)
+    except Obstacle as error:
+        raise commanded(error, summary.overrides) from None
     summary.metrics["synthesis_seconds"] = seconds
     summary.reused += ["design"] * reused
     return found

@@ -6,8 +6,8 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from coopexp.config.overrides import key_of
-from coopexp.config.pipeline import stages
-from coopexp.config.schema import NO_INPUT, shipped_targets
+from coopexp.config.pipeline import controls, stages
+from coopexp.config.schema import NO_INPUT, ControlConfig, shipped_targets
 from coopexp.config.settings import SIGNALS
 from coopexp.errors import InputError, listing
 from coopexp.network.channel import Channel
@@ -17,7 +17,10 @@ from coopexp.storage.folder import RunFolder
 from coopexp.storage.network import read_network
 from coopexp.storage.simulation import read_simulation
 
-DESIGN_SECTIONS = ("plant", "partition", "graph", "growth", "synthesis", "solver", "channel")
+DESIGN_SECTIONS = (
+    *("plant", "partition", "graph", "growth"),
+    *("synthesis", "solver", "control", "channel"),
+)
 OF_DESIGN = ("synthesis_seconds", "least_level", "excess")
 INHERITED = [*DESIGN_SECTIONS, "simulation", *SIGNALS, "seed"]
 
@@ -36,10 +39,13 @@ def continued(job: Job, defaults: dict[str, Any]) -> Job:
     earlier = RunFolder.open(job.config["from_run"])
     if not earlier.has("gains"):
         raise InputError(f"from_run: {earlier.path} holds no design. Name a run that does.")
-    stored, config = (
-        {"input": NO_INPUT, "channel": asdict(Channel())} | earlier.config(),
-        dict(job.config),
-    )
+    if controls(stages(job.config["pipeline"])) and not earlier.summary.feedback:
+        raise InputError(
+            f"from_run keeps the design of {earlier.path}, which has no feedback. For "
+            f"pipeline=control on its plant, use: coopexp design {earlier.path / 'plant.parquet'}"
+        )
+    later = {"input": NO_INPUT, "channel": asdict(Channel()), "control": asdict(ControlConfig())}
+    stored, config = later | earlier.config(), dict(job.config)
     counting = stored["synthesis"].setdefault("counting", "paper")
     if config["synthesis"].get("counting", "auto") == "auto":
         config["synthesis"] = config["synthesis"] | {"counting": counting}

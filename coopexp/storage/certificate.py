@@ -15,13 +15,14 @@ from coopexp.parquet import Table
 from coopexp.storage.folder import RunFolder
 
 LEAKS = ("leak", "input_leak")
-MATRICES = ["P", "W", *(f"P_{name}" for name in LEAKS)]
+MATRICES = ["P", "W", *(f"P_{name}" for name in LEAKS), "P_control"]
 
 
 def write_certificate(design: Design, folder: RunFolder) -> None:
     """Write W, and each P with a block for each phase. The claim is in the summary."""
     claim, cycle = design.certificate, design.network.plant.readings.cycle
     proofs = {"P": claim} | {f"P_{name}": getattr(claim, name, None) for name in LEAKS}
+    proofs["P_control"] = design.control_certificate
     matrices = {name: proof.P for name, proof in proofs.items() if proof} | {"W": design.W}
     parts = []
     for name, matrix in matrices.items():
@@ -33,8 +34,10 @@ def write_certificate(design: Design, folder: RunFolder) -> None:
     parquet.write(folder.path, "certificate", **named, row=row, col=col, value=value)
 
 
-def read_certificate(folder: RunFolder, network: Network) -> tuple[Certificate | None, Sparse]:
-    """The certificate, if the summary claims one, and W."""
+def read_certificates(
+    folder: RunFolder, network: Network
+) -> tuple[Certificate | None, Certificate | None, Sparse]:
+    """Those that the summary claims, of the estimators and of the closed loop, and W."""
     table, summary, slots = (
         Table(folder.path, "certificate"),
         folder.summary,
@@ -49,17 +52,25 @@ def read_certificate(folder: RunFolder, network: Network) -> tuple[Certificate |
 
     def matrix(name: str) -> Sparse:
         x = which == MATRICES.index(name)
-        size = max(slots, np.maximum(row, col)[x].max(initial=0) + 1)
+        least = 0 if name == "P_control" else slots  # The closed loop has no row for a bias.
+        size = max(least, np.maximum(row, col)[x].max(initial=0) + 1)
         start, whole = size * phase[x], size * (phase[x].max(initial=0) + 1)
         return assemble(start + row[x], start + col[x], value[x], (whole, whole))
 
+    control = None
+    if summary.feedback and (level := summary.metrics.get("control_level")) is not None:
+        if not is_number(level):
+            raise folder.damaged("control_level")
+        gamma, omega = (level * size for size in summary.reference)
+        control = Certificate(matrix("P_control"), gamma, omega)
+        _require_fit(network, control.P, phase.max(initial=0) + 1)
     P, claim = matrix("P"), [summary.metrics.get(key) for key in ("gamma", "omega")]
     if claim == [None, None]:
         if P.nnz:
             raise InputError(
                 f"{folder.path} was stopped before its design was checked. Run it again."
             )
-        return None, matrix("W")
+        return None, control, matrix("W")
     gains: list[Any] = [summary.metrics.get(name, 0) for name in LEAKS]
     gains = gains if summary.format_version > 2 else [0, 0]  # There it may be a user's own metric.
     if not all(map(is_number, claim + gains)) or min(gains) < 0:
@@ -72,7 +83,7 @@ def read_certificate(folder: RunFolder, network: Network) -> tuple[Certificate |
     leaks = [
         Leak(M, gain) if gain and M.nnz else None for M, gain in zip(proofs, gains, strict=True)
     ]
-    return Certificate(P, *claim, *leaks), matrix("W")  # type: ignore[arg-type]
+    return Certificate(P, *claim, *leaks), control, matrix("W")  # type: ignore[arg-type]
 
 
 def _require_fit(network: Network, P: Sparse, phases: int) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -13,15 +14,17 @@ from coopexp.analysis.counting import Counting, counts
 from coopexp.analysis.design import Design
 from coopexp.errors import Failed, InputError, is_number
 from coopexp.network.network import Network
-from coopexp.numerics.arrays import assemble, entries
+from coopexp.numerics.arrays import Sparse, assemble, entries
 from coopexp.parquet import Table
 from coopexp.storage import metrics
-from coopexp.storage.certificate import read_certificate, write_certificate
+from coopexp.storage.certificate import read_certificates, write_certificate
+from coopexp.storage.feedback import read_feedback, write_feedback
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.network import read_network
 
 EVIDENCE = ["plant", "states", "disturbances", "sensors", "estimators", "partition", "edges"]
-EVIDENCE += ["inputs", "P0", "links", "windows", "gains", "certificate"]
+EVIDENCE += ["inputs", "P0", "links", "windows", "gains", "certificate", "control"]
+GAINS = ["L", "K", "F"]
 SIMULATED = ("trajectories", "error_norm", "energy", "deployed")
 FOUND = [f"{name}.*" for name in (*SIMULATED, "error_map", "estimates")] + ["fig3_*", "estimates_*"]
 
@@ -40,16 +43,20 @@ def write_design(design: Design, folder: RunFolder) -> None:
         summary.metrics[key] = float(getattr(design, key))
         if not np.isfinite(summary.metrics[key]):
             del summary.metrics[key]
+    if (law := design.feedback) and law.full_state:  # It has neither L nor K.
+        del summary.metrics["max_gain"]
+    write_feedback(law, folder)
     (i, j, L), (k, m, K) = entries(design.L), entries(design.K)
+    actuator, state, F = entries(law.F if law else design.K[:0])
     slot = np.r_[i, k]
     parquet.write(
         path,
         "gains",
-        estimator=part.estimator[slot],
-        matrix=parquet.labels(["L", "K"], np.arange(len(slot)) >= len(i)),
-        row=part.state[slot],
-        col=np.r_[j, part.state[m]],
-        value=np.r_[L, K],
+        estimator=np.r_[part.estimator[slot], design.network.sites[actuator]],
+        matrix=parquet.labels(GAINS, np.repeat([0, 1, 2], [len(L), len(K), len(F)])),
+        row=np.r_[part.state[slot], actuator],
+        col=np.r_[j, part.state[m], state],
+        value=np.r_[L, K, F],
     )
     write_certificate(design, folder)
     if design.history:
@@ -66,19 +73,8 @@ def write_design(design: Design, folder: RunFolder) -> None:
 
 def read_design(folder: RunFolder, network: Network | None = None) -> Design:
     """The stored design, not yet checked. Raises `Failed` if a gain uses what it cannot see."""
-    summary, gains = folder.summary, Table(folder.path, "gains")
-    network = network or read_network(folder)
-    part, n, p = network.partition, network.plant.n, len(network.plant.sensors)
-    square = (part.size, part.size)
-
-    is_K, estimator = gains.choice("matrix", ["L", "K"]) == 1, gains.index("estimator", part.count)
-    col, value = gains.index("col", np.where(is_K, n, p)), gains.column("value", float)
-    row, fused = part.slot(estimator, gains.index("row", n)), part.slot(estimator[is_K], col[is_K])
-    if (row < 0).any() or (fused < 0).any() or not network.hears(estimator, col)[~is_K].all():
-        raise Failed("A stored gain uses a state or a sensor that its estimator does not have.")
-    L = assemble(row[~is_K], col[~is_K], value[~is_K], (part.size, p))
-    K = assemble(row[is_K], fused, value[is_K], square)
-
+    summary, network = folder.summary, network or read_network(folder)
+    L, K, F = _read_gains(folder, network)
     numbers: list[Any] = [summary.alpha, *summary.reference]
     if len(summary.reference) != 2 or not all(map(is_number, numbers)) or min(numbers[1:3]) <= 0:
         raise InputError(
@@ -93,10 +89,32 @@ def read_design(folder: RunFolder, network: Network | None = None) -> Design:
         steps = Table(folder.path, "history")
         series, values = steps.column("series", str), steps.column("value", float)
         history = {name: values[series == name].tolist() for name in dict.fromkeys(series)}
-    certificate, W = read_certificate(folder, network)
-    reference = (numbers[1], numbers[2])
-    return Design(
+    certificate, control, W = read_certificates(folder, network)
+    reference, law = (numbers[1], numbers[2]), read_feedback(folder, F)
+    estimators = Design(
         network, L, K, W, numbers[0], reference, certificate, history, summary.tuning, counting
+    )
+    return replace(estimators, feedback=law, control_certificate=control)
+
+
+def _read_gains(folder: RunFolder, network: Network) -> tuple[Sparse, Sparse, Sparse]:
+    """L, K and F."""
+    gains, part = Table(folder.path, "gains"), network.partition
+    (n, q), p = network.plant.Bu.shape, len(network.plant.sensors)
+    which = gains.choice("matrix", GAINS if folder.summary.feedback else GAINS[:2])
+    is_L, is_K, is_F = (which == k for k in range(len(GAINS)))
+    estimator, value = gains.index("estimator", part.count), gains.column("value", float)
+    row, col = gains.index("row", np.where(is_F, q, n)), gains.index("col", np.where(is_L, p, n))
+    slot, fused = part.slot(estimator, row * ~is_F), part.slot(estimator[is_K], col[is_K])
+    heard = network.hears(estimator[is_L], col[is_L])
+    if (slot[~is_F] < 0).any() or (fused < 0).any() or not heard.all():
+        raise Failed("A stored gain uses a state or a sensor that its estimator does not have.")
+    if (estimator[is_F] != network.sites[row[is_F]]).any():
+        raise Failed("A stored gain of F stands at an estimator that does not set its input.")
+    return (
+        assemble(slot[is_L], col[is_L], value[is_L], (part.size, p)),
+        assemble(slot[is_K], fused, value[is_K], (part.size, part.size)),
+        assemble(row[is_F], col[is_F], value[is_F], (q, n)),
     )
 
 
@@ -105,6 +123,7 @@ def withdraw_design(folder: RunFolder) -> None:
     withdraw_findings(folder)
     for key in metrics.DESIGN:
         folder.summary.metrics.pop(key, None)
+    write_feedback(None, folder)
     for name in ("gains", "certificate"):
         (folder.path / f"{name}.parquet").unlink(missing_ok=True)
 

@@ -17,6 +17,7 @@ from coopexp.files import write_json, write_text
 
 FORMATS = (1, 2, 3)  # A run is written in the first that can express it.
 UNFINISHED = "The run has not finished: it is still going, or its process was killed."
+OPTIONAL = ("period", "per_step", "time_unit", "counting", "channel", "windows", "feedback")
 PACKAGES = ("numpy", "scipy", "cvxpy", "clarabel", "scs", "pyarrow", "hydra-core", "mlflow")
 
 
@@ -50,6 +51,7 @@ class Summary:
     counting: str | None = None
     channel: dict[str, float] = field(default_factory=dict)
     windows: list[str] = field(default_factory=list)
+    feedback: str | None = None
 
 
 class RunFolder:
@@ -114,7 +116,7 @@ class RunFolder:
     def save(self) -> None:
         """Write the summary."""
         content = asdict(self.summary)
-        for key in ("period", "per_step", "time_unit", "counting", "channel", "windows"):
+        for key in OPTIONAL:
             if not content[key]:
                 del content[key]
         write_json(self.path / "summary.json", content)

@@ -1,7 +1,7 @@
 """The names of the metrics that coopexp reports. A user's stage cannot take them."""
 
 SIZES = ("estimators", "max_order", "edges", "links")
-DESIGN = ("gamma", "omega", "level", "max_gain", "leak", "input_leak")
+DESIGN = ("gamma", "omega", "level", "max_gain", "leak", "input_leak", "control_level")
 # What is found out about a design, and does not hold for another.
 FINDINGS = (
     *("true_level", "central_level", "decay_rate", "error_energy", "energy_bound"),

@@ -6,12 +6,21 @@ import numpy as np
 
 from coopexp import parquet
 from coopexp.errors import Failed, InputError
-from coopexp.network.links import COUPLING, FUSION, INNOVATION, KINDS, PARTIAL, Links, lacks_edge
+from coopexp.network.links import (
+    CONTROL,
+    COUPLING,
+    FUSION,
+    INNOVATION,
+    KINDS,
+    PARTIAL,
+    Links,
+    lacks_edge,
+)
 from coopexp.network.network import Network
 from coopexp.network.partition import Partition
 from coopexp.numerics.arrays import Array, assemble
 from coopexp.parquet import Table
-from coopexp.plants.files.stored import read_plant, write_plant
+from coopexp.plants.files.stored import read_plant, read_sites, write_plant
 from coopexp.storage.channel import with_channel, write_channel
 from coopexp.storage.folder import RunFolder
 
@@ -24,13 +33,14 @@ def write_network(network: Network, folder: RunFolder) -> None:
     summary.format_version = 2 if beyond_first or part.read_outside()[0].size else 1
     started = plant.x0 is not None or plant.P0 is not None
     beyond_second = summary.counting or plant.time_unit or started or plant.Dv.nnz
-    if beyond_second or network.windows or not network.ideal:
+    acting = plant.actuators is not None or network.actuators is not None
+    if beyond_second or acting or network.windows or not network.ideal:
         summary.format_version = 3
     summary.period, summary.per_step = plant.period, plant.per_step
     summary.time_unit = plant.time_unit
     folder.save()  # First, so that no reader takes these tables for what they are not.
     write_channel(network, folder)
-    write_plant(plant, part.reader, path)
+    write_plant(plant, part.reader, path, network.actuators)
     parquet.write(
         path, "estimators", estimator=np.arange(part.count), name=parquet.text(part.names)
     )
@@ -70,18 +80,21 @@ def read_network(folder: RunFolder) -> Network:
 
     table = Table(path, "links")
     ends = ("source", "target")
-    kind = table.choice("kind", KINDS)
+    sites = read_sites(path, count)
+    kind = table.choice("kind", KINDS[:CONTROL] if sites is None else KINDS)
+    outputs = np.where(kind < CONTROL, len(plant.sensors), len(plant.inputs))[kind >= PARTIAL]
     stored = Links(
         table.index("source", count),
         table.index("target", count),
         table.index("state", plant.n, where=kind < PARTIAL),
         kind,
-        table.index("output", len(plant.sensors), where=kind >= PARTIAL),
+        table.index("output", outputs, where=kind >= PARTIAL),
     )
     listed = Table(path, "edges") if (path / "edges.parquet").is_file() else table
     edges = np.column_stack([listed.index(end, count) for end in ends])
-    wired = _as_stored if summary.windows else _by_edges
-    return with_channel(wired(partition, edges, Links.joined(stored)), folder)
+    if summary.windows or sites is not None:
+        return with_channel(_as_stored(partition, edges, Links.joined(stored), sites), folder)
+    return with_channel(_by_edges(partition, edges, Links.joined(stored)), folder)
 
 
 def _by_edges(partition: Partition, edges: Array, stored: Links) -> Network:
@@ -102,18 +115,23 @@ def _by_edges(partition: Partition, edges: Array, stored: Links) -> Network:
     return network
 
 
-def _as_stored(partition: Partition, edges: Array, links: Links) -> Network:
-    """With windows, any links will do whose senders have what they send. The rest is leak."""
+def _as_stored(partition: Partition, edges: Array, links: Links, sites: Array | None) -> Network:
+    """With windows or feedback, any links will do whose senders have what they send.
+
+    What a missing one does to the error is for the certificate check to find.
+    """
     source, target, state, kind, output = links.columns
     sent, held = (partition.slot(end, np.maximum(state, 0)) >= 0 for end in (source, target))
-    reader = partition.reader[output]
+    # Where the sensor or the actuator stands that a link is about.
+    places = np.r_[partition.reader, [] if sites is None else sites, -1]
+    place = places[output + (kind >= CONTROL) * len(partition.reader)]
     possible = np.select(
-        [kind == COUPLING, kind == FUSION, kind == PARTIAL],
-        [(source == partition.home[state]) & ~held, sent & held, target == reader],
-        source == reader,
+        [kind == COUPLING, kind == FUSION, (kind == PARTIAL) | (kind == CONTROL)],
+        [(source == partition.home[state]) & ~held, sent & held, target == place],
+        source == place,
     )
     if not possible.all() or np.unique(links.columns, axis=1).shape[1] < len(links):
         raise Failed("A link of links.parquet stands twice, or does not fit the estimators.")
     if ((source == target) | lacks_edge(source, target, edges, partition.count)).any():
         raise Failed("A link of links.parquet runs where there is no edge.")
-    return Network(partition, edges, links)
+    return Network(partition, edges, links, actuators=sites)

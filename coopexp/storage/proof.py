@@ -11,7 +11,8 @@ from coopexp.storage.folder import RunFolder
 
 def claims(folder: RunFolder) -> bool:
     """Whether the summary states a guarantee."""
-    return not {"gamma", "omega", "level"}.isdisjoint(folder.summary.metrics)
+    keys = {"gamma", "omega", "level", *["control_level"] * bool(folder.summary.feedback)}
+    return not keys.isdisjoint(folder.summary.metrics)
 
 
 def stored_verdict(folder: RunFolder) -> Verdict:
@@ -19,7 +20,7 @@ def stored_verdict(folder: RunFolder) -> Verdict:
     summary, files = folder.summary, (folder.path / f"{name}.parquet" for name in EVIDENCE)
     stamps = [(s.st_ino, s.st_size, s.st_ctime_ns) for s in (f.stat() for f in files if f.exists())]
     stated = [summary.metrics.get(key) for key in metrics.DESIGN]
-    posed = [summary.alpha, summary.reference, summary.period, summary.counting]
+    posed = [summary.alpha, summary.reference, summary.period, summary.counting, summary.feedback]
     state = repr([stamps, stated, posed, summary.channel, summary.windows, summary.format_version])
     if state not in folder.verdicts:
         folder.verdicts = {state: _verdict(folder)}

@@ -36,6 +36,7 @@ def entries(plant: Plant) -> tuple[dict[str, Any], dict[str, Any]]:
         "subsystems": plant.subsystems,
         "sample_time": UNKNOWN if plant.per_step else plant.period or 0,
         "inputs": plant.inputs,
+        "actuators": plant.actuators,
         "operating_point": plant.operating_point,
         **(plant.schedule.settings(plant.sensors) if plant.schedule else {}),
         "time_unit": plant.time_unit,

@@ -22,8 +22,11 @@ MATRICES = ["A", "B", "C", "Bu", "D", "Dv"]
 POINT = "operating_point"
 
 
-def write_plant(plant: Plant, reader: Array, folder: Path) -> None:
-    """Write all but the timing, which is in the summary. `reader` is each sensor's estimator."""
+def write_plant(plant: Plant, reader: Array, folder: Path, sites: Array | None = None) -> None:
+    """Write all but the timing, which is in the summary.
+
+    `reader` is each sensor's estimator, and under feedback `sites` each input's.
+    """
     parts = [entries(getattr(plant, name)) for name in MATRICES]
     which = np.repeat(np.arange(len(parts)), [len(part[0]) for part in parts])
     row, col, value = (np.concatenate(column) for column in zip(*parts, strict=True))
@@ -36,6 +39,10 @@ def write_plant(plant: Plant, reader: Array, folder: Path) -> None:
     about = {"name": parquet.text(plant.sensors), "estimator": reader, "noise": plant.noise}
     about |= vars(plant.schedule) if plant.schedule else {}
     parquet.write(folder, "sensors", output=np.arange(len(reader)), **about, **y)
+    if plant.actuators is not None:  # A list of weights follows their order.
+        rank = {name: k for k, name in enumerate(plant.actuators)}
+        u["actuator"] = parquet.optional(np.array([rank.get(name, -1) for name in plant.inputs]))
+    u |= {} if sites is None else {"estimator": parquet.optional(sites)}
     if m := len(plant.inputs):
         parquet.write(folder, "inputs", input=np.arange(m), name=parquet.text(plant.inputs), **u)
     else:
@@ -60,6 +67,31 @@ def stored_timing(folder: Path) -> tuple[float | None, bool, str | None]:
         return summary.get("period"), bool(summary.get("per_step")), summary.get("time_unit")
     except (ValueError, AttributeError):
         raise InputError(f"{file} is damaged. Restore it, or run again.") from None
+
+
+def read_sites(folder: Path, estimators: int) -> Array | None:
+    """Under feedback, the estimator that sets each input, or −1."""
+    return _of_inputs(folder, "estimator", estimators)
+
+
+def _actuators(folder: Path, inputs: list[str], names: list[str]) -> dict[str, str | None] | None:
+    """In their order, each at the estimator where the design has put it."""
+    rank, sites = _of_inputs(folder, "actuator", len(inputs)), read_sites(folder, len(names))
+    if rank is None and sites is None:
+        return None
+    rank = np.arange(len(inputs)) if rank is None else rank
+    places = [None] * len(inputs) if sites is None else [[*names, None][k] for k in sites]
+    return {inputs[j]: places[j] for j in np.argsort(rank) if rank[j] >= 0}
+
+
+def _of_inputs(folder: Path, column: str, bound: int) -> Array | None:
+    """A column of indices that the inputs' table may have, with −1 in its gaps."""
+    if not (folder / "inputs.parquet").is_file():
+        return None
+    table = Table(folder, "inputs").sorted_by("input")
+    if column not in table.table.column_names:
+        return None
+    return table.index(column, bound, where=table.table[column].is_valid().to_numpy())
 
 
 def _start_covariance(folder: Path, n: int) -> Sparse | None:
@@ -124,6 +156,7 @@ def read_plant(
         D=D,
         Dv=Dv,
         inputs=known,
+        actuators=_actuators(folder, known, names),
         period=period,
         per_step=per_step,
         **(schedule.settings(sensor_names) if schedule else {}),
