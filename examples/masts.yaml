@@ -1,6 +1,6 @@
 # Three masts on hinges, joined by springs. Left alone they fall over. The outer two have motors,
 # and hold the middle one up between them. Angles are in rad, and torques in N m.
-#   coopexp design examples/masts.yaml pipeline=control control.input_weight=0.01 'control.limits=[-2,2]'
+# docs/control.md designs their controller, at plant.period=0.05.
 time_unit: s
 states: [left, left_rate, middle, middle_rate, right, right_rate]
 
@@ -12,7 +12,6 @@ A:
   - [6,    0,    -7.1, -0.1, 6,    0]
   - [0,    0,    0,    0,    0,    1]
   - [0,    0,    6,    0,    -1.1, -0.1]
-period: 0.05
 
 inputs: [left_motor, right_motor]
 Bu: [[0, 0], [0.5, 0], [0, 0], [0, 0], [0, 0], [0, 0.5]]

@@ -12,12 +12,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch, Patch
 
 from coopexp.numerics.arrays import Array
-from coopexp.reports.style import BLACK, BLUE, COLUMN, GREY
+from coopexp.reports.style import BLACK, BLUE, COLUMN, GREY, RED
 
 # In the order of `network.links.KINDS`.
-COLOURS = [BLACK, BLUE, "#009e73", "#e66100"]
-DASHES = ["-", (0, (3, 1.5)), (0, (0.5, 2)), "-"]
-WIDTHS = [0.8, 0.8, 1.0, 0.5]
+COLOURS = [BLACK, BLUE, "#009e73", "#e66100", RED, "#7b3294"]
+DASHES = ["-", (0, (3, 1.5)), (0, (0.5, 2)), "-", "-", (0, (3, 1.5))]
+WIDTHS = [0.8, 0.8, 1.0, 0.5, 1.1, 0.8]
 MAX_BINS = 160
 
 
@@ -46,8 +46,9 @@ def arrow(axes: Any, start: Any, end: Any, kind: int, bend: float, **more: Any) 
 
 def legend(figure: Figure, names: Mapping[int, str], kinds: Array, note: str) -> None:
     """Name those looks that occur among `kinds`, and write a note below."""
+    lines = ["-", "--", ":", "-", "-", "--"]
     handles = [
-        Line2D([], [], color=COLOURS[k], lw=WIDTHS[k], ls=["-", "--", ":", "-"][k], label=names[k])
+        Line2D([], [], color=COLOURS[k], lw=WIDTHS[k], ls=lines[k], label=names[k])
         for k in np.unique(kinds)
     ]
     height, tight = figure.get_figheight(), {"columnspacing": 1, "handlelength": 1.5}

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from scipy.sparse.csgraph import shortest_path
 
-from coopexp.network.links import COUPLING, FUSION, INNOVATION, PARTIAL
+from coopexp.network.links import COMMAND, CONTROL, COUPLING, FUSION, INNOVATION, PARTIAL
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array, assemble
 from coopexp.reports.canvas import COLOURS, arrow, canvas, circle, legend, matrix
@@ -20,10 +20,11 @@ from coopexp.reports.style import BLACK, COLUMN, GREY, PALE, save, short, styled
 MAX_BOXES, MAX_DOTS, MAX_APART = 10, 200, 24
 # An edge has the look of the kind of link that is the reason for it.
 EDGES = {COUPLING: "required edge", FUSION: "further edge", INNOVATION: "for innovations"}
+EDGES[CONTROL] = "for control"
 
 
 def draw_network(network: Network, folder: Path) -> None:
-    """Save Figures 1 and 2, and Figure 4 if a link is about a sensor.
+    """Save Figures 1 and 2, and Figure 4 if a link is about a sensor or an actuator.
 
     Each changes to a summary when the network is too large to label.
     """
@@ -52,8 +53,8 @@ def edge_kinds(network: Network) -> Array:
         pairs = (links.source * count + links.target)[np.isin(links.kind, kinds)]
         return np.isin(network.edges @ [count, 1], pairs)
 
-    reasons = [carries(COUPLING, PARTIAL), carries(INNOVATION)]
-    return np.select(reasons, [COUPLING, INNOVATION], FUSION)
+    reasons = [carries(COUPLING, PARTIAL), carries(CONTROL, COMMAND), carries(INNOVATION)]
+    return np.select(reasons, [COUPLING, CONTROL, INNOVATION], FUSION)
 
 
 def _boxes(network: Network, edges: Array) -> Figure:
@@ -73,6 +74,8 @@ def _boxes(network: Network, edges: Array) -> Figure:
         sensors = [short(network.plant.sensors[i], 10) for i in part.sensors.of(k)]
         lines = [f"estimator {short(part.names[k], 10)}", *_rows(held, len(slots), 3)]
         lines += [f"reads {row}" for row in _rows(sensors, len(sensors), 1)]
+        driven = [short(network.plant.inputs[j], 12) for j in np.flatnonzero(network.sites == k)]
+        lines += [f"sets {row}" for row in _rows(driven, len(driven), 1)]
         frame = {"boxstyle": "round,pad=0.5", "fc": PALE, "ec": GREY, "lw": 0.6}
         text = axes.text(*place, "\n".join(lines), ha="center", va="center", bbox=frame, size=7)
         text.set_linespacing(1.4)
@@ -94,9 +97,9 @@ def _boxes(network: Network, edges: Array) -> Figure:
 def _dots(network: Network, edges: Array) -> Figure:
     """Classical scaling of the hop distances: a chain comes out as a curve, a mesh as a sheet.
 
-    Innovations may go anywhere, so their edges would only blur that shape.
+    Innovations and feedback may go anywhere, so their edges would only blur that shape.
     """
-    part, news = network.partition, edges[:, 2] == INNOVATION
+    part, news = network.partition, edges[:, 2] >= INNOVATION
     source, target, _ = edges[news if news.all() else ~news].T
     hops = shortest_path(assemble(source, target, 1.0, (part.count,) * 2), directed=False)
     hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
@@ -108,7 +111,7 @@ def _dots(network: Network, edges: Array) -> Figure:
     figure, axes = canvas(1.5 * COLUMN, 1.1)
     faint = float(np.clip(12 / np.sqrt(news.sum() + 1), 0.1, 0.7))
     for chosen, colour, width, alpha in (
-        (news, COLOURS[INNOVATION], 0.3, faint),
+        *((edges[:, 2] == kind, COLOURS[kind], 0.3, faint) for kind in (INNOVATION, CONTROL)),
         (~news, BLACK if news.any() else GREY, 0.5, 1.0),
     ):
         lines = list(places[np.unique(np.sort(edges[chosen, :2]), axis=0)])
@@ -122,7 +125,8 @@ def _dots(network: Network, edges: Array) -> Figure:
     note = (
         f"{part.count} estimators (white: no sensor), {len(edges):,} edges (directions not shown)"
     )
-    legend(figure, {INNOVATION: f"{news.sum():,} edges for innovations"}, edges[news, 2], note)
+    counted = {kind: f"{np.sum(edges[:, 2] == kind):,} edges {EDGES[kind]}" for kind in EDGES}
+    legend(figure, counted, edges[news, 2], note)
     return figure
 
 

@@ -10,15 +10,15 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from coopexp.network.links import KINDS, PARTIAL
+from coopexp.network.links import KINDS
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array
 from coopexp.reports.canvas import COLOURS, MAX_BINS
 from coopexp.reports.style import BLACK, COLUMN, GREY, PAGE, PALE, short
 
 MAX_MESSAGES, MAX_NAMED, MAX_COUNTED = 48, 24, 8
-MARKERS = "osD^"
-SUBJECTS = ["{}", "{}", "its part of {}", "innovation of {}"]
+MARKERS = "osD^Pv"
+SUBJECTS = ["{}", "{}", "its part of {}", "innovation of {}", "its part of {}", "command {}"]
 ROW = 0.135  # Inches.
 
 
@@ -37,10 +37,8 @@ def _lines(network: Network, messages: Array, row: Array) -> Figure:
     links, plant, count = network.links, network.plant, network.partition.count
     (source, kinds, _), rows = messages.T, np.arange(len(messages))
     names = [short(name, 10) for name in network.partition.names]
-    words = [
-        SUBJECTS[kind].format(short((plant.states if kind < PARTIAL else plant.sensors)[i]))
-        for _, kind, i in messages
-    ]
+    about = [plant.states, plant.sensors, plant.inputs]  # Each is the subject of two kinds.
+    words = [SUBJECTS[kind].format(short(about[kind // 2][i])) for _, kind, i in messages]
     longest = max(map(len, names))
     left = 0.3 + 0.062 * (longest + max(map(len, words)))
     width = max(COLUMN, left + 0.17 * count + 0.1)
