@@ -31,6 +31,7 @@ def config():
 def test_no_string_of_the_mathematics_names_a_key_a_flag_or_a_command(config):
     sections = "|".join({*GROUPS, *config, "hydra"})
     key = rf"(?<![\w./])({sections})(\.(?!parquet|csv|mat\b)[A-Za-z_]|=\w)|^({sections})\.$"
+    key = rf"(?!control\.ss){key}"  # That is python-control's function.
     pattern = re.compile(rf"{key}|(?<![\w-])--[a-z]|coopexp (run|design|export|estimate) ")
     found = []
     for path, tree in TREES.items():
