@@ -8,6 +8,8 @@ from coopexp.commands import run
 from coopexp.config import overrides, schema
 from coopexp.errors import InputError
 from coopexp.plants.files.matpower import is_matpower_case
+from coopexp.storage.channel import stored_channel
+from coopexp.storage.folder import RunFolder
 
 USAGE = """\
 usage: coopexp design FILE [-m] [key=value ...]
@@ -50,6 +52,9 @@ def settings(file: str, given: list[str]) -> list[str]:
         del own["plant.covariances"]
     if "from_run" in chosen:  # That run has its own, and an older one has neither key.
         del own["synthesis.counting"], own["synthesis.leak"]
+    if (Path(file) / "summary.json").is_file() and "channel" not in chosen:
+        channel = stored_channel(RunFolder.open(file))  # An earlier run brings its channel.
+        own |= {f"channel.{key}": str(value) for key, value in vars(channel).items() if value}
     for group in ("synthesis", "partition"):
         if f"override /{group}:" in schema.experiment_text(chosen.get("experiment")):
             chosen[group] = ""

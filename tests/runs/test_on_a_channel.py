@@ -11,6 +11,7 @@ import pytest
 import coopexp as cx
 from coopexp import cli
 from coopexp.analysis.bounds import Central
+from coopexp.commands import design as design_command
 from coopexp.config.schema import shipped
 from helpers import public_data, summary
 
@@ -119,7 +120,9 @@ def test_from_run_keeps_the_channel(coopexp, run):
     assert "channel cannot change" in coopexp("run", f"from_run={run}", "channel.loss=0.2").err
 
 
-def test_a_run_as_a_model_keeps_its_schedule(run):
+def test_a_run_as_a_model_keeps_its_schedule_and_its_channel(run):
+    defaults = design_command.settings(str(run), ["channel.loss=0.2"])
+    assert [key for key in defaults if key.startswith("channel")] == ["channel.delay=0.2"]
     schedule = cx.plants.read(run, period="model").schedule
     assert schedule.every.tolist() == [1, 2, 1] and schedule.phase.tolist() == [0, 1, 0]
     assert schedule.dropout.tolist() == [0.1] * 3
