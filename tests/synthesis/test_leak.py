@@ -7,8 +7,8 @@ import pytest
 
 import coopexp as cx
 from coopexp.synthesis.leak import proof
-from coopexp.synthesis.leak.search import wired as wired_for_leak
-from helpers import summary, wired
+from coopexp.synthesis.leak.search import Search, wired
+from helpers import summary
 
 SPEC = cx.Spec(leak=1e-4, gain_limit=100)
 
@@ -64,7 +64,7 @@ def chain_design(method, **keys):
         ("sparse", {}),
         ("multipliers", {}),
         ("patches", {"size": 3}),
-        ("distributed", {"tolerance": 0.2}),
+        pytest.param("distributed", {"tolerance": 0.2}, marks=pytest.mark.slow),
     ],
 )
 def test_every_method_keeps_the_leak_with_few_links(method, keys):
@@ -153,7 +153,7 @@ def test_a_drift_of_a_grids_common_angle_leaves_no_error():
 def test_a_weak_coupling_stays_if_a_mode_is_seen_only_through_it():
     A, parts = [[0.5, 1e-7, 1e-12], [0, 0.999, 0], [0, 0, 0.1]], {k: [f"x{k}"] for k in (1, 2, 3)}
     plant = cx.Plant.from_matrices(A, np.eye(3), [[1, 0, 0]], period=1.0, subsystems=parts)
-    network = wired_for_leak(cx.partitions.own(plant), cx.Spec(leak=1e-2), cx.graphs.required)
+    network = wired(cx.partitions.own(plant), cx.Spec(leak=1e-2), cx.graphs.required)
     assert network.links.state.tolist() == [1]
 
 
@@ -167,11 +167,11 @@ def test_no_leak_is_the_exact_design_with_a_notice(caplog):
 def test_auto_is_exact_where_that_is_cheap_or_a_mode_grows(example, caplog):
     chain = cx.plants.chain(10).sampled(0.1)
     growing = replace(chain, A=1.02 * chain.A)
-    leaks = [
-        cx.design(plant).leak for plant in (example.network.plant.sampled(0.05), growing, chain)
-    ]
-    assert leaks[:2] == [0, 0]
-    assert 0 < leaks[2] <= 1e-4
+    plants = (example.network.plant.sampled(0.05), growing, chain)
+    searches = [Search(cx.partitions.own(plant), cx.Spec(leak="auto")) for plant in plants]
+    assert [search.leak for search in searches] == [0, 0, 1e-4]
+    for search in searches:
+        search.note_exact()
     assert caplog.text.count("The model is kept exact") == 1
 
 
@@ -181,7 +181,7 @@ def test_a_network_with_windows_can_be_designed_exactly_again():
 
 
 def test_a_continuous_plant_has_no_leak():
-    design = cx.synthesis.multipliers(wired(cx.plants.chain(3)), SPEC)
+    design = cx.synthesis.multipliers(own(cx.plants.chain(3)), SPEC)
     assert (design.leak, design.network.windows) == (0, None)
 
 
