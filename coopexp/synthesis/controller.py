@@ -161,7 +161,7 @@ def _note_shortfall(design: Design, search: Search) -> None:
     sides = [side for side in (search.control, search.estimation) if side]
     if not design.network.ideal:
         cause = "That controller has every reading at once, and this one has its channel."
-    elif any((side.central.kalman_decay() or 0) <= design.alpha for side in sides):
+    elif not all(side.is_best(design.alpha) for side in sides):
         cause = f"That controller decays more slowly than α: lower {METHOD.alpha}."
     else:
         cause = "No gains nearer to it passed the certificate check."

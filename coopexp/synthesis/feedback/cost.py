@@ -12,7 +12,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.linalg as la
 
 from coopexp.analysis.bounds import Central
 from coopexp.analysis.filtering import Filtering
@@ -48,7 +47,7 @@ class LoopCost:
         cls, central: Central, regulator: Regulator, starts: tuple[Start, Start], alpha: float
     ) -> LoopCost | None:
         """Around the gains of the filter's and the regulator's `starts`; None if unstable."""
-        (d, dual_d), M = (start.left for start in starts), la.block_diag(*(s.L for s in starts))
+        (d, dual_d), M = (start.left for start in starts), diagonally(*(s.L for s in starts))
         cost = cls(
             central.scaled().in_units(d),
             regulator.dual.scaled().in_units(dual_d),
@@ -79,10 +78,11 @@ class LoopCost:
         own, dual, (p, n) = self.estimation, self.dual, self.estimation.C.shape
         L, K = M[:n, :p], M[n:, p:]
         command, m = np.hstack([-K.T, K.T @ self.T + self.E]), len(K)
-        A = la.block_diag(dual.A.T, own.A - L @ own.C)
+        A = diagonally(dual.A.T, own.A - L @ own.C)
         A[:m] += dual.C.T @ command
-        B = np.block([[self.T @ own.B, np.zeros((m, p))], [own.driven(L), -L]])
-        return A, B, np.vstack([np.hstack([dual.B.T, np.zeros((m, n))]), command])
+        B = diagonally(self.T @ own.B, -L)
+        B[m:, :-p] = own.driven(L)
+        return A, B, np.vstack([dual.B.T @ np.eye(m, m + n), command])
 
     def _variance(self, M: Array, alpha: float, Q: Array | float, W: Array | float) -> Value | None:
         own, dual, time, (m, n) = self.estimation, self.dual, self.dual.time, self.T.shape
@@ -99,6 +99,14 @@ class LoopCost:
             R, by_L = R + own.D @ own.D.T, by_L + B[:, :-p] @ own.D.T
         estimate = np.hstack([-np.eye(m), self.T])
         by_K = estimate @ X @ (YB + C[m:].T)
-        metric = la.block_diag(Y[m:, m:], estimate @ X @ estimate.T), la.block_diag(R, S)
+        metric = diagonally(Y[m:, m:], estimate @ X @ estimate.T), diagonally(R, S)
         cost = float(np.vdot(W, X))
-        return Value(cost, 2 * la.block_diag(-Y[m:] @ by_L, by_K), [metric], max(cost, 0) ** 0.5)
+        return Value(cost, 2 * diagonally(-Y[m:] @ by_L, by_K), [metric], max(cost, 0) ** 0.5)
+
+
+def diagonally(first: Array, second: Array) -> Array:
+    """Two blocks along a diagonal. SciPy's `block_diag` would take a third of a small search."""
+    (rows, columns), (more_rows, more_columns) = first.shape, second.shape
+    both = np.zeros((rows + more_rows, columns + more_columns), first.dtype)
+    both[:rows, :columns], both[rows:, columns:] = first, second
+    return both

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg as la
 
 from coopexp.analysis.bounds import Central
 from coopexp.analysis.lqg import Regulator
@@ -20,15 +19,19 @@ from coopexp.numerics.gains.descent import Descent
 from coopexp.numerics.gains.model import Layout
 from coopexp.numerics.gains.pruning import LOOSE, TIGHT, Incumbent, Pruning
 from coopexp.parameters import METHOD
-from coopexp.synthesis.feedback.cost import LoopCost
+from coopexp.synthesis.feedback.cost import LoopCost, diagonally
 from coopexp.synthesis.riccati.start import Start
 
 log = logging.getLogger(__name__)
 
-ROOM = 0.999  # Of the allowance, so that rounding does not exceed it.
+ROOM = 0.99999  # Of the allowance, so that rounding does not exceed it.
 SHARE = 0.5  # Of the allowance, the most that pruning F alone may take.
 # Of the evaluations, for F, for L and for both. One for both costs several of the others.
 EFFORTS = (0.25, 0.25, 0.15)
+# The most evaluations in each of those steps: to begin with, and for each possible link. More would
+# save a small plant a link now and then, in several times the time.
+BASE, PER_LINK = 60, 12
+POLISH = 25  # Evaluations to tune the last links, if the search has used all of its own.
 ROUNDING = 1e-13  # Of a gain's largest entry, in balanced units: a block below it is 0.
 
 
@@ -58,6 +61,10 @@ class Side:
         pattern[layout.owner[row], column] = True
         level = found.level if (found := self.start.cost(L, np.inf)) else np.inf
         return Incumbent(L * pattern[layout.owner], pattern, np.sum(pattern & ~layout.local), level)
+
+    def is_best(self, alpha: float) -> bool:
+        """Whether the gain of the least variance decays at this rate, and so is the start's."""
+        return (self.central.kalman_decay() or 0) > alpha
 
     def detuned(self, factor: float, alpha: float) -> Side | None:
         """With the variance of the noise, or the weight R, times this factor."""
@@ -111,7 +118,7 @@ class Search:
         allowance = self.target**2 - self.least**2
         whole = self._gains(self.control.whole, self.estimation and self.estimation.whole)
         if self.estimation is None:
-            found = self._pruned(self.control, allowance, 1.0)
+            found = self._pruned(self.control, allowance, None)
             return [whole, *(self._gains(gain, None) for gain in found)]
         log.info("pruning the control links")
         F = [self.control.whole, *self._pruned(self.control, SHARE * allowance, EFFORTS[0])][-1]
@@ -125,15 +132,11 @@ class Search:
     def _gains(self, F: Incumbent, L: Incumbent | None) -> Gains:
         return Gains(self.regulator.feedback(self.control.gain(F)), L)
 
-    def _pruned(self, side: Side, allowance: float, effort: float) -> list[Incumbent]:
+    def _pruned(self, side: Side, allowance: float, effort: float | None) -> list[Incumbent]:
         """At most so much above the least variance of this side alone."""
-        whole, central = side.whole, side.central
-        if (central.kalman_decay() or 0) > self.alpha:
-            if allowance <= 0:
-                return []
-            least = whole.level  # With the cost's padding, as the levels to come.
-        else:
-            least = central.rms_error() or whole.level
+        if allowance <= 0 and side.is_best(self.alpha):
+            return []
+        whole, least = side.whole, side.central.rms_error() or side.whole.level
         target = (least**2 + max(allowance, 0)) ** 0.5
         return self._fewest(side.start.cost, side.layout, whole, target, least, effort)
 
@@ -146,10 +149,10 @@ class Search:
         (n, p), count = L.L.shape, len(L.pattern)
         layout = Layout(
             np.r_[sides[0].owner, count + sides[1].owner],
-            la.block_diag(*(layout.local for layout in sides)),
-            la.block_diag(*(layout.possible for layout in sides)),
+            diagonally(*(layout.local for layout in sides)),
+            diagonally(*(layout.possible for layout in sides)),
         )
-        start = replace(L, L=la.block_diag(L.L, F.L), pattern=la.block_diag(L.pattern, F.pattern))
+        start = replace(L, L=diagonally(L.L, F.L), pattern=diagonally(L.pattern, F.pattern))
         return [
             self._gains(
                 replace(both, L=both.L[n:, p:], pattern=both.pattern[count:, p:]),
@@ -165,18 +168,27 @@ class Search:
         start: Incumbent,
         target: float,
         floor: float,
-        effort: float,
+        effort: float | None,
     ) -> list[Incumbent]:
+        """One step, with the share `effort` of the evaluations. None, for the only step, is all."""
         if not target or any(budget.interrupted for budget in self.budgets):
             return []
-        self.budgets.append(replace(self.budget, evaluations=effort * self.budget.evaluations))
-        pruning = Pruning(Descent(cost, layout, budget=self.budgets[-1]), target)
-        with self.budgets[-1].running():
+        self.budgets.append(budget := replace(self.budget))
+        if effort:
+            most = BASE + PER_LINK * np.sum(layout.possible & ~layout.local)
+            budget.evaluations = min(effort * budget.evaluations, most)
+        pruning = Pruning(Descent(cost, layout, budget=budget), target)
+        with budget.running():
             if point := pruning.descent.start(start.L, start.pattern):
                 point = pruning.settled(point, target, TIGHT) or point
                 if point.links or point.level > target:
                     pruning.fewest(point, floor)
                 else:
+                    pruning.settled(point, floor, TIGHT)
+        if budget.exhausted and not budget.interrupted:
+            budget.evaluations, last = budget.used + POLISH, pruning.incumbents[-1]
+            with budget.running():
+                if point := pruning.descent.start(last.L, last.pattern):
                     pruning.settled(point, floor, TIGHT)
         return pruning.incumbents
 
