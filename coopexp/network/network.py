@@ -106,15 +106,18 @@ class Network:
         base = Network.from_edges(self.partition, edges)
         return Network(self.partition, base.edges, Links.joined(base.links, new))
 
-    def with_control(self, actuators: Array, F: Sparse) -> Network:
-        """With the links that the feedback u = −F x̂ needs. This step comes after all others."""
+    def with_control(self, actuators: Array, F: Sparse, Bu: Sparse | None = None) -> Network:
+        """With the links that the feedback u = −F x̂ needs. This step comes after all others.
+
+        A `Bu` that is cut takes the place of the plant's. What it leaves out is an input leak.
+        """
         plant, part, links = self.plant, self.partition, self.links
         j, state, _ = entries(F)
         source, j = np.unique(np.c_[part.home[state], j], axis=0).T
         control = Links.of_kind(CONTROL, source, actuators[j], j)
 
         # An estimator needs a command that moves what it steps, forecasts or reads.
-        coupling, moved = links[links.kind == COUPLING], abs(plant.Bu)
+        coupling, moved = links[links.kind == COUPLING], abs(plant.Bu if Bu is None else Bu)
         stepped = assemble(
             coupling.target, coupling.state, bool(self.channel.loss), part.holds.shape
         )

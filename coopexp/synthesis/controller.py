@@ -3,33 +3,28 @@
 from __future__ import annotations
 
 import logging
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Literal
 
 from coopexp.analysis.closed_loop import control_rms
 from coopexp.analysis.design import Design
-from coopexp.errors import Failed, Faults, InputError, Remedy, is_number
+from coopexp.errors import Faults, InputError, Remedy, is_number
 from coopexp.estimator.feedback import biases
-from coopexp.network.links import INNOVATION
 from coopexp.network.network import Network
 from coopexp.numerics.limits import MAX_CONTROL
 from coopexp.parameters import CONTROL, METHOD
 from coopexp.synthesis.diagnosis.channel import imperfections, require_room, require_sampled
 from coopexp.synthesis.feedback.channel import OverChannel
+from coopexp.synthesis.feedback.perfect import with_perfect_links
 from coopexp.synthesis.feedback.request import fully_measured, note_exceptions, requested
 from coopexp.synthesis.feedback.search import Search
 from coopexp.synthesis.feedback.task import Task
-from coopexp.synthesis.leak.search import with_leak
 from coopexp.synthesis.problem import Problem
 from coopexp.synthesis.riccati.aim import budget_for, require_seconds
-from coopexp.synthesis.riccati.certification import certified, with_closed_loop
 from coopexp.synthesis.spec import Spec
 from coopexp.synthesis.stopping import marked, stopped
 
 log = logging.getLogger(__name__)
-
-EQUAL = 1e-6  # The share of the least RMS that is taken for rounding.
 
 
 def controller(
@@ -66,7 +61,7 @@ def controller(
         (channel := OverChannel(task, search)).require_possible()
         design = channel.design(search.gains()[-1])
     else:
-        design = _thinned(task, search, _best_certified(task, search))
+        design = with_perfect_links(task, search)
     budget = max([search.budget, *search.budgets], key=lambda each: bool(stopped(each)))
     note_exceptions(network.plant, law)
     _note_shortfall(design, search)
@@ -96,67 +91,8 @@ def _require_fit(network: Network, spec: Spec, within: Any, seconds: Any, faults
         )
 
 
-def _best_certified(task: Task, search: Search) -> Design:
-    """The last gains that keep their promise and pass the check, or else the best that pass."""
-    missed: list[tuple[float, Design]] = []
-    for gains in reversed(search.gains()):
-        if (rms := control_rms(bare := task.design(search, gains))) is None:
-            continue
-        if _misses(rms, search):
-            missed.append((rms, bare))
-        elif design := _certified(task, bare):
-            return design
-    for _, bare in sorted(missed, key=lambda pair: pair[0]):
-        if design := _certified(task, bare):
-            return design
-    raise Failed(
-        f"No gains were found that passed the certificate check. The closed loop is "
-        f"ill-conditioned at α = {search.alpha:g}: try another {METHOD.alpha}, or weights that "
-        f"suit the sizes of the states."
-    )
-
-
-def _certified(task: Task, bare: Design) -> Design | None:
-    log.info("certifying the closed loop")
-    if not task.law.full_state:
-        if not (alone := certified(task.problem.on(bare.network), bare.L, bare.K)):
-            return None
-        bare = replace(bare, certificate=alone.certificate)
-    return with_closed_loop(bare, task.problem.spec)
-
-
-def _thinned(task: Task, search: Search, exact: Design) -> Design:
-    """With as few coupling links as the leak allows, if the closed loop bears that."""
-    spec, given = task.problem.spec, exact.network
-    if task.law.full_state or not (exact.feedback and given.plant.period):
-        return exact
-
-    def recertified(design: Design, spec: Spec) -> Design | None:
-        return certified(Problem(design.network, spec, exact.W), exact.L, exact.K)
-
-    def same_gains(network: Network, spec: Spec) -> Design:
-        if (design := recertified(replace(exact, network=network), spec)) is None:
-            raise Failed
-        return design
-
-    links = given.links[given.links.kind == INNOVATION]
-    with suppress(Failed):
-        start = task.problem.network.with_innovations(links.target, links.output)
-        cut = with_leak(start, spec, same_gains, recertified)
-        network = cut.network.with_control(task.sites, exact.feedback.F)
-        cut = replace(cut, network=network, feedback=exact.feedback)
-        rms = network.windows and control_rms(cut)
-        if rms and (not _misses(rms, search) or _misses(control_rms(exact) or 0, search)):
-            return with_closed_loop(cut, spec) or exact
-    return exact
-
-
-def _misses(rms: float, search: Search) -> bool:
-    return rms > search.least * max(search.within, 1 + EQUAL)
-
-
 def _note_shortfall(design: Design, search: Search) -> None:
-    if not (search.least and (rms := control_rms(design)) and _misses(rms, search)):
+    if not (search.least and (rms := control_rms(design)) and search.misses(rms)):
         return
     sides = [side for side in (search.control, search.estimation) if side]
     if not design.network.ideal:

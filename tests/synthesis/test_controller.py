@@ -139,10 +139,12 @@ def test_an_actuators_bias_leaves_no_offset_and_a_load_gets_a_notice(caplog):
     assert "bias_u3: a load" in caplog.text and cx.check(design)
 
 
-def test_a_leak_saves_coupling_links():
+def test_a_leak_saves_coupling_and_command_links():
     plant = cx.plants.chain(6).actuated(Bu="B").sampled(0.05)
     exact, cut = (cx.control(plant, within=1.2, leak=leak) for leak in (0, 1e-3))
-    assert cut.network.links.counts()["coupling"] < exact.network.links.counts()["coupling"]
+    for kind in ("coupling", "command"):
+        assert cut.network.links.counts()[kind] < exact.network.links.counts()[kind]
+    assert 0 == exact.input_leak < cut.input_leak <= 1e-3
     assert cx.check(cut) and 0 == exact.leak < cut.leak <= 1e-3
     assert control_rms(cut) == pytest.approx(control_rms(exact), rel=1e-3)
 

@@ -32,6 +32,7 @@ EFFORTS = (0.25, 0.25, 0.15)
 # save a small plant a link now and then, in several times the time.
 BASE, PER_LINK = 60, 12
 POLISH = 25  # Evaluations to tune the last links, if the search has used all of its own.
+EQUAL = 1e-6  # The share of the least RMS that is taken for rounding.
 ROUNDING = 1e-13  # Of a gain's largest entry, in balanced units: a block below it is 0.
 
 
@@ -113,6 +114,10 @@ class Search:
         """The RMS that is aimed at."""
         return float(self.least * np.sqrt(1 + ROOM * (self.within**2 - 1)))
 
+    def misses(self, rms: float) -> bool:
+        """Whether an RMS is more than was asked for."""
+        return rms > self.least * max(self.within, 1 + EQUAL)
+
     def gains(self) -> list[Gains]:
         """Ever better gains, from the central ones on."""
         allowance = self.target**2 - self.least**2
@@ -142,7 +147,7 @@ class Search:
 
     def _joint(self, side: Side, L: Incumbent, F: Incumbent) -> list[Gains]:
         starts, sides = (side.start, self.control.start), (side.layout, self.control.layout)
-        if self.within == 1 and L is side.whole and F is self.control.whole:
+        if self.within == 1:  # A gain that is the central one stays so.
             return []
         if not (cost := LoopCost.of(side.central, self.regulator, starts, self.alpha)):
             return []
