@@ -1,7 +1,7 @@
 # @package _global_
 # The error against delay and loss: of a design for each channel, and of one that ignores it.
 defaults:
-  - /channel: deployed
+  - /channel: matched
   - override /plant: chain
   - override /partition: own
   - override /synthesis: sparse
@@ -31,6 +31,6 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      channel: deployed, ignored
+      channel: matched, ignored
       deployment.delay: 0, 0.2, 0.4
       deployment.loss: 0, 0.4

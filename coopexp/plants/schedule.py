@@ -51,9 +51,10 @@ class Schedule:
     def settings(self, sensors: Sequence[str]) -> dict[str, dict[str, Any]]:
         """The arguments from which `of` makes this schedule."""
         rates = np.c_[self.every, self.phase].tolist()
+        slow, unreliable = (np.flatnonzero(x).tolist() for x in (self.every > 1, self.dropout))
         return {
-            "every": {sensors[j]: rates[j] for j in np.flatnonzero(self.every > 1)},
-            "dropout": {sensors[j]: float(self.dropout[j]) for j in np.flatnonzero(self.dropout)},
+            "every": {sensors[j]: rates[j] for j in slow},
+            "dropout": {sensors[j]: float(self.dropout[j]) for j in unreliable},
         }
 
     def words(self, sensors: Sequence[str]) -> str:

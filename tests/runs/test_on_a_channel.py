@@ -204,3 +204,11 @@ def test_a_fix_once_a_second_is_enough_on_its_log(coopexp):
     assert coopexp("estimate", "a", log, "-o", "found.csv").status == 0
     error = pd.read_csv("found.csv").pos - pd.read_csv(log).pos_true
     assert np.sqrt(np.mean(error**2)) <= 0.96
+
+
+@pytest.mark.slow
+def test_the_experiment_sets_a_design_for_the_channel_beside_one_that_ignores_it(coopexp):
+    point = ["deployment.delay=0.4", "deployment.loss=0.4", "simulation.horizon=40", "plant.size=2"]
+    assert coopexp("run", "experiment=channel", *point, "hydra.sweep.dir=a").status == 0
+    table = pd.read_parquet("a/sweep.parquet").set_index("channel").remaining_error
+    assert table.matched < table.ignored and any(Path("a/figures").glob("remaining_error*.png"))

@@ -89,3 +89,12 @@ def test_the_worst_sine_allows_for_delay_but_not_for_slow_sensors(late):
         cx.simulate(late, scenario)
     found = cx.simulate(designed(driven(), seconds=1, delay=T), scenario)
     assert 0 < found.error_energy < found.energy_bound
+
+
+def test_a_design_that_only_leaks_has_the_leak_in_its_bounds():
+    """The inputs move the state, and nothing else drives the error."""
+    design = designed(driven(4), leak=0.1, seconds=1)
+    scenario = cx.Scenario(20.0, 1.0, "zero", input=WHITE)
+    found, running = cx.simulate(design, scenario), cx.deploy(design, cx.Deployment(), scenario)
+    assert design.network.ideal and 0 < found.error_energy < found.energy_bound
+    assert (found.error_norm <= found.envelope).all() and np.allclose(found.error, running.error)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from coopexp.errors import InputError, Remedy
 from coopexp.network.network import Network
 from coopexp.numerics.limits import MAX_BOUND
@@ -56,7 +58,7 @@ def require_room(network: Network, spec: Spec) -> None:
         )
     cutter = Cutter(network.owned(), spec.channel)
     leak = cutter.accepted(spec.leak)
-    require_size(cutter.windowed(leak).with_innovations([], []), cutter, leak)
+    require_size(cutter.windowed(leak).with_innovations(*np.zeros((2, 0), int)), cutter, leak)
 
 
 def _require_dense(plant: Plant) -> None:
