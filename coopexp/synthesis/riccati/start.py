@@ -50,7 +50,9 @@ class Start:
         for rate in (0, alpha, BEYOND * alpha):
             if (L := central.scaled(rate).in_units(d).central(0.0)) is None:
                 continue
-            own, edge = (Entropy.around(f, L, np.inf) for f in (plain, shifted))
+            # Only the barrier is padded, and as much as it weighs, so that the level is exact.
+            own = Entropy.around(plain, L, np.inf, paddings=())
+            edge = Entropy.around(shifted, L, np.inf, paddings=(1.0,))
             if own and edge and (a := own(L, np.inf)) and (b := edge(L, np.inf)):
                 cost = Variance(own, edge, BARRIER * a.cost / (b.cost or 1.0))
                 return cls(cost, shifted, L, np.inf, d, 1 / central.r)
