@@ -18,6 +18,9 @@ from coopexp.numerics.gains.cost import Metric
 
 RIDGE = 1e-11  # Of the diagonal, so that a singular metric can be inverted.
 BATCHES = 6  # In which links are dropped, with the others' worth updated in between.
+PRICES = np.geomspace(1e-10, 10, 37)  # Of a link, in turn, as shares of the largest column's worth.
+REWEIGHTINGS = 3  # At each price.
+FADED = 1e-3  # The share of its price below which a link no longer recovers.
 REMEMBERED = 2e7  # Entries of inverses.
 
 
@@ -116,6 +119,38 @@ class Model:
             if count:
                 losses[:, columns] = self.losses(pattern, L, columns)[:, columns]
         return pattern
+
+    def lasting(self, pattern: Array, L: Array, count: int) -> Array:
+        """The `count` links that last longest under a rising price γ, by reweighted ℓ₁.
+
+        Each column l stays near that of L, at a charge of γ log ‖l_b‖² for each link b, in the
+        metric's norm. Links that stand in for each other so shrink together until the best is
+        left, where `cheapest` would drop any of them. L is the best gain on the pattern.
+        """
+        owner, local = self.layout.owner, self.layout.local
+        same, shrunk, pattern = owner[:, None] == owner, L.copy(), pattern.copy()
+        pull = np.column_stack([self._metric(j) @ L[:, j] for j in range(L.shape[1])])
+
+        def sizes() -> Array:
+            terms = [(same * Y) @ shrunk * R.diagonal() for Y, R in self.metric]
+            total = np.zeros(pattern.shape)
+            np.add.at(total, owner, shrunk * _total(terms))
+            return np.where(pattern & ~local, total, -np.inf)
+
+        size = sizes()
+        for price in np.repeat(PRICES * np.sum(L * pull, axis=0).max(), REWEIGHTINGS):
+            if (alive := size > FADED * price).sum() <= count:
+                break
+            pattern &= alive | local
+            weight, shrunk[:] = np.divide(price, size, np.zeros(size.shape), where=alive), 0
+            for j in map(int, np.flatnonzero(alive.any(axis=0))):
+                rows = pattern[owner, j]
+                H = self._metric(j, rows) * (1 + same[np.ix_(rows, rows)] * weight[owner[rows], j])
+                shrunk[rows, j] = _inverted(H) @ pull[rows, j]
+            size = sizes()
+        largest = np.zeros(pattern.shape, dtype=bool)
+        largest.flat[np.argsort(-size, axis=None, kind="stable")[:count]] = True
+        return pattern & (largest | local)
 
     def without(self, pattern: Array, L: Array) -> Array:
         """The gain on the pattern that is nearest to L."""

@@ -15,6 +15,8 @@ log = logging.getLogger(__name__)
 SHARE = 0.35  # Of the links, dropped at once. Larger steps save time, and end with more links.
 LOOSE, TIGHT = 0.1, 0.01  # The descent's tolerance on a trial, and on a result.
 SWAPS = (0.1, 0.2, 0.05, 0.4, 0.02, 0.8)  # Shares of the links, tried in turn while they help.
+SPARE = 1.3  # The links that another start gets, as a multiple of the fewest so far.
+ROUGH = 0.05  # The share of the links to which the starts are compared. Finer steps cost as much.
 KEPT = 12  # Incumbents, of which the best may yet fail a check.
 
 
@@ -44,14 +46,16 @@ class Pruning:
     def fewest(self, start: Point, floor: float) -> None:
         """Look for the fewest links that attain the target, then lower their level to `floor`."""
         self._keep(start)
-        best = self._moved(start, self.descent.layout.possible, self.target, TIGHT)
-        if best is None or best.level > self.target:
+        every = self._moved(start, self.descent.layout.possible, self.target, TIGHT)
+        if every is None or every.level > self.target:
             return
-        best = self._swapped(self._pruned(best, _batch(best)))
-        grown = self._grown(best, 3 * best.links // 2 + 1) if best.links else None
-        if grown and grown.level <= self.target:
-            grown = self._pruned(grown, grown.links // 4 + 1)
-            best = self._swapped(grown) if grown.links < best.links else best
+        found = [best := self._pruned(every, _batch(every), rough=True)]
+        for rival in (self._grown, self._shrunk):
+            point = rival(every, int(SPARE * best.links) + 1) if best.links else None
+            if point and point.level <= self.target:
+                found.append(self._pruned(point, point.links // 4 + 1, rough=True))
+                best = min(found, key=_sparser)
+        best = self._swapped(self._pruned(best, int(ROUGH * best.links)))
         self.settled(best, floor, 4 * TIGHT)
 
     def lowest(self, start: Point) -> None:
@@ -88,10 +92,12 @@ class Pruning:
                 best = min(best, found, key=_sparser)
         return best
 
-    def _pruned(self, point: Point, count: int, among: Array | None = None) -> Point:
+    def _pruned(
+        self, point: Point, count: int, among: Array | None = None, rough: bool = False
+    ) -> Point:
         """Drop the `count` cheapest links at a time, and half as many after each failure."""
         among, tries = (point.pattern if among is None else among).copy(), 3
-        while point.links and tries:
+        while point.links and tries and count > rough * int(ROUGH * point.links):
             pattern = point.model.cheapest(point.pattern, point.L, count, among)
             if not (dropped := point.pattern & ~pattern).any():
                 break
@@ -134,6 +140,12 @@ class Pruning:
                 break
             point = wider
         return point
+
+    def _shrunk(self, every: Point, most: int) -> Point | None:
+        """The `most` links that reweighted ℓ₁ keeps, unless their columns take too long to solve."""
+        if most >= every.links or self.descent.layout.crowded(every.pattern):
+            return None
+        return self._moved(every, every.model.lasting(every.pattern, every.L, most), self.target)
 
     def _widened(self, point: Point, count: int) -> Point | None:
         """Add up to `count` links. Those of one column overlap, so columns take turns."""
