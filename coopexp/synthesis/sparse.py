@@ -13,7 +13,7 @@ from coopexp.analysis.design import Design
 from coopexp.errors import Failed, listing
 from coopexp.network.network import Network
 from coopexp.numerics.gains.budget import Budget
-from coopexp.numerics.gains.descent import Descent
+from coopexp.numerics.gains.descent import Descent, Point
 from coopexp.numerics.gains.pruning import Incumbent, Pruning
 from coopexp.numerics.limits import MAX_BOUND, MAX_CENTRAL
 from coopexp.parameters import METHOD
@@ -121,9 +121,28 @@ def _search(aim: Aim, start: Start, budget: Budget) -> list[Incumbent]:
                 pruning.fewest(point, aim.floor)
             if pruning.incumbents:
                 break
+        if aim.settings.counted and (point := _uncounted(aim, start, pruning)):
+            pruning.lowest_near(point)
     if budget.exhausted:
         log.info(f"the search has done what fits in {METHOD.seconds}; more may find fewer links")
     return pruning.incumbents
+
+
+def _uncounted(aim: Aim, start: Start, pruning: Pruning) -> Point | None:
+    """The result of the search without a number of links, which one with it should not lose to."""
+    budget, reached = pruning.descent.budget, pruning.incumbents[-1:]
+    free = Aim.of(aim.problem, replace(aim.settings, links=None, share=None))
+    if aim.most == free.most or (reached and reached[0].level <= free.floor):
+        return None
+    rest = replace(budget, evaluations=budget.evaluations - budget.used, used=0, useful=None)
+    found = _search(free, other := free.start(), rest)
+    budget.used, budget.interrupted = budget.used + rest.used, rest.interrupted
+    if not found or budget.interrupted or not budget.has_time():
+        return None
+    L, pattern = found[-1].L * (other.left / start.left)[:, None], found[-1].pattern
+    levels = (max(start.t, stretch * found[-1].level) for stretch in (1, 1.02, np.inf))
+    points = (pruning.descent.start(L, pattern, t) for t in levels)
+    return next(filter(None, points), None)
 
 
 def _best_certified(

@@ -1,6 +1,7 @@
 """The descent and the pruning, on costs that are written here with SciPy."""
 
 import itertools
+import runpy
 
 import numpy as np
 import pytest
@@ -9,8 +10,9 @@ import scipy.linalg as la
 from coopexp.numerics.gains.budget import Budget
 from coopexp.numerics.gains.cost import GainLimit, Value
 from coopexp.numerics.gains.descent import THOROUGH, Descent
-from coopexp.numerics.gains.model import Layout
+from coopexp.numerics.gains.model import Layout, Model
 from coopexp.numerics.gains.pruning import Pruning
+from helpers import ROOT
 
 I = np.eye(3)
 A, B = np.array([[0.3, 1, 0], [-1, -0.2, 0.8], [0.1, 0, -0.5]]), np.diag([1.0, 2, 0.5])
@@ -51,6 +53,26 @@ def test_pruning_keeps_as_few_links_as_trying_every_pattern():
         best = pruning.incumbents[-1]
         assert best.links == min(point.links for point in points if point.level <= target)
         assert not best.L[~best.pattern].any() and variance(best.L, np.inf).level <= target
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_reweighting_finds_the_few_blocks_behind_a_gain_in_any_units(seed):
+    rng, owner = np.random.default_rng(seed), np.repeat(np.arange(10), 2)
+    local, every = np.eye(10, 3, dtype=bool), np.ones((10, 3), dtype=bool)
+    true, unit = local | np.eye(10, 3, -5, dtype=bool), 10 ** rng.uniform(-3, 3, (20, 1))
+    # The cost sees only 14 of 20 directions, so that many dense gains are as good.
+    seen = rng.standard_normal((14, 20))
+    L = np.linalg.pinv(seen) @ seen @ (rng.uniform(1, 2, (20, 3)) * true[owner]) / unit
+    model = Model(Layout(owner, local, every), 0 * L, [(unit * (seen.T @ seen) * unit.T, I)])
+    assert (model.lasting(every, L, 3) == true).all()
+
+
+@pytest.mark.slow
+def test_fifty_masses_need_no_more_gains_than_published(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    monkeypatch.setattr(Budget, "has_time", lambda *_: True)
+    found = runpy.run_path(str(ROOT / "benchmarks" / "masses.py"))["designed"](7.798)
+    assert found["gains"] <= 98 and round(found["percent"], 3) <= 7.798
 
 
 def test_two_gains_descend_together_to_the_lqg_controller():

@@ -129,6 +129,14 @@ def test_the_level_falls_with_the_links(untimed):
     assert (np.array([excess(design) for design in designs]) < [3, 1.2, 1.011]).all()
 
 
+@pytest.mark.parametrize("plant", [cx.plants.read(ROOT / "examples/rooms.yaml"), cx.plants.paper()])
+def test_a_number_of_links_is_no_worse_than_the_design_that_has_it(plant, untimed):
+    spec = cx.Spec(alpha=automatic_alpha(network := own(plant), cx.Spec()))
+    free = cx.synthesis.sparse(network, spec)
+    counted = cx.synthesis.sparse(network, spec, links=innovations(free), seconds=30)
+    assert innovations(counted) <= innovations(free) and counted.level <= free.level
+
+
 def test_innovations_can_be_kept_to_the_graph(caplog):
     network = own(cx.plants.grid("case9"))
     design = sparse(network, reach="graph", within=1.001)

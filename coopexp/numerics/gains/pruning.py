@@ -1,4 +1,4 @@
-"""Which links to keep: prune from all, grow from none, and swap."""
+"""Which links to keep: prune from all, grow from none, shrink by reweighted ℓ₁, and swap."""
 
 from __future__ import annotations
 
@@ -17,6 +17,8 @@ LOOSE, TIGHT = 0.1, 0.01  # The descent's tolerance on a trial, and on a result.
 SWAPS = (0.1, 0.2, 0.05, 0.4, 0.02, 0.8)  # Shares of the links, tried in turn while they help.
 SPARE = 1.3  # The links that another start gets, as a multiple of the fewest so far.
 ROUGH = 0.05  # The share of the links to which the starts are compared. Finer steps cost as much.
+HEADWAY = 0.03  # The share of the cheapest link's worth that a swap must gain to count as help.
+GAINED = 0.998  # The factor by which a level must fall for more swaps to be worth their time.
 KEPT = 12  # Incumbents, of which the best may yet fail a check.
 
 
@@ -55,7 +57,12 @@ class Pruning:
             if point and point.level <= self.target:
                 found.append(self._pruned(point, point.links // 4 + 1, rough=True))
                 best = min(found, key=_sparser)
-        best = self._swapped(self._pruned(best, int(ROUGH * best.links)))
+        for point in sorted(
+            {point.pattern.tobytes(): point for point in found}.values(), key=_sparser
+        ):
+            if point.links <= (1 + 2 * ROUGH) * best.links and not self.descent.budget.stale:
+                point = self._swapped(self._pruned(point, int(ROUGH * point.links)))
+                best = min(best, point, key=_sparser)
         self.settled(best, floor, 4 * TIGHT)
 
     def lowest(self, start: Point) -> None:
@@ -64,32 +71,53 @@ class Pruning:
         if (every := self._moved(start, self.descent.layout.possible, self.target)) is None:
             return
         found = [self._cut(every, at_once=True)]  # An early answer, should time run out.
-        if choice := 0 < self.most < every.links:
+        if 0 < self.most < every.links:
             found += [self._cut(every), self._grown(every, int(self.most))]
-        if not (reached := [point for point in found if point]):
-            return
-        best, misses = min(reached, key=lambda point: point.level), 0
-        for share in SWAPS * 3 if choice else ():
+        if reached := [point for point in found if point]:
+            self._exchanged(min(reached, key=lambda point: point.level))
+
+    def lowest_near(self, start: Point) -> None:
+        """The same from links that another search chose, if they beat the incumbents."""
+        before, point = self.incumbents[-1:], self.settled(start, self.target, TIGHT)
+        if point and point.links < self.most:
+            point = self._widened(point, int(self.most) - point.links) or point
+        point = point and self._cut(point)
+        if point and all(point.level < GAINED * other.level for other in before):
+            self._exchanged(point)
+
+    def _exchanged(self, best: Point) -> None:
+        """Put new links in the place of old ones, for as long as that lowers the level."""
+        misses = 0
+        for share in SWAPS * 3 if self.most else ():
             if best.level <= self.target or misses == len(SWAPS) or self.descent.budget.stale:
                 break
             wider = self._widened(best, int(share * self.most) + 1)
             swapped = wider and self._cut(wider, at_once=True, among=best.pattern)
             misses += 1
             if swapped and swapped.level < best.level:
-                best, misses = swapped, misses * (swapped.level > 0.998 * best.level)
+                best, misses = swapped, misses * (swapped.level > GAINED * best.level)
         self.settled(best, self.target, 0.0)
 
     def _swapped(self, best: Point) -> Point:
-        """Add some links, and drop more of the old ones, for as long as that helps."""
+        """Add some links and drop as many, and then more, for as long as that helps.
+
+        To drop only old links leads elsewhere; to drop any then keeps the best of both.
+        """
         turn = misses = 0
         while best.links and misses < len(SWAPS) and not self.descent.budget.stale:
             count, turn = int(SWAPS[turn % len(SWAPS)] * best.links) + 1, turn + 1
-            misses += 1
-            if wider := self._widened(best, count):
-                added = wider.links - best.links
-                found = self._pruned(wider, added + 1, among=best.pattern)
-                misses *= found.links >= best.links
-                best = min(best, found, key=_sparser)
+            before, misses = best, misses + 1
+            if not (wider := self._widened(best, count)):
+                continue
+            for among in (wider.pattern, best.pattern):
+                surplus = wider.links - best.links
+                pattern = wider.model.cheapest(wider.pattern, wider.L, surplus, among)
+                if (pattern != best.pattern).any() and (found := self._attained(wider, pattern)):
+                    best = min(best, found, key=_sparser)
+            if best is not before:
+                best = self._pruned(best, best.links // 100 + 1)
+            worth = before.model.losses(before.pattern, before.L).min()
+            misses *= best.links == before.links and best.cost > before.cost - HEADWAY * worth
         return best
 
     def _pruned(
@@ -142,7 +170,7 @@ class Pruning:
         return point
 
     def _shrunk(self, every: Point, most: int) -> Point | None:
-        """The `most` links that reweighted ℓ₁ keeps, unless their columns take too long to solve."""
+        """The `most` links that reweighted ℓ₁ keeps, unless that takes too long."""
         if most >= every.links or self.descent.layout.crowded(every.pattern):
             return None
         return self._moved(every, every.model.lasting(every.pattern, every.L, most), self.target)
