@@ -82,6 +82,8 @@ log: # for pipeline=estimate; the flags of `coopexp estimate`, as in +log.column
   filter: null # design or kalman; by default the design, unless the estimate is smoothed
   start: auto # or rest, fit, or values by state, as in 'log.start={pos: 5}'
   std: false
+  loss: 0.0 # the probability with which the replay loses each packet, whatever channel.loss is
+  seed: 0 # of those losses
 
 evaluation:
   max_dense: 400 # slots up to which the norms and the decay rate are exact

@@ -71,6 +71,8 @@ def parser() -> argparse.ArgumentParser:
     start = "auto (default), rest, fit, or NAME=VALUE, once for each state to set"
     sub.add_argument("--start", action="append", help=start)
     sub.add_argument("--std", action="store_true", help="add a column NAME_std for each state")
+    sub.add_argument("--loss", type=float, help="lose each packet with this probability")
+    sub.add_argument("--seed", type=int, help="of the packets that are lost (default: 0)")
     sub.add_argument("--untracked", action="store_true", help="do not log to MLflow")
     sub.add_argument("--uri", help=uri)
 

@@ -93,6 +93,15 @@ def is_number(value: object) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
+def require_probability(name: object, value: object, event: str) -> None:
+    """Refuse what is not the probability of an event that may fail to happen."""
+    if not (is_number(value) and 0 <= value < 1):  # type: ignore[operator]
+        raise InputError(
+            f"{name} is the probability that {event}, from 0 to under 1, such as 0.1 for 10%; "
+            f"not {value!r}."
+        )
+
+
 def require_positive(key: Name, value: Any, *, or_zero: bool = False) -> None:
     """Refuse anything but a finite number above zero."""
     if not is_number(value) or value < 0 or (value == 0 and not or_zero):

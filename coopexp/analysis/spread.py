@@ -18,8 +18,10 @@ import numpy as np
 
 from coopexp.analysis.covariance import hearing_of, update_gain
 from coopexp.analysis.design import Design
+from coopexp.analysis.lossy_spread import LossySpread
 from coopexp.errors import InputError
 from coopexp.estimator.loop import Loop
+from coopexp.network.links import INNOVATION
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array, alike
 from coopexp.numerics.limits import MAX_DENSE_ONCE
@@ -70,17 +72,16 @@ class Spread:
             )
         return spread
 
-    def step(self, seen: Array) -> tuple[Array, Array]:
-        """F and Q of X⁺ = F X Fᵀ + Q, at a sample with these readings."""
-        L = self.L * seen
-        G = self.B - L @ self.D
-        return self.A - L @ self.C, G @ G.T
+    def matrices(self, came: Array) -> tuple[Array, Array, Array, Array]:
+        """F, G, C and D of ε⁺ = F ε + G w and e = C ε + D w, at a sample with these readings."""
+        L = self.L * came
+        return self.A - L @ self.C, self.B - L @ self.D, self.C, self.D
 
     @functools.cached_property
     def X(self) -> Array:
         """Empty if the error does not settle."""
         plant = self.network.plant
-        steps = [self.step(plant.readings.due(k)) for k in range(plant.readings.cycle)]
+        steps = [_step(self, plant.readings.due(k)) for k in range(plant.readings.cycle)]
         whole, added = steps[0]
         for F, Q in steps[1:]:
             whole, added = F @ whole, F @ added @ F.T + Q
@@ -102,40 +103,51 @@ class Spread:
         return self.C @ self.cross + self.D @ self.D.T  # type: ignore[no-any-return]
 
 
-class Update:
-    """What a sample's innovations add to the estimate of each state by its owner."""
+def _step(spread: Spread | LossySpread, came: Array) -> tuple[Array, Array]:
+    """F and Q of X⁺ = F X Fᵀ + Q."""
+    F, G, _, _ = spread.matrices(came)
+    return F, G @ G.T
 
-    def __init__(self, spread: Spread) -> None:
-        self.spread, part = spread, spread.network.partition
-        # Estimators that hear the same sensors share their solves.
-        states: dict[tuple[int, ...], list[int]] = {}
-        for slots, sensors in hearing_of(spread.network):
+
+class Update:
+    """What a sample's innovations add to the estimate of each state by its owner.
+
+    `came` marks the sensors with a reading, and if it is `lossy` then the links that delivered.
+    """
+
+    def __init__(self, spread: Spread, lossy: bool = False) -> None:
+        self.spread, part, links = spread, spread.network.partition, spread.network.links
+        # Estimators that hear the same sensors, and in the same way, share their solves.
+        states: dict[tuple[tuple[int, ...], ...], list[int]] = {}
+        for k, (slots, sensors) in enumerate(hearing_of(spread.network)):
+            link = links.find(INNOVATION, np.full(len(sensors), k), sensors := np.sort(sensors))
+            by = np.where(lossy & (link >= 0), len(spread.C) + link, sensors)
             owned = part.state[slots[part.owner[slots]]]
-            states.setdefault(tuple(np.sort(sensors)), []).extend(owned)
-        self.groups = [(np.array(x), np.array(y)) for y, x in states.items() if x and y]
-        largest = max((len(x) * len(y) for x, y in self.groups), default=1)
+            states.setdefault((tuple(sensors), tuple(by)), []).extend(owned)
+        self.groups = [(np.array(x), *np.array(y)) for y, x in states.items() if x and y[0]]
+        largest = max((len(x) * len(y) for x, y, _ in self.groups), default=1)
         self._gain = functools.lru_cache(min(ENTRIES // largest, 2**14))(self._gain_of)
 
-    def __call__(self, e: Array, phases: Array) -> Array:
+    def __call__(self, e: Array, came: Array, phases: Array) -> Array:
         """For each row of innovations, in which NaN marks a missing reading."""
-        seen, change = ~np.isnan(e), np.zeros((len(e), self.spread.network.plant.n))
-        e = np.where(seen, e, 0)
-        for group, (states, sensors) in enumerate(self.groups):
-            heard = seen[:, sensors]
+        e, change = np.where(np.isnan(e), 0, e), np.zeros((len(e), self.spread.network.plant.n))
+        for group, (states, sensors, by) in enumerate(self.groups):
+            heard = came[:, sensors] & came[:, by]
             for rows in alike(phases, *np.packbits(heard, axis=1).T.astype(int)):
                 gain = self._gain(group, heard[rows[0]].tobytes(), int(phases[rows[0]]))
                 change[np.ix_(rows, states)] = e[np.ix_(rows, sensors)] @ gain.T
         return change
 
-    def gain(self, seen: Array, phase: int) -> Array:
+    def gain(self, came: Array, phase: int) -> Array:
         """The matrix of one row, by state and sensor."""
-        M = np.zeros((self.spread.network.plant.n, len(seen)))
-        for group, (states, sensors) in enumerate(self.groups):
-            M[np.ix_(states, sensors)] = self._gain(group, seen[sensors].tobytes(), phase)
+        M = np.zeros((self.spread.network.plant.n, len(self.spread.C)))
+        for group, (states, sensors, by) in enumerate(self.groups):
+            heard = came[sensors] & came[by]
+            M[np.ix_(states, sensors)] = self._gain(group, heard.tobytes(), phase)
         return M
 
     def _gain_of(self, group: int, heard: bytes, phase: int) -> Array:
-        spread, (states, sensors) = self.spread, self.groups[group]
+        spread, (states, sensors, _) = self.spread, self.groups[group]
         cross = spread.cross[phase][np.ix_(spread.network.partition.owner_slot[states], sensors)]
         present = np.flatnonzero(np.frombuffer(heard, bool))
         return update_gain(cross, spread.innovations[phase][np.ix_(sensors, sensors)], present)
@@ -144,27 +156,30 @@ class Update:
 class ErrorBars:
     """The standard deviation of each owner's error, from row to row: after the `update`, if any.
 
-    X is the covariance of ε at the coming row. It grows where readings are missing.
+    X is the covariance of ε at the coming row. It grows where readings or packets are missing.
     """
 
-    def __init__(self, spread: Spread, X: Array, update: Update | None) -> None:
-        self.spread, self.X, self.update = spread, X, update
-        self._step = functools.lru_cache(max(ENTRIES // (3 * X.size), 2))(self._step_of)
+    def __init__(
+        self, spread: Spread, X: Array, update: Update | None, lossy: LossySpread | None = None
+    ) -> None:
+        self.spread, self.update, self.network = lossy or spread, update, spread.network
+        self.X = lossy.start(X) if lossy else X
+        self._step = functools.lru_cache(max(ENTRIES // (3 * self.X.size), 2))(self._step_of)
 
-    def __call__(self, seen: Array, gaps: Array, phases: Array) -> Array:
-        """For rows with these readings, each followed by so many periods without any."""
-        variances = np.empty((len(seen), self.spread.network.plant.n))
-        changes = (seen[1:] != seen[:-1]).any(axis=1) | (gaps[:-1] > 0) | (np.diff(phases) != 0)
-        edges = np.r_[0, np.flatnonzero(changes) + 1, len(seen)].tolist()
+    def __call__(self, came: Array, gaps: Array, phases: Array) -> Array:
+        """For rows at which these `came`, each followed by so many periods without a reading."""
+        variances = np.empty((len(came), self.network.plant.n))
+        changes = (came[1:] != came[:-1]).any(axis=1) | (gaps[:-1] > 0) | (np.diff(phases) != 0)
+        edges = np.r_[0, np.flatnonzero(changes) + 1, len(came)].tolist()
         with np.errstate(all="ignore"):
             for first, end in pairwise(edges):
-                self._stretch(seen[first].tobytes(), int(phases[first]), variances[first:end])
+                self._stretch(came[first].tobytes(), int(phases[first]), variances[first:end])
                 if gaps[end - 1]:
-                    self._cross(int(gaps[end - 1]))
+                    self._cross(int(gaps[end - 1]), came.shape[1])
         return np.sqrt(np.maximum(variances, 0))  # type: ignore[no-any-return]
 
-    def _stretch(self, seen: bytes, phase: int, variances: Array) -> None:
-        F, Q, E, noise = self._step(seen, phase)
+    def _stretch(self, came: bytes, phase: int, variances: Array) -> None:
+        F, Q, E, noise = self._step(came, phase)
         for k in range(len(variances)):
             X, self.X = self.X, F @ self.X @ F.T + Q
             variances[k] = (E @ X * E).sum(axis=1) + noise
@@ -172,9 +187,9 @@ class ErrorBars:
                 variances[k:] = variances[k]
                 return
 
-    def _cross(self, periods: int) -> None:
-        """By doubling, as a gap may be long."""
-        F, Q = self.spread.step(np.zeros(len(self.spread.C)))
+    def _cross(self, periods: int, width: int) -> None:
+        """By doubling, as a gap may be long. Its packets are taken to arrive."""
+        F, Q = _step(self.spread, np.arange(width) >= len(self.network.plant.sensors))
         while periods:
             if periods % 2:
                 self.X = F @ self.X @ F.T + Q
@@ -182,11 +197,10 @@ class ErrorBars:
 
     def _step_of(self, pattern: bytes, phase: int) -> tuple[Array, Array, Array, Array]:
         """F and Q, and then E and `noise`: the variances are those of E ε, plus `noise`."""
-        s, seen = self.spread, np.frombuffer(pattern, bool)
-        owners = s.network.partition.owner_slot
-        M = self.update.gain(seen, phase) if self.update else np.zeros((len(owners), len(seen)))
-        E = np.eye(len(s.A))[owners] - M @ s.C
-        return *s.step(seen), E, ((M @ s.D) ** 2).sum(axis=1)
+        F, G, C, D = self.spread.matrices(came := np.frombuffer(pattern, bool))
+        owners = self.network.partition.owner_slot
+        M = self.update.gain(came, phase) if self.update else np.zeros((len(owners), len(C)))
+        return F, G @ G.T, np.eye(len(F))[owners] - M @ C, ((M @ D) ** 2).sum(axis=1)
 
 
 def _same(X: Array, Y: Array) -> bool:

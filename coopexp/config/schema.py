@@ -77,6 +77,8 @@ class LogConfig:
     filter: str | None = None
     start: Any = "auto"
     std: bool = False
+    loss: float = 0.0
+    seed: int = 0
 
 
 @dataclass

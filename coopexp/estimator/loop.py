@@ -95,6 +95,12 @@ class Loop:
         return sp.vstack([x, inbox], "csr")
 
     @cached_property
+    def held(self) -> Sparse:
+        """The matrix from z to the cells, before this sample's inputs and innovations are known."""
+        z, e, u = unit_blocks(self.size, *self.estimators.D.shape)
+        return tidy(self.cells(z, u, e) @ z.T)
+
+    @cached_property
     def _predicted(self) -> tuple[Sparse, Sparse]:
         z, e, u = unit_blocks(self.size, *self.estimators.D.shape)
         predicted = -self.estimators.correct(self.cells(z, u, e), u, 0 * e)

@@ -42,13 +42,13 @@ def checked_rate(design: Design, period: float) -> Figure | None:
 
 def _closed_loop_rate(record: Estimators, period: float) -> Figure:
     """With the commands held, and while no limit is reached. It is dense, as their design is."""
-    plant, loop, (p, q) = record.network.plant, Loop(record, record.delay), record.D.shape
+    plant, loop = record.network.plant, Loop(record, record.delay)
     moving, plant = np.flatnonzero(~biases(plant)), plant if plant.period else plant.sampled(period)
     x, estimates, queue = unit_blocks(plant.n, record.slots, loop.size - record.slots)
     if record.feedback and record.feedback.full_state:
         estimates = record.network.partition.S @ x
     z = sp.vstack([estimates, queue], "csr")
-    u = -record.F @ loop.cells(z, sp.csr_array((q, z.shape[1])), sp.csr_array((p, z.shape[1])))
+    u = -record.F @ loop.held @ z
     e = plant.C @ x + plant.D @ u - loop.C @ z - loop.D @ u
     step = np.r_[(plant.A @ x + plant.Bu @ u).toarray(), (z + loop.change(z, u, e)).toarray()]
     kept = np.r_[moving, plant.n + np.arange(loop.size)]

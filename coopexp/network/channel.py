@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from coopexp.errors import InputError, is_number, require_positive
+from coopexp.errors import require_positive, require_probability
 from coopexp.numerics.arrays import Sparse
 from coopexp.parameters import CHANNEL
 
@@ -24,11 +24,7 @@ class Channel:
 
     def __post_init__(self) -> None:
         require_positive(CHANNEL.delay, self.delay, or_zero=True)
-        if not (is_number(self.loss) and 0 <= self.loss < 1):
-            raise InputError(
-                f"{CHANNEL.loss} is the probability that a packet is lost, from 0 to under 1, "
-                f"such as 0.1 for 10%; not {self.loss!r}."
-            )
+        require_probability(CHANNEL.loss, self.loss, "a packet is lost")
 
     def lag(self, period: float | None) -> int:
         """The delay in whole periods."""

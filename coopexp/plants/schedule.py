@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from coopexp.errors import InputError, is_number, listing
+from coopexp.errors import InputError, is_number, listing, require_probability
 from coopexp.names import Lookup
 from coopexp.numerics.arrays import Array
 from coopexp.parameters import PLANT, Setting
@@ -40,11 +40,7 @@ class Schedule:
         for key, where, value in _by_sensor(every, sensors, PLANT.every):
             found.every[where], found.phase[where] = _rate(key, value)
         for key, where, value in _by_sensor(dropout, sensors, PLANT.dropout):
-            if not (is_number(value) and 0 <= value < 1):
-                raise InputError(
-                    f"{key} is the probability that a reading is missing, from 0 to under 1, such "
-                    f"as 0.1 for 10%; not {value!r}."
-                )
+            require_probability(key, value, "a reading is missing")
             found.dropout[where] = value
         return found if (found.every > 1).any() or found.dropout.any() else None
 

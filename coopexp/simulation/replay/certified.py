@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property, reduce
 from itertools import chain
 from operator import add
@@ -11,16 +12,20 @@ from typing import Any
 import numpy as np
 
 from coopexp.analysis.design import Design
+from coopexp.analysis.lossy_spread import LossySpread
+from coopexp.analysis.random_gain import Moments, decay_rate
 from coopexp.analysis.spread import ErrorBars, Spread, Update
-from coopexp.errors import Failed, InputError, Remedy
+from coopexp.errors import Failed, InputError, Remedy, listing
 from coopexp.logs.timing import Timed, Timing
 from coopexp.numerics.arrays import Array
-from coopexp.parameters import LOG, PLANT
+from coopexp.numerics.limits import MAX_BOUND
+from coopexp.parameters import CHANNEL, LOG, PLANT
 from coopexp.plants.plant import Plant
 from coopexp.simulation.replay.advice import expected
 from coopexp.simulation.replay.filter import Filter
+from coopexp.simulation.replay.lossy import LossyFilter
 from coopexp.simulation.replay.options import Options
-from coopexp.simulation.replay.phases import Phases, rates
+from coopexp.simulation.replay.phases import Outages, Phases, rates
 from coopexp.simulation.replay.source import Rows
 from coopexp.simulation.replay.start import ROWS, Start, given_start, start_from
 
@@ -30,11 +35,18 @@ REPEATS, GROWTH = 8, 2.0  # An integrator's error grows too, but by less than th
 
 
 class Certified:
-    """The estimators, with their delay but no loss. See `Source`."""
+    """The estimators, with their delay, and the loss that the options ask for. See `Source`."""
 
     def __init__(self, design: Design, options: Options, timing: Timing) -> None:
         self.design, self.options, self.timing = design, options, timing
         self.plant, self.filter = design.network.plant, Filter.of(design)
+        if design.feedback and design.feedback.full_state:
+            raise InputError(
+                f"Feedback of the full state has no estimators to run. {LOG.filter('kalman')} "
+                f"estimates from the same model."
+            )
+        self.lossy = LossyFilter(design, self.filter, options) if options.loss else None
+        self.phases, self.outages = Phases(self.plant.readings), Outages(self.plant.readings)
         self.given = given_start(self.plant, options.start)
         self.start = np.zeros(self.plant.n)
         self.note: str | None = None
@@ -42,7 +54,7 @@ class Certified:
         self.spread = self.update = None
         if options.estimate == "filtered":
             self.spread = Spread.required(design, LOG.estimate("filtered"))
-            self.update = Update(self.spread)
+            self.update = Update(self.spread, bool(self.lossy))
         elif options.std:
             self.spread = Spread.required(design, LOG.std)
 
@@ -50,20 +62,22 @@ class Certified:
         """Each piece in turn."""
         ahead = at_least(WAIT + ROWS, pieces)
         self.start, P, self.note = self._start(ahead)
-        self.filter.start(self.start)
-        bars, cycle = None, Phases(self.plant.readings)
+        bars, running = None, self.lossy or self.filter
+        running.start(self.start)
         for piece in chain(ahead, pieces):
             s, spans, gaps = piece
             self.latest = at_least(PROBED, iter([piece, *self.latest]))
-            stacked, predicted = self.filter.run(s.u, s.y, spans, gaps)
+            stacked, predicted = running.run(s.u, s.y, spans, gaps)
             states, std = self._owned(stacked), None
-            if self.spread:
-                phases = cycle(seen := ~np.isnan(s.y), gaps)
+            if self.spread or self.plant.schedule:
+                phases = self.phases(seen := ~np.isnan(s.y), gaps)
+                self.outages.add(seen)
+                came = np.c_[seen, self.lossy.came] if self.lossy else seen
                 if self.update:
-                    states += self.update(s.y - predicted, phases)
-                if self.options.std:
+                    states += self.update(s.y - predicted, came, phases)
+                if self.spread and self.options.std:
                     bars = bars or self._bars(self.spread, P, phases[0])
-                    std = bars(seen, gaps, phases)
+                    std = bars(came, gaps, phases)
             yield Rows(piece, states, predicted, std)
 
     def expected(self) -> tuple[Array, Array]:
@@ -71,14 +85,46 @@ class Certified:
         return self._expected
 
     def notes(self) -> Iterator[str]:
-        """Of a start that was not asked for."""
+        """Of a start that was not asked for, and of what the design's channel does not allow."""
         yield from filter(None, [self.note])
+        plant, outside = self.plant, "That is outside the certificate."
+
+        def named(counts: dict[int, int]) -> str:
+            return listing(f"{plant.sensors[j]} {count:,}" for j, count in counts.items())
+
+        if stray := self.phases.stray():
+            s, _, gaps = self._probed()
+            every = _every(plant, ~np.isnan(s.y), gaps)
+            remedy = f" {PLANT.every(every)} designs for this log." if every else ""
+            yield (
+                f"Readings at samples at which the design expects none: {named(stray)}. "
+                f"{outside}{remedy}"
+            )
+        if bursts := self.outages.bursts():
+            yield f"Readings drop out in bursts, of this length: {named(bursts)}. {outside}"
+        if self.overtaxed:
+            bars = (
+                ", and the error bars leave out what follows the plant's state" * self.options.std
+            )
+            yield (
+                f"{LOG.loss(self.options.loss)} is more than the design's loss of "
+                f"{self.design.network.channel.loss:g}. {outside[:-1]}{bars}."
+            )
+
+    @property
+    def overtaxed(self) -> bool:
+        """Whether more packets are lost than the design is made for."""
+        network = self.design.network
+        return self.options.loss > network.channel.loss and len(network.links) > 0
 
     def instability(self) -> Failed | None:
         """By the power method, on the pattern of the latest rows."""
-        s, spans, gaps = _joined(self.latest[::-1], slice(-PROBED, None))
+        s, spans, gaps = self._probed()
         seen = ~np.isnan(s.y)
         if not self._grows(seen, spans, gaps):
+            if self.overtaxed and self._dense and decay_rate(self._as_replayed) < 0:
+                remedy = Remedy(CHANNEL.loss(self.options.loss), effect="designs for that loss")
+                return Failed("This design is unstable at that loss.", remedies=[remedy])
             return None
         plant, remedies = self.plant, [Remedy(LOG.filter("kalman"))]
         due = plant.readings.due(np.arange(len(seen))[:, None])
@@ -97,15 +143,29 @@ class Certified:
 
     @cached_property
     def _expected(self) -> tuple[Array, Array]:
-        if self.design.network.ideal:
+        if self.design.network.ideal and not self.lossy:
             return expected(self.design, self.timing.usual)
         unknown, readings = np.full(len(self.plant.sensors), np.nan), self.plant.readings
-        try:
-            spread = self.spread or Spread.required(self.design, LOG.std)
-        except InputError:
+        if not (self._dense and (moments := Moments.of(self._as_replayed))):
             return unknown, unknown
         due = readings.due(np.arange(readings.cycle)[:, None])
-        return np.sqrt(np.einsum("kii->ki", spread.innovations).mean(axis=0, where=due)), unknown
+        return np.sqrt(np.einsum("kii->ki", moments.innovations).mean(axis=0, where=due)), unknown
+
+    @cached_property
+    def _as_replayed(self) -> Design:
+        """The same estimators, with the loss of this replay."""
+        network = self.design.network
+        channel = replace(network.channel, loss=self.options.loss)
+        return replace(self.design, network=replace(network, channel=channel))
+
+    @property
+    def _dense(self) -> bool:
+        """Whether the error of all that is stored can have a dense covariance."""
+        inboxes = len(self.design.network.links) * bool(self.lossy or self.design.network.channel)
+        return len(self.filter.x) + inboxes <= MAX_BOUND
+
+    def _probed(self) -> Timed:
+        return _joined(self.latest[::-1], slice(-PROBED, None))
 
     def _owned(self, stacked: Array) -> Array:
         """Each state's estimate by its owner, in absolute values."""
@@ -130,7 +190,13 @@ class Certified:
             X = fitted + X * np.outer(unseen, unseen)
         elif self.plant.P0 is not None:
             X = (H @ self.plant.P0 @ H.T).toarray()
-        return ErrorBars(spread, X, self.update)
+        if self.lossy and not self._dense:
+            raise InputError(
+                f"With {LOG.loss}, {LOG.std} is limited to {MAX_BOUND:,} estimates and messages. "
+                f"Leave one of them out."
+            )
+        lossy = LossySpread(self.design.estimators) if self.lossy else None
+        return ErrorBars(spread, X, self.update, lossy)
 
     def _grows(self, seen: Array, spans: Array, gaps: Array) -> bool:
         x, growth = np.random.default_rng(0).standard_normal(len(self.filter.x)), []

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, fields
+from numbers import Integral
 from typing import Any
 
-from coopexp.errors import InputError
+from coopexp.errors import InputError, require_probability
 from coopexp.parameters import LOG
 from coopexp.tables.cells import number
 
@@ -19,13 +20,15 @@ class Options:
     """The estimate before a row's readings, after them, or from the whole log; and by whom.
 
     Without a `filter` it is the design's, unless only Kalman's gives that estimate. `start` is
-    auto, rest, fit, or the states' values.
+    auto, rest, fit, or the states' values. Each packet is lost with the probability `loss`.
     """
 
     estimate: str = "predicted"
     filter: str | None = None
     start: Any = "auto"
     std: bool = False
+    loss: float = 0.0
+    seed: int = 0
 
     def __post_init__(self) -> None:
         smoothed = self.estimate == "smoothed"
@@ -42,6 +45,12 @@ class Options:
             )
         if not isinstance(self.std, bool):
             raise InputError(f"{LOG.std} must be true or false, not {self.std!r}.")
+        require_probability(LOG.loss, self.loss, "a packet is lost")
+        whole = isinstance(self.seed, Integral) and not isinstance(self.seed, bool)
+        if not (whole and 0 <= self.seed < 2**64):
+            raise InputError(f"{LOG.seed} must be a whole number from 0, not {self.seed!r}.")
+        if self.loss and self.filter == "kalman":
+            raise InputError(f"The central Kalman filter sends no packets. Leave {LOG.loss} out.")
 
     def start_is(self, word: str) -> bool:
         """Whether the start is this word, and not the states' values."""

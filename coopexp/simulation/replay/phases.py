@@ -1,4 +1,4 @@
-"""Where each row stands in the cycle of a design's slow sensors."""
+"""How a log's readings keep to a design's schedule, and where each row stands in its cycle."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from coopexp.numerics.arrays import Array
 from coopexp.plants.schedule import Schedule
 
 REGULAR = 0.9  # The share of a slow sensor's readings that keep to its cycle.
+RARE = 1e-4  # The chance in a whole log, below which a run of dropouts is a burst.
 
 
 class Phases:
@@ -16,6 +17,7 @@ class Phases:
     def __init__(self, schedule: Schedule) -> None:
         self.schedule, self.sample = schedule, 0
         self.fits = np.zeros(schedule.cycle, int)  # For each shift.
+        self.counts = {j: np.zeros(m, int) for j, m in enumerate(schedule.every.tolist()) if m > 1}
 
     def __call__(self, seen: Array, gaps: Array) -> Array:
         """The phases of the next rows, each of which is followed by its gap."""
@@ -24,11 +26,43 @@ class Phases:
             return np.zeros(len(seen), int)
         samples = self.sample + _samples(np.r_[gaps % cycle, 0])
         samples, self.sample = samples[:-1], samples[-1] % cycle
-        for j in np.flatnonzero(schedule.every > 1):
-            every = schedule.every[j]
-            counts = np.bincount(samples[seen[:, j]] % every, minlength=every)
-            self.fits += counts[(schedule.phase[j] - np.arange(cycle)) % every]
+        for j, total in self.counts.items():
+            total += (counts := np.bincount(samples[seen[:, j]] % len(total), minlength=len(total)))
+            self.fits += counts[(schedule.phase[j] - np.arange(cycle)) % len(total)]
         return (samples + self.fits.argmax()) % cycle  # type: ignore[no-any-return]
+
+    def stray(self) -> dict[int, int]:
+        """How many readings so far came at a sample at which they were not due, by sensor."""
+        at = (self.schedule.phase - self.fits.argmax()) % self.schedule.every
+        return {j: n for j, counts in self.counts.items() if (n := counts.sum() - counts[at[j]])}
+
+
+class Outages:
+    """The longest run of missing readings, for each sensor whose readings may drop out."""
+
+    def __init__(self, schedule: Schedule) -> None:
+        self.schedule, self.rows = schedule, 0
+        self.last, self.longest = (
+            np.full(len(schedule.every), -1),
+            np.zeros(len(schedule.every), int),
+        )
+
+    def add(self, seen: Array) -> None:
+        """Take the next rows."""
+        for j in np.flatnonzero(self.schedule.dropout):
+            read = np.r_[
+                self.last[j], self.rows + np.flatnonzero(seen[:, j]), self.rows + len(seen)
+            ]
+            missed = (np.diff(read).max() - 1) // self.schedule.every[j]
+            self.last[j], self.longest[j] = read[-2], max(self.longest[j], missed)
+        self.rows += len(seen)
+
+    def bursts(self) -> dict[int, int]:
+        """The runs that independent dropouts hardly explain, by sensor."""
+        chance = self.rows / self.schedule.every * self.schedule.dropout**self.longest
+        return {
+            int(j): self.longest[j] for j in np.flatnonzero((chance < RARE) & (self.longest > 0))
+        }
 
 
 def rates(seen: Array, gaps: Array) -> list[tuple[int, int] | None]:

@@ -64,6 +64,8 @@ def estimate(
     filter: str | None = None,
     start: Any = "auto",
     std: bool = False,
+    loss: float = 0.0,
+    seed: int = 0,
 ) -> Estimates:
     """Run a design's estimators on a DataFrame, or on a CSV, xlsx, Parquet or .mat file.
 
@@ -72,7 +74,7 @@ def estimate(
     takes the states' values, by name or as a list. A replay that diverges raises `Failed`.
     """
     hints = Hints(columns or {}, time_scale, dates, decimal, sheet, missing, date_format)
-    replay = Replay(design, log, hints, Options(estimate, filter, start, std))
+    replay = Replay(design, log, hints, Options(estimate, filter, start, std, loss, seed))
     table, innovations = _gathered(replay, len(log) if isinstance(log, pd.DataFrame) else 0)
     index = log.index if isinstance(log, pd.DataFrame) and len(log) == len(table) else None
     return Estimates(
@@ -125,7 +127,7 @@ def statistics_of(replay: Replay) -> Statistics:
         better := outdone(plant, replay.source.latest[::-1], replay.innovations, due[0])
     ):
         notes.append(better)
-    elif not replay.log.codes.named:
+    elif not (replay.log.codes.named or replay.overtaxed):
         notes += advice(plant, replay.innovations, replay.misses, due, replay.log.table.place)
     for note in notes:
         log.warning("%s", note)

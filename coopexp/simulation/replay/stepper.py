@@ -11,12 +11,15 @@ import numpy as np
 from coopexp.analysis.design import Design
 from coopexp.analysis.spread import Spread, Update
 from coopexp.errors import InputError, require_positive
+from coopexp.estimator.feedback import Feedback
+from coopexp.estimator.loop import Loop
 from coopexp.estimator.settling import settled
 from coopexp.logs.clock import Clock
 from coopexp.names import Lookup
 from coopexp.numerics.arrays import Array
 from coopexp.parameters import LOG, PLANT
 from coopexp.simulation.replay.filter import Filter
+from coopexp.simulation.replay.lossy import LossyFilter
 from coopexp.simulation.replay.options import Options
 from coopexp.simulation.replay.phases import Phases
 from coopexp.simulation.replay.start import given_start
@@ -32,7 +35,8 @@ class Stepper:
     after its readings.
 
     `start` is as in `estimate`, but cannot look ahead: "auto" is the model's `x0` or else rest,
-    and "fit" the state nearest to an equilibrium that agrees with the first sample.
+    and "fit" the state nearest to an equilibrium that agrees with the first sample. Messages take
+    the design's delay, and each packet is lost with the probability `loss`.
 
     >>> import coopexp as cx
     >>> point = {"x1": 5, "y1": 5}
@@ -42,9 +46,20 @@ class Stepper:
     (array([5.]), True, array([2.]))
     """
 
-    def __init__(self, design: Design, *, start: Any = "auto", estimate: str = "predicted") -> None:
-        options = Options(estimate, "design", start)
+    def __init__(
+        self,
+        design: Design,
+        *,
+        start: Any = "auto",
+        estimate: str = "predicted",
+        loss: float = 0.0,
+        seed: int = 0,
+    ) -> None:
+        options = Options(estimate, "design", start, loss=loss, seed=seed)
         self._filter, self._plant = Filter.of(design), design.network.plant
+        self._lossy = LossyFilter(design, self._filter, options) if loss else None
+        self._running = self._lossy or self._filter
+        self._loop, self._law = Loop(design.estimators, design.estimators.delay), design.feedback
         self._owners = design.network.partition.owner_slot
         self._sensors = Lookup(self._plant.sensors, "sensor", by_index=False)
         self._inputs = Lookup(self._plant.inputs, "input", by_index=False)
@@ -52,36 +67,64 @@ class Stepper:
         self._clock, self._warned = Clock(), False
         self._update, self._phases = None, Phases(self._plant.readings)
         if estimate == "filtered":
-            self._update = Update(Spread.required(design, LOG.estimate(estimate)))
+            self._update = Update(Spread.required(design, LOG.estimate(estimate)), bool(loss))
         self._settles = options.start_is("fit")
         if (given := given_start(self._plant, options.start)) is not None:
-            self._filter.start(given)
+            self._running.start(given)
 
     @property
     def state(self) -> Array:
         """The estimates, in the plant's order."""
-        return self._filter.x[self._owners] + self._filter.x0  # type: ignore[no-any-return]
+        return self._running.x[self._owners] + self._filter.x0  # type: ignore[no-any-return]
+
+    def command(self, y: Any = None) -> Array:
+        """A controller's inputs for the coming sample, in the plant's order and within its limits.
+
+        A known input has its last value. Feedback of the full state takes the readings `y`.
+        """
+        if self._law is None:
+            raise InputError("This design has no feedback. `control` designs one that has.")
+        if self._law.full_state != (y is not None):
+            raise InputError(
+                "Feedback of the full state needs y, the states as they are read."
+                if y is None
+                else "The commands come before the readings. Give y to `step`."
+            )
+        return self._commands(self._law, _vector(y, self._sensors, "y"))
 
     def step(self, y: Any = None, u: Any = None, dt: float | None = None) -> Array:
         """Take one sample, and return the new `state`, or the filtered estimate of this sample.
 
         `y` and `u` are in the plant's order, or mappings by name. A reading that is NaN, None or
-        left out corrects nothing, and such an input keeps its last value. A continuous design
-        holds both for `dt`. For a discrete one, a `dt` of several periods predicts across a gap,
-        and a rate that `estimate` would refuse gets a warning.
+        left out corrects nothing, and such an input keeps its last value, or for an actuator is its
+        command. A continuous design holds both for `dt`. For a discrete one, a `dt` of several
+        periods predicts across a gap, and a rate that `estimate` would refuse gets a warning.
         """
         y, u = _vector(y, self._sensors, "y"), _vector(u, self._inputs, "u")
         span, gap = self._timing(dt)
+        if self._law:
+            u = np.where(np.isnan(u), self._commands(self._law, y), u)
         if self._settles and not np.isnan(y).all():
             self._settles = False
-            self._filter.start(settled(self._plant, np.where(np.isnan(u), self._filter.u, u), y))
+            self._running.start(settled(self._plant, np.where(np.isnan(u), self._filter.u, u), y))
         before = self.state
-        self.innovation = y - self._filter.run(u[None], y[None], span, gap)[1][0]
+        self.innovation = y - self._running.run(u[None], y[None], span, gap)[1][0]
         if not self._update:
             return self.state
         seen = ~np.isnan(y)
-        gain = self._update.gain(seen, int(self._phases(seen[None], gap)[0]))
+        came = np.r_[seen, self._lossy.came[0]] if self._lossy else seen
+        gain = self._update.gain(came, int(self._phases(seen[None], gap)[0]))
         return before + gain[:, seen] @ self.innovation[seen]  # type: ignore[no-any-return]
+
+    def _commands(self, law: Feedback, y: Array) -> Array:
+        filter, record, x = self._filter, self._loop.estimators, self._running.x
+        if law.full_state:
+            read = np.flatnonzero(~np.isnan(y))
+            x[self._owners[read]] = (y - filter.y0)[read]
+        u = filter.u - filter.u0
+        u = self._lossy.command(u) if self._lossy else record.command(self._loop.held @ x, u)
+        # Adding the operating point may round past a limit.
+        return np.where(record.network.sites < 0, filter.u, np.clip(filter.u0 + u, *law.limits.T))
 
     def _timing(self, dt: float | None) -> tuple[Array, Array]:
         period = self._plant.period

@@ -6,7 +6,7 @@ import numpy as np
 
 from coopexp.errors import Failed, Remedy, listing
 from coopexp.numerics.arrays import Array
-from coopexp.parameters import LOG, PLANT
+from coopexp.parameters import CHANNEL, LOG, PLANT
 from coopexp.simulation.replay.advice import EARLY, LEAST
 from coopexp.simulation.replay.walk import Replay
 
@@ -47,6 +47,9 @@ def require_sense(replay: Replay, expected: Array) -> None:
         return
     sizes = (f"{plant.sensors[k]} {e.rms[k]:.3g} for {expected[k]:.3g} expected" for k in which)
     found = f"The innovations are absurd: {listing(sizes, most=4)}."
+    if replay.overtaxed:
+        remedy = Remedy(CHANNEL.loss(replay.options.loss), effect="designs for that loss")
+        raise Failed(f"{found} More packets are lost than it is designed for.", remedies=[remedy])
     earlier, last = replay.innovations.moments(LATE, 0.75), replay.innovations.moments(0.75)
     if (last.rms < FALLING * earlier.rms)[which].all():
         tally, worst = replay.innovations, which[0]

@@ -76,6 +76,11 @@ class Replay:
         taken = {"time", *bars}
         return ["time", *(f"state:{x}" if x in taken else x for x in states), *bars]
 
+    @property
+    def overtaxed(self) -> bool:
+        """Whether more packets are lost than the design is made for."""
+        return isinstance(self.source, Certified) and self.source.overtaxed
+
     def __iter__(self) -> Iterator[Estimated]:
         for rows in self.source.rows(self._pieces()):
             yield self._advance(rows)
@@ -84,7 +89,8 @@ class Replay:
 
     def _pieces(self) -> Iterator[Timed]:
         estimators = self.design.estimators
-        size = rows_at_once(Loop(estimators, estimators.delay).size)
+        arrivals = len(estimators.network.links) * bool(self.options.loss)
+        size = rows_at_once(Loop(estimators, estimators.delay).size + arrivals)
         for samples, spans, gaps in self.timing:
             for start in range(0, len(samples), size):
                 rows = slice(start, start + size)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import control
 import numpy as np
+import pandas as pd
 import pytest
 from controllers import controller
 
@@ -140,6 +141,27 @@ def test_the_network_on_one_device_gives_the_commands(case, compiled, real, tole
     rows[::2, :2] = np.nan  # It then takes its own commands.
     found = replay(rows, "--loss", str(design.network.channel.loss), "--seed", "7")
     assert found[:, -2:] == pytest.approx(expected[:, :2], abs=tolerance)
+
+
+def test_the_stepper_gives_the_commands(case):
+    design, _, expected = case
+    full_state = design.feedback.full_state
+    for loss, rows in {design.network.channel.loss: expected, 0: by_the_record(design, 0)}.items():
+        stepper, states = cx.Stepper(design, loss=loss, seed=7), []
+
+        def command(k, u, x, stepper=stepper, states=states):
+            states.append(stepper.state)
+            return np.r_[stepper.command(x if full_state else None)[:2], u[2]]
+
+        found = closed_loop(design, command, lambda k, u, y, s=stepper: s.step(y, {"u3": u[2]}))
+        assert found == pytest.approx(rows, abs=1e-9, nan_ok=True)
+        frame = pd.DataFrame(rows, columns=["u1", "u2", "u3", "y1", "y2", "y3"])
+        if full_state:
+            with pytest.raises(cx.InputError, match="no estimators to run"):
+                cx.estimate(design, frame)
+        else:
+            replayed = cx.estimate(design, frame, start="rest", loss=loss, seed=7).states
+            assert replayed.to_numpy()[:, 1:] == pytest.approx(np.array(states), abs=1e-9)
 
 
 def test_the_state_space_models_give_the_commands(case):

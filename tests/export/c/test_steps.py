@@ -2,20 +2,24 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import control
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
+from channels import Devices, scheduled
 from scipy.integrate import solve_ivp
 
 import coopexp as cx
+from coopexp.estimator.losses import Losses
 from coopexp.export.c import steps
 from coopexp.export.c.sources import sources
 from coopexp.logs.hints import Hints
 from coopexp.simulation.replay.options import Options
 from coopexp.simulation.replay.walk import Replay
+from coopexp.synthesis.windows import Cutter
 from helpers import EXAMPLE, every_link, stepped_apart, wired
 
 
@@ -155,6 +159,68 @@ def test_every_way_of_running_a_random_network_is_the_same_recursion(compiled, s
         assert piece.states == close(expected)
         stepper = cx.Stepper(design)
         assert [stepper.step(row[2:], row[:2]) for row in rows[:-1]] == close(expected[1:])
+
+
+def random_channel_design(seed):
+    """Any gains, with windows that leak, a delay, loss, a slow sensor and a stated start."""
+    rng, plant = np.random.default_rng(seed), random_design(seed, 0.1).network.plant
+    plant = replace(plant, A=0.5 * plant.A + 0.3 * sp.eye_array(7, format="csr"), x0=rng.random(7))
+    plant = scheduled(plant, [1, 1 + 2 * (seed % 2), 1, 1], [0, seed % 2, 0, 0])
+    home = rng.permutation(7) % 3
+    holds = sp.csr_array(home == np.arange(3)[:, None])
+    part = cx.Partition.from_holdings(plant, tuple("abc"), holds, np.arange(4) % 3, home, True)
+    channel = cx.Channel(0.1 * (seed % 3), 0.3)
+    network = Cutter(cx.graphs.required(part), channel).windowed(0.05 * (seed > 1))
+    network = network.with_innovations(rng.integers(3, size=4), np.arange(4))
+    L = 0.1 * rng.standard_normal((7, 4)) * network.heard.toarray()[part.estimator]
+    matrices = map(sp.csr_array, (L, np.zeros((7, 7)), np.eye(7)))
+    return cx.Design(network, *matrices, 0.01, (1, 1), None, counting="plain")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_every_way_of_running_a_random_network_on_a_channel_is_the_same(compiled, seed):
+    design = random_channel_design(seed)
+    plant, record, replay = design.network.plant, design.estimators, compiled(design)
+    (x_op, u_op, y_op), links, rows = plant.offsets, design.network.links, log(design)
+    complete, due = rows.copy(), plant.readings.due(np.arange(len(rows))[:, None])
+    rows[:, 2:][~due | np.isnan(log(design, missing=0.1))[:, 2:]] = np.nan
+    frame = pd.DataFrame(rows, columns=[*plant.inputs, *plant.sensors])
+
+    def apart(rows, loss):
+        devices, found = Devices(design), []
+        for row, came in zip(rows, Losses(record, loss, 5).arrives(range(len(rows))), strict=True):
+
+            def arrives(j, k, round, came=came):
+                ends = (links.source == j) & (links.target == k)
+                return came[ends & ((record.round == 2 * round) | bool(record.delay))][0]
+
+            found.append(x_op + devices.estimates[:, 0])
+            devices.step((row[:2] - u_op)[:, None], (row[2:] - y_op)[:, None], arrives)
+        return np.array(found)
+
+    for loss, start, estimate in product((0, 0.3), ("rest", "auto"), ("predicted", "filtered")):
+        options = {"start": start, "estimate": estimate, "loss": loss, "seed": 5}
+        (piece,) = Replay(design, frame, Hints(), Options(**options))
+        flags = [word for key, value in options.items() for word in (f"--{key}", str(value))]
+        assert replay(rows, *flags) == close(piece.states)
+        stepper, after = cx.Stepper(design, **options), estimate == "filtered"
+        stepped = np.array([stepper.step(row[2:], row[:2]) for row in rows])
+        # The stepper learns the phase from the first slow reading.
+        assert stepped[4:-1] == close(piece.states[4:-1] if after else piece.states[5:])
+        if start == "rest" and not after:
+            assert piece.states == close(apart(rows, loss))
+
+    systems = [(model, model.to_control()) for model in cx.estimators(design)]
+    owners = np.array(list("abc"))[design.network.partition.home]
+    joined = control.interconnect(
+        [system for _, system in systems],
+        inplist=[*plant.inputs, *plant.sensors, "one"],
+        outlist=[f"{x}_at_{k}" for x, k in zip(plant.states, owners, strict=True)],
+        check_unused=False,
+    )
+    start = np.concatenate([np.pad(m.initial, (0, s.nstates - len(m.A))) for m, s in systems])
+    response = control.forced_response(joined, None, np.c_[complete, np.ones(len(rows))].T, start)
+    assert close(apart(complete, 0)) == response.outputs.T
 
 
 @pytest.mark.parametrize("limit", ["MAX_ESTIMATORS", "MAX_LINKS", "MAX_NUMBERS"])
