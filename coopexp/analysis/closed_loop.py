@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from coopexp.analysis import random_gain
 from coopexp.analysis.design import Design
 from coopexp.analysis.lqg import lqg
-from coopexp.numerics.arrays import Array, Sparse
+from coopexp.numerics.arrays import Array, Sparse, entries
 from coopexp.numerics.riccati import lyapunov
 
 
@@ -46,6 +46,19 @@ def decay_rate(design: Design) -> float:
 def central_controller(design: Design) -> Design | None:
     """The LQG or LQR controller for the plant and the weights of this one, with perfect links."""
     return design.feedback and lqg(design.network.plant, design.feedback, design.alpha)
+
+
+def state_rms(design: Design) -> Array | None:
+    """Each state's RMS under that controller. A bias wanders, and gets that of its error."""
+    if (central := central_controller(design)) is None:
+        return None
+    (A, B, _), plant = (M.toarray() for M in matrices(central)), design.network.plant
+    if (X := lyapunov(A, B @ B.T, plant.time)) is None:
+        return None
+    row, state, _ = entries(central.closed_loop.H)
+    sizes = np.zeros(plant.n)
+    sizes[state] = np.sqrt(abs(X.diagonal()))[row]  # The states come after the errors.
+    return sizes
 
 
 def lqg_rms(design: Design) -> float | None:

@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse as sp
 
-from coopexp.numerics.arrays import Array, Sparse, assemble
+from coopexp.numerics.arrays import Array, Sparse, assemble, diagonal
 from coopexp.plants.plant import Plant
 
 
@@ -24,6 +25,12 @@ class Feedback:
     R: Array
     limits: Array
     full_state: bool = False
+
+
+def cost_output(plant: Plant, law: Feedback) -> Sparse:
+    """The matrix that gives z from (x, u). What an actuator costs is its command plus its bias."""
+    Q, R = diagonal(law.Q**0.5), diagonal(law.R**0.5)
+    return sp.block_array([[Q, None], [R @ input_biases(plant), R]], format="csr")
 
 
 def biases(plant: Plant) -> Array:

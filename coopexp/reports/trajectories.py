@@ -10,17 +10,30 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullLocator
 
+from coopexp.estimator.feedback import Feedback
 from coopexp.files import write_text
 from coopexp.network.partition import Partition
 from coopexp.numerics.arrays import Array
+from coopexp.reports.loop import draw_loop
 from coopexp.reports.panels import MAX_PANELS, Panel, drawable, panels
 from coopexp.reports.pgfplots import pgfplots
 from coopexp.reports.style import BLACK, BLUE, COLUMN, PAGE, RED, plain_log, save, short, styled
 from coopexp.simulation import Simulation
 
 
-def draw_simulation(partition: Partition, simulation: Simulation, folder: Path) -> None:
-    """Save Figure 3, the error norm and, for many estimators, a heat map of their errors."""
+def draw_simulation(
+    partition: Partition, simulation: Simulation, folder: Path, law: Feedback | None = None
+) -> None:
+    """Save Figure 3, the error norm and, for many estimators, a heat map of their errors.
+
+    Under a feedback `law` the closed loop comes too, or alone if nothing is estimated.
+    """
+    if law:
+        draw_loop(
+            partition.plant, law, {"design": simulation.response, **simulation.beside}, folder
+        )
+        if law.full_state:
+            return
     with styled():
         shown = panels(partition, simulation)
         save(_estimates(simulation.times, shown), folder, "fig3_estimates")

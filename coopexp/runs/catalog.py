@@ -176,7 +176,10 @@ class Catalog:
         write_simulation(simulation, self.network.partition, self.folder.path)
         if not math.isfinite(energy := simulation.error_energy):
             log.warning("error_energy is left out: it overflows. Shorten simulation.horizon.")
-        self._store(Metrics(error_energy=energy, energy_bound=simulation.energy_bound))
+        if self.summary.feedback != "state":
+            self._store(Metrics(error_energy=energy, energy_bound=simulation.energy_bound))
+        cost = Metrics(control_energy=simulation.cost, control_energy_bound=simulation.cost_bound)
+        self._store(Metrics(cost, control_saturation=simulation.saturation))
         return f"{counted(len(simulation.times), 'sample')} up to t = {simulation.times[-1]:g}"
 
     @_store.register

@@ -26,6 +26,7 @@ from coopexp.runs.cache import remembered
 from coopexp.runs.catalog import counted
 from coopexp.runs.designing import by_method, cache_folder, compare_with_bound, content, designed
 from coopexp.simulation import Simulation, simulate
+from coopexp.simulation.closed import baselines
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.proof import stored_verdict
 from coopexp.synthesis.diagnosis.obstacles import Diagnosis, diagnose
@@ -95,8 +96,10 @@ def certificate(folder: RunFolder, design: Design) -> Verdict:
 
 @stage(early=lambda config, network: config.scenario.validate(network.partition))
 def simulation(config: Settings, design: Design) -> Simulation:
-    """Simulate the plant and the error."""
-    return simulate(design, config.scenario)
+    """Simulate the plant and the error, or a closed loop and those to compare it with."""
+    scenario = config.scenario.fitted(design) if design.feedback else config.scenario
+    found = simulate(design, scenario)
+    return replace(found, beside=baselines(design, scenario)) if design.feedback else found
 
 
 @stage()
@@ -139,4 +142,4 @@ def figures(config: Settings, folder: RunFolder, design: Design, simulation: Sim
     from coopexp.reports.trajectories import draw_simulation
 
     graph_figures(config.config, folder, design.network)
-    draw_simulation(design.network.partition, simulation, folder.path / "figures")
+    draw_simulation(design.network.partition, simulation, folder.path / "figures", design.feedback)

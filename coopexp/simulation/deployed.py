@@ -17,18 +17,19 @@ import scipy.sparse as sp
 
 from coopexp.analysis.design import Design
 from coopexp.errors import InputError, is_number, require_positive
+from coopexp.estimator.feedback import cost_output
 from coopexp.estimator.hold import running_period
 from coopexp.estimator.running import Running
 from coopexp.names import Lookup
 from coopexp.network.channel import whole_periods
 from coopexp.network.network import Network
 from coopexp.numerics.arrays import Array
-from coopexp.parameters import DEPLOYMENT, SCENARIO
+from coopexp.parameters import CONTROL, DEPLOYMENT, SCENARIO
 from coopexp.plants.plant import Plant
 from coopexp.simulation.channel import losses
-from coopexp.simulation.ideal import Simulation
+from coopexp.simulation.result import Simulation
 from coopexp.simulation.scenario import MAX_SAMPLES, Scenario, Timeline
-from coopexp.simulation.signals import MAX_PIECES
+from coopexp.simulation.signals import MAX_PIECES, Signal
 from coopexp.simulation.stepping import stepper
 
 log = logging.getLogger(__name__)
@@ -128,45 +129,73 @@ def deploy(design: Design, deployment: Deployment, scenario: Scenario | None = N
 
     The error is that at the samples: it is kept about every `scenario.step`, and integrated over
     all samples by the trapezoidal rule, or summed in discrete time. A sample sees the values that
-    the noise and the known input have at its instant.
+    the noise and the known input have at its instant. A controller closes the loop, and holds its
+    commands for a period; its cost is integrated like the error.
     """
-    network, plant, part = design.network, design.network.plant, design.network.partition
+    network = design.network
     scenario, deployment = (scenario or Scenario()).fitted(design), deployment.on(network)
-    h = deployment.period
-    scenario.validate(part)
+    scenario.validate(network.partition)
     deployment.validate(network, scenario)
+    note_saturation(result := sampled(design, deployment, scenario, scenario.inputs(design)))
+    return result
+
+
+def sampled(
+    design: Design, deployment: Deployment, scenario: Scenario, inputs: tuple[Signal, ...]
+) -> Simulation:
+    """As `deploy`, for a deployment and a scenario that are fitted and valid."""
+    network, plant, part = design.network, design.network.plant, design.network.partition
+    h, law = deployment.period, design.feedback
     samples = h * np.arange(int(scenario.horizon / h + 1e-9) + 1)
     kept = {*range(0, len(samples), math.ceil(scenario.step / h - 1e-9)), len(samples) - 1}
-    timeline = Timeline(samples, scenario.inputs(design))
+    timeline = Timeline(samples, inputs)
     drive, pieces = sp.hstack([plant.B, plant.Bu], "csr"), iter(timeline)
     steps = stepper(plant.A, drive, None, len(set(timeline.lengths)), plant.period)
     running = Running(design.estimators.held(h), deployment.lag, deployment.quantum)
     ends = np.concatenate(deployment.lifetimes(network)) - 1e-9 * h
 
-    x, readings = scenario.initial_state(plant), plant.readings
-    lost = _losses(design, deployment.loss or 0, scenario)
-    states, errors, energy = [], [], np.zeros(part.size)
+    x, readings, acting = scenario.initial_state(plant), plant.readings, network.sites >= 0
+    lost, output = _losses(design, deployment.loss or 0, scenario), law and cost_output(plant, law)
+    rows, energy, cost, limited = [], np.zeros(part.size), 0.0, 0
     with np.errstate(over="ignore", invalid="ignore"):
         for k, count in enumerate([*np.diff(timeline.index(samples)), 0]):
-            error = x[part.state] - running.estimates
+            if count:
+                length, (v, eta, u) = next(pieces)
+            arrives, seen = np.split((samples[k] < ends) & ~next(lost), [len(network.links)])
             weight = bool(count) if plant.period else h if k and count else h / 2
+            if law:
+                u = running.command(
+                    u, arrives, np.where(seen, x, np.nan) if law.full_state else None
+                )
+                cost += weight * np.sum((output @ np.concatenate([x, u])) ** 2)
+                limited += bool(count and (u + design.estimators.F @ running.cells)[acting].any())
+            error = x[part.state] - running.estimates
             energy += weight * error * (design.W @ error)
             if k in kept:
-                states.append(x)
-                errors.append(error)
+                rows.append((x, error, u))
                 log.info("t = %g of %g", samples[k], samples[-1])
             for piece in range(count):
-                length, (v, eta, u) = next(pieces)
-                if piece == 0:
-                    arrives, seen = np.split(
-                        (samples[k] < ends) & ~next(lost), [len(network.links)]
-                    )
+                if piece:
+                    length, (v, eta, known) = next(pieces)
+                    u = np.where(acting, u, known)
+                else:
                     y = plant.C @ x + plant.D @ u + plant.Dv @ v + plant.noise * eta
                     running.step(u, y, seen & readings.due(k), arrives)
                 x = steps.advance(x, np.concatenate([v, u]), length)
     times = np.array([float(f"{samples[k]:.14g}") for k in sorted(kept)])
-    energies = np.bincount(part.estimator, energy, part.count)
-    return Simulation(times, np.array(states), np.array(errors), energies)
+    x, error, u = map(np.array, zip(*rows, strict=True))
+    result = Simulation(times, x, error, np.bincount(part.estimator, energy, part.count))
+    share = limited / (len(samples) - 1)
+    return replace(result, u=u, cost=float(cost), saturation=share) if law else result
+
+
+def note_saturation(result: Simulation) -> None:
+    """Say so if a command was clipped."""
+    if result.saturation:
+        log.warning(
+            f"A command is at its limit for {100 * result.saturation:.3g}% of the simulation, so "
+            f"the certificate does not cover it. A higher {CONTROL.input_weight} asks for less."
+        )
 
 
 def _losses(design: Design, loss: float, scenario: Scenario) -> Iterator[Array]:

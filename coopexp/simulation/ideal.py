@@ -6,7 +6,6 @@ The error ε is simulated, not the estimate: if the plant is unstable, x − x̂
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,40 +16,13 @@ from coopexp.errors import Failed
 from coopexp.numerics.arrays import Array, diagonal, tidy
 from coopexp.parameters import SCENARIO
 from coopexp.simulation.channel import ChannelStepper
+from coopexp.simulation.closed import closed_loop
 from coopexp.simulation.guarantee import guarantee
+from coopexp.simulation.result import Simulation
 from coopexp.simulation.scenario import Scenario, Timeline
 from coopexp.simulation.stepping import stepper
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True, eq=False)
-class Simulation:
-    """Trajectories, with a row for each of `times`: the state `x` and the error `error`.
-
-    `energies` is ∫ ε_kᵀ W_k ε_k for each estimator. With a certificate, `energy_bound` bounds
-    their sum and `envelope` bounds ‖ε‖ at each time. In discrete time the integrals are sums over
-    the samples. The states are deviations from the operating point. Where packets or readings are
-    lost at random, the bounds are on the `expected` squares, and one draw may exceed them.
-    """
-
-    times: Array
-    x: Array
-    error: Array
-    energies: Array
-    energy_bound: float | None = None
-    envelope: Array | None = None
-    expected: bool = False
-
-    @property
-    def error_energy(self) -> float:
-        """∫ εᵀWε."""
-        return float(self.energies.sum())
-
-    @property
-    def error_norm(self) -> Array:
-        """‖ε‖ at each time."""
-        return np.sqrt(np.einsum("ti,ti->t", self.error, self.error))
 
 
 def simulate(design: Design, scenario: Scenario | None = None) -> Simulation:
@@ -59,10 +31,15 @@ def simulate(design: Design, scenario: Scenario | None = None) -> Simulation:
     The result has `times`, and for each a row of the true state `x` and of the `error` of every
     held copy; also `error_norm`, its certified `envelope`, `error_energy` and `energy_bound`.
     A design for a channel runs on that, with losses drawn from the scenario's seed.
+
+    A controller runs in closed loop, within its limits. The result then has the inputs `u`, the
+    `cost` ∫ |z|² with its `cost_bound`, and `saturation`, the share of the time at a limit.
     """
     scenario = (scenario or Scenario()).fitted(design)
     plant, part = design.network.plant, design.network.partition
     scenario.validate(part)
+    if design.feedback:
+        return closed_loop(design, scenario)
     times, x = scenario.times, scenario.initial_state(plant)
     timeline = Timeline(times, scenario.inputs(design))
     timing = len(set(timeline.lengths)), plant.period

@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from coopexp.analysis.certificate import noise_supply
+from coopexp.analysis.closed_loop import matrices, state_rms
 from coopexp.analysis.design import Design
 from coopexp.analysis.evaluation import worst_case
 from coopexp.errors import InputError, is_number, require_count, require_positive
@@ -18,10 +20,11 @@ from coopexp.names import Lookup
 from coopexp.network.partition import Partition
 from coopexp.numerics.arrays import Array
 from coopexp.numerics.limits import MAX_DENSE
+from coopexp.numerics.norms import Peak, peak
 from coopexp.parameters import PLANT, SCENARIO
 from coopexp.plants.plant import Plant
 from coopexp.simulation import signals
-from coopexp.simulation.horizon import natural_horizon
+from coopexp.simulation.horizon import IN_LOOP, natural_horizon
 from coopexp.simulation.signals import Channels, Signal, Source
 
 log = logging.getLogger(__name__)
@@ -37,6 +40,8 @@ class Scenario:
     `x0` is `random` (standard normal), `zero`, a list, or values by state name (others are 0).
     The estimates start at 0. `step` is the spacing of the output and does not affect accuracy.
     `horizon` and `step` may be `auto`, to suit the design. `input` is the known input u.
+    In closed loop the size of the start matters, so `random` is scaled by each state's RMS under
+    the central controller.
     """
 
     horizon: Any = 20.0
@@ -69,7 +74,18 @@ class Scenario:
                 f"A channel is simulated a sample at a time, for at most {signals.MAX_PIECES:,} "
                 f"periods. Shorten {SCENARIO.horizon}."
             )
-        return self._spanning(horizon, period)
+        return (self._for_loop(design, horizon) if design.feedback else self)._spanning(
+            horizon, period
+        )
+
+    def _for_loop(self, design: Design, horizon: float) -> Scenario:
+        """With a start of the closed loop's own size, and with every sample if they are few."""
+        plant, x0, step = design.network.plant, self.x0, self.step
+        if isinstance(x0, str) and x0 == "random" and (sizes := state_rms(design)) is not None:
+            x0 = (sizes * self.initial_state(plant)).tolist()
+        if step == "auto" and plant.period and horizon <= 1.001 * IN_LOOP * plant.period:
+            step = plant.period
+        return replace(self, x0=x0, step=step)
 
     def _spanning(self, horizon: float, period: float | None) -> Scenario:
         if period:
@@ -185,13 +201,21 @@ def _with_shared_noise(v: Signal, noise: Signal, shared: Array, p: int) -> tuple
 
 
 def _worst_input(design: Design) -> tuple[float, Array]:
-    gamma, omega = (design.gamma, design.omega) if design.certificate else design.reference
+    claim = design.control_certificate if design.feedback else design.certificate
+    gamma, omega = (claim.gamma, claim.omega) if claim else design.reference
     if design.network.plant.readings.cycle > 1:
         raise InputError(f"With {PLANT.every} no one sine is the worst. Use sine or white.")
-    peak = worst_case(design, (gamma, omega))
-    if not np.isfinite(peak.gain):
+    worst = (_worst_in_loop if design.feedback else worst_case)(design, (gamma, omega))
+    if not np.isfinite(worst.gain):
         raise InputError("The error is unstable, so no sine is the worst. Use sine or white.")
-    amplitudes = peak.direction / design.error_system.attenuations(gamma, omega)
+    amplitudes = worst.direction / design.error_system.attenuations(gamma, omega)
     if amplitudes.any():
         amplitudes = amplitudes / amplitudes[abs(amplitudes).argmax()]
-    return peak.frequency, amplitudes
+    return worst.frequency, amplitudes
+
+
+def _worst_in_loop(design: Design, attenuation: tuple[float, float]) -> Peak:
+    """The peak of the gain to z; on a channel, that of the mean."""
+    A, B, W = (M.toarray() for M in matrices(design))
+    B = B / np.sqrt(noise_supply(design, *attenuation))
+    return peak(A, B, W, time=design.network.plant.time)

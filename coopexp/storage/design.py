@@ -25,7 +25,7 @@ from coopexp.storage.network import read_network
 EVIDENCE = ["plant", "states", "disturbances", "sensors", "estimators", "partition", "edges"]
 EVIDENCE += ["inputs", "P0", "links", "windows", "gains", "certificate", "control"]
 GAINS = ["L", "K", "F"]
-SIMULATED = ("trajectories", "error_norm", "energy", "deployed")
+SIMULATED = ("trajectories", "error_norm", "energy", "deployed", "closed_loop")
 FOUND = [f"{name}.*" for name in (*SIMULATED, "error_map", "estimates")] + ["fig3_*", "estimates_*"]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from coopexp import parquet
 from coopexp.estimator.feedback import Feedback
-from coopexp.numerics.arrays import Sparse
+from coopexp.numerics.arrays import Array, Sparse
 from coopexp.parquet import Table
 from coopexp.storage.folder import RunFolder
 
@@ -28,6 +28,12 @@ def write_feedback(law: Feedback | None, folder: RunFolder) -> None:
         index=np.concatenate([np.arange(len(part)) for part in parts]),
         value=np.concatenate(parts),
     )
+
+
+def stored_limits(folder: RunFolder) -> Array:
+    """Every low and high limit."""
+    table = Table(folder.path, "control")
+    return table.column("value", float)[table.choice("quantity", QUANTITIES) >= 2]  # type: ignore[no-any-return]
 
 
 def read_feedback(folder: RunFolder, F: Sparse) -> Feedback | None:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +12,12 @@ from coopexp import parquet
 from coopexp.network.partition import Partition
 from coopexp.numerics.arrays import Array
 from coopexp.parquet import Table
-from coopexp.simulation import Simulation
+from coopexp.plants.plant import Plant
+from coopexp.simulation.result import Response, Simulation
 from coopexp.storage.folder import RunFolder
 
 ROWS_PER_PIECE = 500_000
+LOOPS, SIGNALS = ["design", "open", "central", "deployed"], ["x", "u"]
 
 
 def write_trajectories(simulation: Simulation, partition: Partition, path: Path, name: str) -> None:
@@ -48,6 +51,39 @@ def write_simulation(simulation: Simulation, partition: Partition, path: Path) -
     parquet.write(
         path, "energy", estimator=np.arange(partition.count), error_energy=simulation.energies
     )
+    if simulation.u is not None:
+        write_loops({"design": simulation.response, **simulation.beside}, path)
+
+
+def write_loops(loops: Mapping[str, Response], path: Path) -> None:
+    """Write a row for each loop, time, and state or input."""
+    pieces = (
+        {
+            "loop": parquet.labels([name], np.zeros(values.size)),
+            "time": np.repeat(loop.times, values.shape[1]),
+            "signal": parquet.labels([signal], np.zeros(values.size)),
+            "index": np.tile(np.arange(values.shape[1]), len(values)),
+            "value": values.ravel(),
+        }
+        for name, loop in loops.items()
+        for signal, values in zip(SIGNALS, (loop.x, loop.u), strict=True)
+    )
+    parquet.write_pieces(path, "closed_loop", pieces)
+
+
+def read_loops(folder: RunFolder, plant: Plant) -> dict[str, Response]:
+    """The stored loops, by name."""
+    table, width = Table(folder.path, "closed_loop"), plant.n + len(plant.inputs)
+    loop, time = table.choice("loop", LOOPS), table.column("time", float)
+    place = table.column("index", int) + plant.n * table.choice("signal", SIGNALS)
+    order, value, loops = np.lexsort((place, time)), table.column("value", float), {}
+    for k in np.union1d(loop, [0]):
+        rows = order[loop[order] == k]
+        times = np.unique(time[rows])
+        if not (len(rows) and np.array_equal(place[rows], np.tile(np.arange(width), len(times)))):
+            raise table.damaged("each loop must have one row for each time, state and input")
+        loops[LOOPS[k]] = Response(times, *np.hsplit(value[rows].reshape(-1, width), [plant.n]))
+    return loops
 
 
 def read_simulation(folder: RunFolder, partition: Partition) -> Simulation:
@@ -64,7 +100,18 @@ def read_simulation(folder: RunFolder, partition: Partition) -> Simulation:
     bound = folder.summary.metrics.get("energy_bound")
     expected = bool(folder.summary.channel.get("loss") or partition.plant.readings.dropout.any())
     x = true[:, partition.owner_slot]
-    return Simulation(times, x, error, energies, bound, envelope, expected)
+    found = Simulation(times, x, error, energies, bound, envelope, expected)
+    if not folder.summary.feedback:
+        return found
+    loops, stated = read_loops(folder, partition.plant), folder.summary.metrics
+    return replace(
+        found,
+        u=loops["design"].u,
+        cost=stated.get("control_energy", np.inf),
+        saturation=stated.get("control_saturation"),
+        cost_bound=stated.get("control_energy_bound"),
+        beside={name: loops[name] for name in ("open", "central") if name in loops},
+    )
 
 
 def read_error_norm(folder: RunFolder, name: str) -> tuple[Array, Array]:
