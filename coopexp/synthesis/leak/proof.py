@@ -75,7 +75,8 @@ class Leakage:
     def _peak(self, B: Sparse) -> float:
         """The H∞ norm, with the error slowed by the decay that is certified."""
         system, W = self.design.error_system, self.design.W
-        A, B, _ = system.time.shift(system.A, B, np.zeros(0), self.design.alpha)
+        slower = system.time.decay(self.design.alpha)
+        A, B = (M / np.sqrt(1 - slower) for M in (system.A, B))
         if A.shape[0] <= SMALL:
             return float(peak(A.toarray(), B.toarray(), W.toarray(), 5e-3, time=system.time).gain)
         return float(peak_from_below(A, B, W, self._frequencies, system.time).gain)
