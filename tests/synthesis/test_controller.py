@@ -94,9 +94,12 @@ def test_the_joint_cost_has_its_gradient(period):
         (cx.plants.paper(), 6.3577, 4, 2),
         (cx.plants.chain(10), 6.1768, 0, 0),
         (cx.plants.platoon(10), 12.354, 0, 18),
+        ("case9", 3.6461, 0, 17),
+        ("case39", 6.5938, 0, 47),
     ],
 )
 def test_few_links_are_within_five_percent(plant, least, controls, innovations, untimed):
+    plant = cx.plants.grid(plant) if isinstance(plant, str) else plant
     design = cx.control(plant.actuated(Bu="B"))
     counts = design.network.links.counts()
     assert counts.get("control", 0) <= controls and counts["innovation"] <= innovations
@@ -125,6 +128,15 @@ def test_a_slow_lqg_controller_is_sped_up_to_alpha(caplog):
     design = cx.control(small(), alpha=4.0)
     assert la.eigvals(closed_loop(design).A).real.max() < -2
     assert "decays more slowly than α" in caplog.text
+    assert_true_figures(design)
+
+
+@pytest.mark.parametrize(
+    ("A", "B", "weights"), [([[0, 1], [0, -1]], [1, -1], 1), ([[0, 1], [0, 0]], [0, 1], [0, 1])]
+)
+def test_an_integrator_without_a_disturbance_or_a_weight_is_made_to_decay(A, B, weights):
+    design = cx.control(cx.Plant.from_matrices(A, B, [1, 0], Bu=[0, 1]), state_weight=weights)
+    assert design.alpha > 1e-3 and control_rms(design) <= 1.05 * lqg_rms(design)
     assert_true_figures(design)
 
 

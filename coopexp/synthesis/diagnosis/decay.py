@@ -102,12 +102,20 @@ def _cheap(
     return _largest(attained, ceiling)
 
 
-def for_variance(central: Central, alpha: float) -> float:
-    """At most α, and so slow that the Kalman filter, or one nearly as good, decays faster."""
-    if decay := central.kalman_decay():
+def for_variance(central: Central, alpha: float, beside: float = 0.0) -> float:
+    """At most α, and so slow that the Kalman filter, or one nearly as good, decays faster.
+
+    `beside` is the RMS of a cost that adds to the filter's, whatever its gain.
+    """
+    if (decay := central.kalman_decay()) and decay > min(RESOLVED * central.fastest(), 1.5 * alpha):
         return alpha if decay > 1.5 * alpha else _rounded(decay / 2)
-    least = central.rms_error() or np.inf
-    return _largest(lambda a: (central.rms_error(a) or np.inf) <= 1.02 * least, alpha) or alpha
+
+    def total(rate: float) -> float:
+        rms = central.rms_error(rate)
+        return np.inf if rms is None else math.hypot(rms, beside) or np.inf
+
+    least = total(0.0)
+    return _largest(lambda rate: total(rate) <= 1.02 * least, alpha) or alpha
 
 
 def _largest(attained: Callable[[float], bool], ceiling: float) -> float | None:

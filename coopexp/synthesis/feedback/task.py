@@ -62,7 +62,8 @@ class Task:
             alpha = min(alpha, -mode.pole.real)
         alpha = for_variance(self.regulator.dual, alpha)
         if not self.law.full_state:
-            alpha = for_variance(self._at(alpha).filter, alpha)
+            beside = self.regulator.dual.rms_error() or 0.0
+            alpha = for_variance(self._at(alpha).filter, alpha, beside)
         return self._at(alpha)
 
     def require_possible(self) -> None:
