@@ -61,6 +61,10 @@ class Comparison:
                 values.setdefault(key, set()).add(value)
         # A key that only some options have says nothing beyond the option itself.
         settings = [key for key, found in values.items() if len(found) > 1]
+        for key in ("delay", "loss"):  # Nor does a deployment that only follows the channel.
+            own, followed = f"deployment.{key}", f"channel.{key}"
+            if all(e.settings.get(own) == e.settings.get(followed) for e in entries):
+                settings = [name for name in settings if name != own]
         shared = {key: min(found) for key, found in values.items() if len(found) == 1}
         table = pd.DataFrame(
             {"name": e.name, **{key: e.settings.get(key) for key in settings}, "status": e.status}
