@@ -120,8 +120,10 @@ class Update:
         # Estimators that hear the same sensors, and in the same way, share their solves.
         states: dict[tuple[tuple[int, ...], ...], list[int]] = {}
         for k, (slots, sensors) in enumerate(hearing_of(spread.network)):
-            link = links.find(INNOVATION, np.full(len(sensors), k), sensors := np.sort(sensors))
-            by = np.where(lossy & (link >= 0), len(spread.C) + link, sensors)
+            by = sensors = np.sort(sensors)
+            if lossy:
+                link = links.find(INNOVATION, np.full(len(sensors), k), sensors)
+                by = np.where(link < 0, sensors, len(spread.C) + link)
             owned = part.state[slots[part.owner[slots]]]
             states.setdefault((tuple(sensors), tuple(by)), []).extend(owned)
         self.groups = [(np.array(x), *np.array(y)) for y, x in states.items() if x and y[0]]

@@ -86,8 +86,10 @@ class Packets:
         plant, part = network.plant, network.partition
         arrays = [[record.period or 0, record.delay], part.state, part.estimator, part.reader]
         arrays += [*network.links.columns, *plant.offsets]
-        for matrix in (plant.A, plant.Bu, plant.C, plant.D, record.L, record.K, record.F):
-            arrays += entries(tidy(matrix).sorted_indices())
+        arrays += [record.feedback.limits.ravel()] if record.feedback else []
+        cut = vars(network.windows).values() if network.windows else ()
+        for matrix in (plant.A, plant.Bu, plant.C, plant.D, record.L, record.K, record.F, *cut):
+            arrays += () if matrix is None else entries(tidy(matrix))
         digest = hashlib.sha256()
         for array in arrays:
             digest.update((np.r_[len(array), array] + 0.0).astype(NUMBER).tobytes())

@@ -87,7 +87,7 @@ def _step(record: Estimators, rate: Sparse, ports: Ports, k: int) -> Step:
     ):
         sides = (on_cells, x), (on_cells, m), (on_inputs, u)
         for name, (matrix, cols) in zip(names.split(), sides, strict=False):
-            if matrix is not None and np.diff(matrix.indptr)[rows].any():
+            if matrix is not None and (matrix.indptr[rows + 1] > matrix.indptr[rows]).any():
                 tables[name] = block(matrix, rows, cols)
     tables.setdefault("A", np.zeros((len(x), len(x))))
     if hold := record.hold:

@@ -123,8 +123,10 @@ def statistics_of(replay: Replay) -> Statistics:
     }
     notes = [*replay.source.notes(), *_outside(replay, sensors["missing"])]
     # A code that is taken as a value would get the model blamed, and so would constant gains.
-    if isinstance(replay.source, Certified) and (
-        better := outdone(plant, replay.source.latest[::-1], replay.innovations, due[0])
+    if (
+        isinstance(replay.source, Certified)
+        and not replay.overtaxed
+        and (better := outdone(plant, replay.source.latest[::-1], replay.innovations, due[0]))
     ):
         notes.append(better)
     elif not (replay.log.codes.named or replay.overtaxed):

@@ -1,6 +1,7 @@
 """The compiled C as devices that exchange packets, and as a controller around a plant."""
 
 import ctypes
+import re
 import struct
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ import control
 import numpy as np
 import pandas as pd
 import pytest
+from channels import designed, scheduled
 from controllers import controller
 
 import coopexp as cx
@@ -222,3 +224,13 @@ def test_a_continuous_controller_is_told_if_its_steps_are_stable(full_state, cap
     design = controller(full_state=full_state)
     assert sources(design, "a", 0.05).rate.below(0) and not caplog.text
     assert "loop is UNSTABLE" in sources(design, "a", 4.0).files["coop_a.h"]
+
+
+def test_the_header_says_what_is_promised():
+    plant = scheduled(cx.plants.chain(5).sampled(0.1), [1, 3], [0, 1], [0.2, 0])
+    design = designed(plant, leak=0.01, seconds=1, delay=0.1, loss=0.1)
+    header = sources(design, "a").files["coop_network.h"]
+    promised = float(re.search(r"(\S+) \(the leak\)", header)[1])
+    assert 0 < design.leak <= promised < 1.001 * design.leak
+    for words in ("E sum", "due 1 period", "late with the probability 0.1", "3 k + 1", "bursts"):
+        assert words in header
