@@ -45,7 +45,8 @@ def decay_rate(design: Design) -> float:
 
 def central_controller(design: Design) -> Design | None:
     """The LQG or LQR controller for the plant and the weights of this one, with perfect links."""
-    return design.feedback and lqg(design.network.plant, design.feedback, design.alpha)
+    law = design.feedback
+    return lqg(design.network.plant, law, design.alpha) if law else None
 
 
 def state_rms(design: Design) -> Array | None:

@@ -58,8 +58,7 @@ def controller(
     task.require_possible()
     search = task.search(within, budget_for(seconds, *task.problem.network.plant.C.T.shape))
     if imperfections(task.problem.network.plant, spec):
-        (channel := OverChannel(task, search)).require_possible()
-        design = channel.design(search.gains()[-1])
+        design = OverChannel(task, search).design()
     else:
         design = with_perfect_links(task, search)
     budget = max([search.budget, *search.budgets], key=lambda each: bool(stopped(each)))

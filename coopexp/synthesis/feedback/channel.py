@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -21,7 +22,7 @@ from coopexp.numerics.arrays import Sparse
 from coopexp.numerics.gains.budget import Budget
 from coopexp.parameters import CONTROL, METHOD
 from coopexp.synthesis.channel.design import OnChannel
-from coopexp.synthesis.channel.size import require_size
+from coopexp.synthesis.channel.size import fits, require_size
 from coopexp.synthesis.diagnosis.channel import imperfections
 from coopexp.synthesis.feedback.search import Gains, Search, Side
 from coopexp.synthesis.feedback.task import Task
@@ -32,7 +33,8 @@ from coopexp.synthesis.windows import Cutter
 log = logging.getLogger(__name__)
 
 DETUNINGS = (1.0, 4.0, 16.0, 256.0, 1 / 4, 1 / 64)  # Factors on R.
-EARNED = 0.25  # The power of `within` by which more control links must lower the RMS.
+STRICTER = (1.0, 0.5, 0.25)  # Powers of `within`, for the search with perfect links.
+EARNED = 0.25  # The power of `within` by which more links must lower the RMS.
 TRIED = 3  # Feedbacks, the most promising first, that are tuned and certified before giving up.
 
 
@@ -43,13 +45,41 @@ class OverChannel:
     task: Task
     search: Search
 
-    def require_possible(self) -> None:
-        """Refuse at once a channel over which no estimator can follow the plant."""
-        if self.search.estimation:
-            self._estimators(self.search.estimation).require_possible()
+    def design(self) -> Design:
+        """With both certificates. It misses the target only if the central gains do too."""
+        search = self.search
+        if search.estimation:
+            self._estimators(search.estimation).require_possible()
+        design = self._tuned(self._start())
+        if search.misses(control_rms(design) or np.inf) and not search.misses(self._central_rms):
+            with suppress(Failed):
+                return self._tuned(search.whole)
+        return design
 
-    def design(self, ideal: Gains) -> Design:
-        """With both certificates."""
+    def _start(self) -> Gains:
+        """The sparsest gains for perfect links that come near the target on the channel.
+
+        The channel takes its part of the allowance, and some sparse gains bear it badly. If the
+        central gains miss the target too, it is enough to come near those.
+        """
+        search = self.search
+        for power in STRICTER:
+            gains = replace(search, within=search.within**power).gains()[-1]
+            rms = self._rms(gains) / search.within**EARNED
+            if rms <= search.target or rms <= self._central_rms:
+                return gains
+        return search.whole
+
+    @cached_property
+    def _central_rms(self) -> float:
+        return self._rms(self.search.whole)
+
+    def _rms(self, gains: Gains) -> float:
+        """Of these gains as they are. Infinite if they are unstable, or have too many links."""
+        design = self._design(gains)
+        return (control_rms(design) if fits(design.network) else None) or np.inf
+
+    def _tuned(self, ideal: Gains) -> Design:
         log.info("choosing the feedback for the channel")
         if not ((side := self.search.estimation) and ideal.estimation):
             for F in self._ranked(ideal)[:TRIED]:
@@ -70,6 +100,10 @@ class OverChannel:
     def _cutter(self) -> Cutter:
         return Cutter(self.task.problem.network, self.task.problem.spec.channel)
 
+    @cached_property
+    def _leak(self) -> float:
+        return self._cutter.accepted(self.task.problem.spec.leak)
+
     def _estimators(self, side: Side) -> OnChannel:
         """Their search, which aims at the closed loop's RMS once it has a feedback."""
         search, layout = self.search, side.layout
@@ -86,10 +120,7 @@ class OverChannel:
         return self.search.budgets[-1]
 
     def _design(self, gains: Gains) -> Design:
-        leak = self._cutter.accepted(self.task.problem.spec.leak)
-        design = self.task.design(self.search, gains, self._cutter.windowed(leak))
-        require_size(design.network, self._cutter, leak)
-        return design
+        return self.task.design(self.search, gains, self._cutter.windowed(self._leak))
 
     def _ranked(self, ideal: Gains) -> list[Sparse]:
         """Those that decay at α by their RMS and their links, and then the others by their rate."""
@@ -97,6 +128,10 @@ class OverChannel:
         budget = Budget(search.budget.seconds / 2)
         for F, more in self._feedbacks(ideal):
             design = self._design(replace(ideal, F=F))
+            if not feedbacks:
+                require_size(design.network, self._cutter, self._leak)
+            elif not fits(design.network):
+                continue
             lack = max(search.alpha - decay_rate(design), 0)
             rms = (control_rms(design) if not lack else None) or np.inf
             ranks.append((lack, rms * search.within ** (EARNED * more * (rms > search.target))))

@@ -63,7 +63,7 @@ class LoopCost:
         X, Y = (against(gramian, PADDING * variance / len(A)) for gramian in found)
         cost = replace(cost, padding=(Y, X))
         edge = cost._variance(M, alpha, *cost.padding)
-        return edge and replace(cost, barrier=BARRIER * variance / edge.cost)
+        return replace(cost, barrier=BARRIER * variance / edge.cost) if edge else None
 
     def __call__(self, M: Array, t: float) -> Value | None:
         edge = self._variance(M, self.alpha, *self.padding)

@@ -60,8 +60,9 @@ class Side:
         L, layout, pattern = self.start.L, self.layout, self.layout.local.copy()
         row, column = np.nonzero(abs(L) > ROUNDING * abs(L).max())
         pattern[layout.owner[row], column] = True
+        links = int(np.sum(pattern & ~layout.local))
         level = found.level if (found := self.start.cost(L, np.inf)) else np.inf
-        return Incumbent(L * pattern[layout.owner], pattern, np.sum(pattern & ~layout.local), level)
+        return Incumbent(L * pattern[layout.owner], pattern, links, level)
 
     def is_best(self, alpha: float) -> bool:
         """Whether the gain of the least variance decays at this rate, and so is the start's."""
@@ -71,7 +72,7 @@ class Side:
         """With the variance of the noise, or the weight R, times this factor."""
         central = replace(self.central, r=self.central.r * factor**0.5)
         start = Start.for_variance(central, alpha)
-        return start and Side(central, start, self.layout)
+        return Side(central, start, self.layout) if start else None
 
     def best_on(self, pattern: Array) -> Incumbent | None:
         """About the best gain with these links, if one is found that is stable."""
@@ -114,6 +115,11 @@ class Search:
         """The RMS that is aimed at."""
         return float(self.least * np.sqrt(1 + ROOM * (self.within**2 - 1)))
 
+    @property
+    def whole(self) -> Gains:
+        """The central gains."""
+        return self._gains(self.control.whole, self.estimation.whole if self.estimation else None)
+
     def misses(self, rms: float) -> bool:
         """Whether an RMS is more than was asked for."""
         return rms > self.least * max(self.within, 1 + EQUAL)
@@ -121,10 +127,9 @@ class Search:
     def gains(self) -> list[Gains]:
         """Ever better gains, from the central ones on."""
         allowance = self.target**2 - self.least**2
-        whole = self._gains(self.control.whole, self.estimation and self.estimation.whole)
         if self.estimation is None:
             found = self._pruned(self.control, allowance, None)
-            return [whole, *(self._gains(gain, None) for gain in found)]
+            return [self.whole, *(self._gains(gain, None) for gain in found)]
         log.info("pruning the control links")
         F = [self.control.whole, *self._pruned(self.control, SHARE * allowance, EFFORTS[0])][-1]
         left = allowance - max(F.level**2 - self.control.whole.level**2, 0)
@@ -132,7 +137,7 @@ class Search:
         L = [self.estimation.whole, *self._pruned(self.estimation, left, EFFORTS[1])][-1]
         log.info("tuning and pruning both in closed loop")
         both = self._joint(self.estimation, L, F)
-        return [whole, *(both or [self._gains(F, L)])]
+        return [self.whole, *(both or [self._gains(F, L)])]
 
     def _gains(self, F: Incumbent, L: Incumbent | None) -> Gains:
         return Gains(self.regulator.feedback(self.control.gain(F)), L)
