@@ -18,6 +18,7 @@ SWAPS = (0.1, 0.2, 0.05, 0.4, 0.02, 0.8)  # Shares of the links, tried in turn w
 SPARE = 1.3  # The links that another start gets, as a multiple of the fewest so far.
 ROUGH = 0.05  # The share of the links to which the starts are compared. Finer steps cost as much.
 HEADWAY = 0.03  # The share of the cheapest link's worth that a swap must gain to count as help.
+FEW = 8  # A swap of up to so many links is retried in smaller steps, which hard plants need.
 GAINED = 0.998  # The factor by which a level must fall for more swaps to be worth their time.
 KEPT = 12  # Incumbents, of which the best may yet fail a check.
 
@@ -57,12 +58,11 @@ class Pruning:
             if point and point.level <= self.target:
                 found.append(self._pruned(point, point.links // 4 + 1, rough=True))
                 best = min(found, key=_sparser)
-        for point in sorted(
-            {point.pattern.tobytes(): point for point in found}.values(), key=_sparser
-        ):
-            if point.links <= (1 + 2 * ROUGH) * best.links and not self.descent.budget.stale:
-                point = self._swapped(self._pruned(point, int(ROUGH * point.links)))
-                best = min(best, point, key=_sparser)
+        self.descent.budget.useful = self.descent.budget.used  # The swaps have not been idle yet.
+        for point in sorted(found, key=_sparser):
+            if point is best or point.links + 1 <= (1 + 2 * ROUGH) * best.links:
+                swapped = self._swapped(self._pruned(point, int(ROUGH * point.links)))
+                best = min(swapped, best, key=_sparser)
         self.settled(best, floor, 4 * TIGHT)
 
     def lowest(self, start: Point) -> None:
@@ -99,9 +99,9 @@ class Pruning:
         self.settled(best, self.target, 0.0)
 
     def _swapped(self, best: Point) -> Point:
-        """Add some links and drop as many, and then more, for as long as that helps.
+        """Add some links, and drop as many or more, for as long as that helps.
 
-        To drop only old links leads elsewhere; to drop any then keeps the best of both.
+        To drop only old links leads elsewhere; to drop any keeps the best of both.
         """
         turn = misses = 0
         while best.links and misses < len(SWAPS) and not self.descent.budget.stale:
@@ -109,13 +109,14 @@ class Pruning:
             before, misses = best, misses + 1
             if not (wider := self._widened(best, count)):
                 continue
-            for among in (wider.pattern, best.pattern):
-                surplus = wider.links - best.links
-                pattern = wider.model.cheapest(wider.pattern, wider.L, surplus, among)
-                if (pattern != best.pattern).any() and (found := self._attained(wider, pattern)):
-                    best = min(best, found, key=_sparser)
-            if best is not before:
-                best = self._pruned(best, best.links // 100 + 1)
+            if (surplus := wider.links - best.links) <= FEW:
+                best = min(best, self._pruned(wider, surplus + 1, best.pattern), key=_sparser)
+            else:
+                for among in (wider.pattern, best.pattern):
+                    pattern = wider.model.cheapest(wider.pattern, wider.L, surplus, among)
+                    best = min(best, self._attained(wider, pattern) or best, key=_sparser)
+                if best is not before:
+                    best = self._pruned(best, best.links // 100 + 1)
             worth = before.model.losses(before.pattern, before.L).min()
             misses *= best.links == before.links and best.cost > before.cost - HEADWAY * worth
         return best
