@@ -123,7 +123,9 @@ class Certified:
         seen = ~np.isnan(s.y)
         if not self._grows(seen, spans, gaps):
             if self.overtaxed and self._dense and decay_rate(self._as_replayed) < 0:
-                remedy = Remedy(CHANNEL.loss(self.options.loss), effect="designs for that loss")
+                remedy = Remedy(
+                    CHANNEL.loss(self.options.loss), effect="designs for it, if possible"
+                )
                 return Failed("This design is unstable at that loss.", remedies=[remedy])
             return None
         plant, remedies = self.plant, [Remedy(LOG.filter("kalman"))]

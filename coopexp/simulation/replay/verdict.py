@@ -48,7 +48,7 @@ def require_sense(replay: Replay, expected: Array) -> None:
     sizes = (f"{plant.sensors[k]} {e.rms[k]:.3g} for {expected[k]:.3g} expected" for k in which)
     found = f"The innovations are absurd: {listing(sizes, most=4)}."
     if replay.overtaxed:
-        remedy = Remedy(CHANNEL.loss(replay.options.loss), effect="designs for that loss")
+        remedy = Remedy(CHANNEL.loss(replay.options.loss), effect="designs for it, if possible")
         raise Failed(f"{found} More packets are lost than it is designed for.", remedies=[remedy])
     earlier, last = replay.innovations.moments(LATE, 0.75), replay.innovations.moments(0.75)
     if (last.rms < FALLING * earlier.rms)[which].all():
