@@ -50,10 +50,10 @@ def controller(
     _require_fit(network, spec, within, seconds, faults)
     # A bias drops out of the closed loop only if the model is exact.
     spec = replace(spec, counting="plain", leak=0.0 if biases(network.plant).any() else spec.leak)
-    if not law.full_state:
-        require_room(network, spec)
     problem = Problem.of(network, spec).owned()
     task = Task(problem.on(fully_measured(problem.network)) if law.full_state else problem, law)
+    if spec.channel.delay or not law.full_state:  # Otherwise there are no windows.
+        require_room(task.problem.network, spec)
     task = task.at_automatic_alpha() if find_alpha else task
     task.require_possible()
     search = task.search(within, budget_for(seconds, *task.problem.network.plant.C.T.shape))

@@ -192,6 +192,7 @@ def test_limits_are_kept_by_name_and_noted(caplog):
         (small(), {"limits": {"u1": 3}}, r"must be \[low, high\]"),
         (small(operating_point={"u2": 5}), {"limits": [-1, 1]}, "excludes the operating.*u2 is 5"),
         (small(), {"within": 0.9, "feedback": "states"}, "(?s)2 things.*'state'.*within"),
+        (small(period=0.1), {"delay": 1e6, "feedback": "state"}, "periods of 0.1"),
         (small(), {"loss": 0.1}, "this plant is continuous"),
         (cx.plants.chain(301).actuated(Bu="B"), {}, "limited to 600 states"),
     ],
