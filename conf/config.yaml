@@ -60,7 +60,9 @@ channel:
 simulation:
   horizon: 20.0 # auto is about five time constants of the error
   step: 0.1 # spaces the output, and does not affect accuracy; auto gives 200 steps
-  x0: random # or zero, a list, or {x11: 1}; the estimates start at 0
+  # Or zero, a list, or {x11: 1}; the estimates start at 0. In closed loop, random is scaled by each
+  # state's RMS under the central controller.
+  x0: random
 
 deployment:
   period: 0.01 # the same for all estimators; a discrete design runs at its own
@@ -92,7 +94,9 @@ evaluation:
 
 seed: 0 # all randomness; designs do not depend on it
 from_run: null # take the design from this run folder
-returns: level # the metric by which a sweep is ranked or optimised; it may be your own stage's
+# The metric by which a sweep is ranked or optimised; it may be your own stage's. For controllers,
+# control_rms takes the place of level.
+returns: level
 
 tracking:
   enabled: true

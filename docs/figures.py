@@ -56,6 +56,15 @@ def estimate() -> None:
     shutil.copyfile("estimates_figure.png", TARGET / "estimate.png")
 
 
+def control() -> None:
+    page = (ROOT / "docs" / "control.md").read_text(encoding="utf-8")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    script = re.findall(r"```sh\n(.*?)```", page, flags=re.DOTALL)[0]
+    shutil.copytree(ROOT / "examples", "examples", dirs_exist_ok=True)
+    subprocess.run(["sh", "-ec", script], check=True, env=os.environ | {"PATH": path})
+    shutil.copyfile("masts/figures/closed_loop.png", TARGET / "closed_loop.png")
+
+
 def runs() -> None:
     for k, (overrides, names) in enumerate(RUNS.items()):
         settings = [f"hydra.run.dir={k}", f"hydra.sweep.dir={k}", "tracking.enabled=false"]

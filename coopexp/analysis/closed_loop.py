@@ -8,7 +8,11 @@ import scipy.sparse as sp
 from coopexp.analysis import random_gain
 from coopexp.analysis.design import Design
 from coopexp.analysis.lqg import lqg
+from coopexp.estimator.feedback import biases
+from coopexp.estimator.loop import Loop
+from coopexp.estimator.record import Estimators, unit_blocks
 from coopexp.numerics.arrays import Array, Sparse, entries
+from coopexp.numerics.figure import Figure
 from coopexp.numerics.riccati import lyapunov
 
 
@@ -41,6 +45,25 @@ def decay_rate(design: Design) -> float:
         return random_gain.decay_rate(design, closed=True)
     poles = np.linalg.eigvals(matrices(design)[0].toarray())
     return float(design.network.plant.time.decay_rates(poles).min())
+
+
+def sampled_rate(record: Estimators, delay: int) -> Figure:
+    """The growth rate with commands that are held, and messages that take `delay` periods.
+
+    None is lost, and no limit is reached. It is dense, as their design is.
+    """
+    plant, loop, period = record.network.plant, Loop(record, delay), record.period or 1
+    moving, plant = np.flatnonzero(~biases(plant)), plant if plant.period else plant.sampled(period)
+    x, estimates, queue = unit_blocks(plant.n, record.slots, loop.size - record.slots)
+    if record.feedback and record.feedback.full_state:
+        estimates = record.network.partition.S @ x
+    z = sp.vstack([estimates, queue], "csr")
+    u = -record.F @ loop.held @ z
+    e = plant.C @ x + plant.D @ u - loop.C @ z - loop.D @ u
+    step = np.r_[(plant.A @ x + plant.Bu @ u).toarray(), (z + loop.change(z, u, e)).toarray()]
+    kept = np.r_[moving, plant.n + np.arange(loop.size)]
+    radius = abs(np.linalg.eigvals(step[np.ix_(kept, kept)])).max()
+    return Figure(float(np.log(max(radius, np.finfo(float).tiny))) / period)
 
 
 def central_controller(design: Design) -> Design | None:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
+from coopexp.analysis.closed_loop import matrices, sampled_rate
 from coopexp.analysis.design import Design
 from coopexp.analysis.random_gain import decay_rate, is_small, is_stable
 from coopexp.errors import InputError, require_positive
@@ -59,10 +60,24 @@ def growth_rate(design: Design, period: float, delay: int = 0, loss: float | Non
     return Figure(pole.real, kind)
 
 
+def loop_rate(design: Design, period: float, delay: int = 0, loss: float | None = None) -> Figure:
+    """As `growth_rate`, for a controller's closed loop."""
+    network, moved = design.network, _moved(design, 0, loss)
+    delay = max(delay, design.estimators.delay)
+    if network.ideal or not (moved.network.channel.loss or network.plant.schedule):
+        return sampled_rate(design.estimators.held(period), delay)
+    if delay > design.estimators.delay:  # Its forecasts would be those of another controller.
+        raise InputError(
+            "Under loss or slow sensors, a closed loop is judged at its own delay only."
+        )
+    return Figure(-decay_rate(moved, closed=True) / 2)
+
+
 def limits(design: Design, period: float, longest: float, loss: float | None = None) -> Limits:
     """The first unstable period up to `longest`, and the first unstable delay at `period`.
 
     Both are estimates: the searches refine a grid, and can miss a narrow window of instability.
+    Those of a controller are for its closed loop.
     """
     require_positive(DEPLOYMENT.period, period)
     if (slots := design.network.partition.size) > MAX_SLOTS:
@@ -70,27 +85,38 @@ def limits(design: Design, period: float, longest: float, loss: float | None = N
             f"The search is limited to {MAX_SLOTS} held states, and there are {slots:,}."
         )
 
+    if design.feedback:
+        return _limits_in_loop(design, period, longest, loss)
     if not design.network.ideal:
         return _limits_on_channel(design, period, longest, loss)
     if design.network.plant.period:
         stable = growth_rate(design, period).below(0)
         return Limits(None, _delay_margin(design.estimators) * period if stable else None)
+    longest = _longest_period(design, design.error_system.A, longest, growth_rate)
+    stable = growth_rate(design, period).below(0)
+    return Limits(
+        longest, _delay_margin(design.estimators.held(period)) * period if stable else None
+    )
+
+
+def _longest_period(
+    design: Design, A: Sparse, longest: float, rate: Callable[[Design, float], Figure]
+) -> float:
+    """Up to `longest`, for a continuous design whose modes are those of A."""
 
     def unstable(h: float) -> bool:
         try:
-            return not growth_rate(design, h).below(0)
+            return not rate(design, h).below(0)
         except InputError:  # It overflows.
             return True
 
-    fastest = abs(np.linalg.eigvals(design.error_system.A.toarray())).max()
+    fastest = abs(np.linalg.eigvals(A.toarray())).max()
     shortest = min(0.01 / max(fastest, design.alpha), longest / 100)
     grid = np.geomspace(shortest, longest, int(25 * np.log10(longest / shortest)))
     first = next((k for k, h in enumerate(grid) if unstable(h)), None)
-    longest = (
-        np.inf if first is None else _edge(unstable, *grid[first - 1 : first + 1]) if first else 0
+    return (
+        np.inf if first is None else _edge(unstable, *grid[first - 1 : first + 1]) if first else 0.0
     )
-    delay = None if unstable(period) else _delay_margin(design.estimators.held(period)) * period
-    return Limits(float(longest), delay)
 
 
 def mean_rate(design: Design) -> Figure:
@@ -122,19 +148,44 @@ def _rate_on_channel(moved: Design) -> Figure:
 
 
 def _limits_on_channel(design: Design, period: float, longest: float, loss: float | None) -> Limits:
-    """From the design's own delay, in steps that double until it is unstable, and then halve."""
-    safe, step, unsafe = design.network.channel.lag(period), 1, np.inf
-    if not is_small(own := _moved(design, safe, loss), MAX_DENSE):
+    if not is_small(_moved(design, 0, loss), MAX_DENSE):
         raise InputError(f"On a channel the search is limited to {MAX_DENSE} stored numbers.")
-    if not is_stable(own):
+
+    def stable(lag: int) -> bool | None:
+        later = _moved(design, lag, loss)
+        return is_stable(later) if is_small(later, MAX_DENSE) else None
+
+    return _longest_delay(design, period, longest, stable)
+
+
+def _limits_in_loop(design: Design, period: float, longest: float, loss: float | None) -> Limits:
+    def stable(lag: int) -> bool | None:
+        small = lag <= design.estimators.delay or Loop(design.estimators, lag).size <= MAX_DENSE
+        return loop_rate(design, period, lag, loss).below(0) if small else None
+
+    found = _longest_delay(design, period, longest, stable)
+    if design.network.plant.period:
+        return found
+    return replace(found, period=_longest_period(design, matrices(design)[0], longest, loop_rate))
+
+
+def _longest_delay(
+    design: Design, period: float, longest: float, stable: Callable[[int], bool | None]
+) -> Limits:
+    """From the design's own delay, in steps that double until it is unstable, and then halve.
+
+    `stable` gives None for a delay that is too long to be judged.
+    """
+    safe, step, unsafe = design.network.channel.lag(period), 1, np.inf
+    if not stable(safe):
         return Limits(None, None)
     while unsafe > safe + 1:
         if safe * period >= longest or not len(design.network.links):
             return Limits(None, np.inf)
         lag = safe + step if unsafe == np.inf else int(safe + unsafe) // 2
-        if not is_small(later := _moved(design, lag, loss), MAX_DENSE):
+        if (holds := stable(lag)) is None:
             return Limits(None, safe * period, cut=True)
-        safe, unsafe = (lag, unsafe) if is_stable(later) else (safe, lag)
+        safe, unsafe = (lag, unsafe) if holds else (safe, lag)
         step *= 2
     return Limits(None, safe * period)
 

@@ -28,7 +28,7 @@ def figures(run: str, output: str | None) -> int:
             if law:
                 ideal = replace(ideal, beside=read_loops(folder, network.plant))
             draw_simulation(network.partition, ideal, draft, law)
-            if folder.has("deployed"):
+            if folder.has("deployed") and not law:
                 draw_deployed(ideal, *read_error_norm(folder, "deployed"), draft)
         refuse_overwriting([target / file.name for file in draft.iterdir()], [folder.path])
     print(f"figures: {target}")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,20 @@ import pandas as pd
 from coopexp.errors import InputError, suggestion
 from coopexp.reports.text import brief, folded_table
 
-LEADING = ["level", "excess", "links"]
+CONTROLLED = ["control_rms", "lqg_rms", "control_level"]
+LEADING = [*CONTROLLED, "level", "excess", "links"]
 DETAILS = ["least_level", "true_level", "rms_error", "kalman_rms_error", "gamma", "omega"]
 LEAKS = ["leak", "input_leak"]
-DETAILS += [*LEAKS, "error_energy", "max_gain", "central_level", "max_order", "hinf_norm"]
+DETAILS += [
+    *LEAKS,
+    "control_saturation",
+    "error_energy",
+    "max_gain",
+    "central_level",
+    "max_order",
+    "hinf_norm",
+]
+OF_ESTIMATORS = ["excess", "least_level", "central_level", "gamma", "omega", "hinf_norm"]
 MAX_SETTINGS = 6  # In the terminal.
 # Levels are ratios to these, so they mean something else when one changes.
 YARDSTICKS = {"synthesis.weight": "W", "synthesis.gamma": "γ₀", "synthesis.omega": "ω₀"}
@@ -127,9 +138,21 @@ class Comparison:
 
 
 def telling(table: pd.DataFrame, keys: Sequence[str]) -> list[str]:
-    """Those of the keys that are columns, but for a leak or a channel that no run has."""
+    """Those of the keys that are columns, but for a leak or a channel that no run has.
+
+    Among controllers alone, the bounds on their estimators say nothing, and go too.
+    """
     idle = [key for key in (*LEAKS, "certified_for") if key in table and not table[key].any()]
+    idle += OF_ESTIMATORS * controllers_only(table)
     return [key for key in dict.fromkeys(keys) if key in table and key not in idle]
+
+
+def controllers_only(table: pd.DataFrame) -> bool:
+    """Whether every certified run, and at least one, is a controller whose cost is known."""
+    if "control_rms" not in table:
+        return False
+    known = table.control_rms[table.status == "certified"].notna()
+    return bool(known.all() and known.any())
 
 
 def groups(runs: Sequence[tuple[Mapping[str, str], Mapping[str, str]]]) -> list[int]:
@@ -139,7 +162,12 @@ def groups(runs: Sequence[tuple[Mapping[str, str], Mapping[str, str]]]) -> list[
 
 
 def measure(table: pd.DataFrame, digests: Sequence[Mapping[str, str]]) -> str:
-    """`hinf_norm` if comparable runs count the disturbances differently and all have it."""
+    """`hinf_norm` if comparable runs count the disturbances differently and all have it.
+
+    Controllers are judged by `control_rms`.
+    """
+    if controllers_only(table):
+        return "control_rms"
     if not {"level", "hinf_norm"} <= set(table):
         return "level"
     runs = table.assign(counting=[d.get("counting", "paper") for d in digests])
@@ -153,6 +181,8 @@ def pareto(table: pd.DataFrame, cost: str = "links", by: str = "level") -> pd.Se
     """Whether each certified run is beaten by none of its group in both `by` and `cost`."""
     front = pd.Series(False, index=table.index)
     if {by, cost} <= set(table):
+        if "control_rms" in table:  # Controllers have groups of their own.
+            table = table.assign(**{by: table.control_rms.fillna(table[by])})
         rows = table[table.status == "certified"].dropna(subset=[by, cost])
         for _, group in rows.groupby("group") if "group" in rows else [(1, rows)]:
             best = group.groupby(cost)[by].min()
@@ -188,16 +218,17 @@ def numbers_if_all(column: pd.Series) -> pd.Series:
 
 
 def _yardsticks(digests: Mapping[str, str], settings: Mapping[str, str]) -> tuple[str | None, ...]:
-    return digests.get("plant"), digests.get("channel", ""), *map(settings.get, YARDSTICKS)
+    posed = digests.get("plant"), digests.get("channel", ""), digests.get("control", "")
+    return *posed, *map(settings.get, YARDSTICKS)
 
 
 def _warnings(entries: Sequence[Entry], table: pd.DataFrame, by: str) -> Iterator[str]:
     """What makes the levels or the links of these runs mean different things."""
-    levelled = [entry for entry in entries if "level" in entry.metrics]
-    group = table.group[["level" in entry.metrics for entry in entries]].to_numpy()
+    claimed = [not {"level", "control_level"}.isdisjoint(entry.metrics) for entry in entries]
+    levelled, group = list(compress(entries, claimed)), table.group[claimed].to_numpy()
     yardsticks = pd.DataFrame(
         [_yardsticks(entry.digests, entry.settings) for entry in levelled],
-        columns=["plant", "channel", *YARDSTICKS.values()],
+        columns=["plant", "channel", "the feedback's cost", *YARDSTICKS.values()],
     )
     if differing := [name for name in yardsticks if yardsticks[name].nunique() > 1]:
         yield (
@@ -207,7 +238,7 @@ def _warnings(entries: Sequence[Entry], table: pd.DataFrame, by: str) -> Iterato
     weights = pd.Series([entry.digests.get("weight") for entry in levelled])
     if by == "hinf_norm":
         yield BY_NORM
-    elif (weights.groupby(group).nunique() > 1).any():
+    elif by == "level" and (weights.groupby(group).nunique() > 1).any():
         yield (
             "The partitions differ, or the countings. Each copy of a state is weighed, and in the "
             "paper's counting a disturbance counts once for every estimator that it enters, so "

@@ -18,9 +18,9 @@ from coopexp.reports.messages import messages_figure
 from coopexp.reports.style import BLACK, COLUMN, GREY, PALE, save, short, styled
 
 MAX_BOXES, MAX_DOTS, MAX_APART = 10, 200, 24
-# An edge has the look of the kind of link that is the reason for it.
+# An edge has the look of the kind of link that is the reason for it, or of its control links.
 EDGES = {COUPLING: "required edge", FUSION: "further edge", INNOVATION: "for innovations"}
-EDGES[CONTROL] = "for control"
+EDGES |= {CONTROL: "with control", COMMAND: "for commands"}
 
 
 def draw_network(network: Network, folder: Path) -> None:
@@ -47,14 +47,15 @@ def draw_network(network: Network, folder: Path) -> None:
 
 def edge_kinds(network: Network) -> Array:
     """For each edge, its key in `EDGES`. Coupling and partial links make an edge required."""
+    reasons = [(CONTROL,), (COUPLING, PARTIAL), (INNOVATION,), (COMMAND,)]
+    carried = [_carries(network, *kinds) for kinds in reasons]
+    return np.select(carried, [kinds[0] for kinds in reasons], FUSION)
+
+
+def _carries(network: Network, *kinds: int) -> Array:
     links, count = network.links, network.partition.count
-
-    def carries(*kinds: int) -> Array:
-        pairs = (links.source * count + links.target)[np.isin(links.kind, kinds)]
-        return np.isin(network.edges @ [count, 1], pairs)
-
-    reasons = [carries(COUPLING, PARTIAL), carries(CONTROL, COMMAND), carries(INNOVATION)]
-    return np.select(reasons, [COUPLING, CONTROL, INNOVATION], FUSION)
+    pairs = (links.source * count + links.target)[np.isin(links.kind, kinds)]
+    return np.isin(network.edges @ [count, 1], pairs)
 
 
 def _boxes(network: Network, edges: Array) -> Figure:
@@ -100,7 +101,8 @@ def _dots(network: Network, edges: Array) -> Figure:
     Innovations and feedback may go anywhere, so their edges would only blur that shape.
     """
     part, news = network.partition, edges[:, 2] >= INNOVATION
-    source, target, _ = edges[news if news.all() else ~news].T
+    shaping = ~news | _carries(network, COUPLING, PARTIAL)
+    source, target, _ = edges[shaping if shaping.any() else news].T
     hops = shortest_path(assemble(source, target, 1.0, (part.count,) * 2), directed=False)
     hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
     centre = np.eye(part.count) - 1 / part.count
@@ -111,8 +113,9 @@ def _dots(network: Network, edges: Array) -> Figure:
     figure, axes = canvas(1.5 * COLUMN, 1.1)
     faint = float(np.clip(12 / np.sqrt(news.sum() + 1), 0.1, 0.7))
     for chosen, colour, width, alpha in (
-        *((edges[:, 2] == kind, COLOURS[kind], 0.3, faint) for kind in (INNOVATION, CONTROL)),
+        *((edges[:, 2] == kind, COLOURS[kind], 0.3, faint) for kind in (INNOVATION, COMMAND)),
         (~news, BLACK if news.any() else GREY, 0.5, 1.0),
+        (edges[:, 2] == CONTROL, COLOURS[CONTROL], 0.8, faint + 0.3),
     ):
         lines = list(places[np.unique(np.sort(edges[chosen, :2]), axis=0)])
         axes.add_collection(LineCollection(lines, colors=colour, linewidths=width, alpha=alpha))

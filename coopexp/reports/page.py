@@ -22,6 +22,11 @@ MEANINGS = {
     "level": "The certified worst-case gain from disturbances and noise to the error, in multiples "
     "of γ₀ and ω₀. Lower is better.",
     "excess": "level / least_level: what distribution and the method cost. 1 is the best possible.",
+    "control_rms": "The closed loop's RMS of z = (Q^½ x, R^½ u) under unit white disturbances and "
+    "noise. Controllers are judged by it.",
+    "lqg_rms": "The same for the central LQG or LQR controller.",
+    "control_level": "The closed loop's certified gain from disturbances and noise to z.",
+    "control_saturation": "The share of the simulated time in which a command is clipped.",
     "links": "How many numbers travel between the estimators.",
     "group": "Levels are comparable within a group, whose runs share the plant, W, γ₀ and ω₀.",
     "least_level": "No certificate with this α has a lower level, even for one central filter.",
@@ -58,6 +63,7 @@ def page(comparison: Comparison) -> str:
         style=style,
         statuses=table.status.value_counts().items(),
         settings=comparison.settings,
+        measure=comparison.measure,
         warnings=comparison.warnings,
         charts=list(_charts(comparison)),
         columns=columns,

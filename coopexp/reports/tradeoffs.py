@@ -10,11 +10,12 @@ import pandas as pd
 
 from coopexp.errors import is_number
 from coopexp.reports.chart import Chart
-from coopexp.reports.comparison import marked
+from coopexp.reports.comparison import controllers_only, marked
 from coopexp.reports.style import BLACK, BLUE, GREY, RED
 from coopexp.reports.text import HEADINGS
 from coopexp.reports.varied import categories, coloured, independent, numeric
 
+FLOORS = {"least_level": "least level", "lqg_rms": "central controller"}
 MAX_SETTINGS, MAX_GROUPS, MAX_CURVES = 8, 4, 24
 # Sections of the config that leave the design alone, with the metrics that they do change.
 AFTER_DESIGN = {
@@ -82,28 +83,31 @@ def _links_title(table: pd.DataFrame) -> str:
 def _against_cost(table: pd.DataFrame, cost: str, title: str, settings: list[str]) -> Chart:
     table = table.dropna(subset=cost)
     rows = table[table.status == "certified"]
-    chart, best = Chart(title, "level"), marked(rows, cost)
-    least = rows.get("least_level", pd.Series(np.nan, rows.index))
+    metric, floor = (
+        ("control_rms", "lqg_rms") if controllers_only(rows) else ("level", "least_level")
+    )
+    chart, best, values = Chart(title, metric), marked(rows, cost, metric), rows[metric]
+    least, name = rows.get(floor, pd.Series(np.nan, rows.index)), FLOORS[floor]
     if (least > 1.001 * least.groupby(rows[cost]).transform("min")).any():
         least = least * np.nan  # Nobody could tell which bound is whose.
     chart.scale("x", table[cost])
-    chart.scale("y", pd.concat([rows.level, least]))
-    colours = coloured(chart, rows, "level", settings if len(settings) > 1 else [], RED)
+    chart.scale("y", pd.concat([values, least]))
+    colours = coloured(chart, rows, metric, settings if len(settings) > 1 else [], RED)
     front = rows[best].sort_values(cost)
-    chart.axes.plot(front[cost], front.level, color=GREY, lw=0.6, drawstyle="steps-post")
+    chart.axes.plot(front[cost], front[metric], color=GREY, lw=0.6, drawstyle="steps-post")
     meaning = "unbeaten" if cost == "links" else "unbeaten in this plot"
-    _points(chart, rows[cost], rows.level, colours, best, meaning)
+    _points(chart, rows[cost], values, colours, best, meaning)
     chart.crosses(table[cost].drop(rows.index), "not certified")
     if least.notna().all() and 0 < least.max() < 1.001 * least.min():
         bound = least.min()
         chart.axes.axhline(bound, color=BLACK, lw=0.6, ls="--")
-        chart.key("least level", ls="--", lw=0.6)
+        chart.key(name, ls="--", lw=0.6)
         right = chart.axes.secondary_yaxis("right", (lambda t: t / bound, lambda e: e * bound))
-        right.set_ylabel("excess")
-        chart.ticks(right.yaxis, pd.concat([rows.level, least]) / bound)
+        right.set_ylabel("excess" if metric == "level" else f"times {floor}")
+        chart.ticks(right.yaxis, pd.concat([values, least]) / bound)
     elif least.notna().any():
         chart.axes.plot(rows[cost], least, "_", color=BLACK, mew=0.7)
-        chart.key("least level", marker="_", ls="", mew=0.7)
+        chart.key(name, marker="_", ls="", mew=0.7)
     return chart
 
 
@@ -166,7 +170,11 @@ def _points(
 
 
 def _varies(rows: pd.DataFrame, metric: str) -> bool:
-    return "level" in rows and metric in rows and rows[metric].nunique() > 1
+    return (
+        ("level" in rows or controllers_only(rows))
+        and metric in rows
+        and rows[metric].nunique() > 1
+    )
 
 
 def _stem(metric: str) -> str:

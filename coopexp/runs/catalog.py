@@ -102,7 +102,8 @@ class Catalog:
         sizes = {"state": plant.n, "disturbance": m, "sensor": len(plant.sensors)}
         words = [counted(count, noun) for noun, count in sizes.items()]
         words += ["correlated noise"] * bool(plant.Dv.nnz)
-        words += [counted(len(plant.inputs), "known input")] * bool(plant.inputs)
+        noun = "input" if self.summary.choices.get("pipeline") == "control" else "known input"
+        words += [counted(len(plant.inputs), noun)] * bool(plant.inputs)
         words += ["discrete, per step" if plant.per_step else f"period {T:g}" for T in period]
         return ", ".join(words)
 
@@ -162,6 +163,9 @@ class Catalog:
         self.summary.digests.pop("channel", None)
         if given := conditions(self.folder)[0]:
             self.summary.digests["channel"] = given
+        self.summary.digests.pop("control", None)
+        if law := design.feedback:
+            self.summary.digests["control"] = digest(law.Q, law.R, law.full_state)
         if design.control_certificate:
             return f"control level {design.control_level:.4g}{links}"
         level = f"level {design.level:.4g}, " if design.certificate else ""

@@ -15,7 +15,7 @@ from coopexp.numerics.figure import inexact
 from coopexp.simulation import Deployment, Simulation, deploy
 from coopexp.storage.folder import RunFolder
 from coopexp.storage.metrics import Metrics
-from coopexp.storage.simulation import write_trajectories
+from coopexp.storage.simulation import write_loops, write_trajectories
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +35,8 @@ def deployed(config: Settings, folder: RunFolder, design: Design, ideal: Simulat
         log.warning(f"The design is discrete, so it runs at its own period of {period:g}.")
     result = deploy(design, config.deployment, config.scenario)
     write_trajectories(result, design.network.partition, folder.path, "deployed")
+    if design.feedback:
+        return _in_loop(folder, design, ideal, result)
     draw_deployed(ideal, result.times, result.error_norm, folder.path / "figures")
     if not np.isfinite(result.error_energy):
         log.warning("The deployed error overflows, so its metrics are left out.")
@@ -51,10 +53,18 @@ def stability(config: Settings, folder: RunFolder, design: Design) -> Metrics:
     """Whether the sampled network is stable, and the longest period and delay at which it is."""
     deployment = config.deployment.on(design.network)
     horizon = config.scenario.fitted(design).horizon
-    rate = sampled_stability.growth_rate(design, deployment.period, deployment.lag, deployment.loss)
+    rate_of = sampled_stability.loop_rate if design.feedback else sampled_stability.growth_rate
+    try:
+        rate = rate_of(design, deployment.period, deployment.lag, deployment.loss)
+    except InputError as error:
+        if not design.feedback:
+            raise
+        log.warning("growth_rate, longest_period and longest_delay are left out. %s", error)
+        return Metrics()
     if rate.at_least(0):
         given = "period and delay" if design.network.ideal else "delay and loss"
-        log.warning(f"At this {given} the network of estimators is unstable.")
+        what = "closed loop" if design.feedback else "network of estimators"
+        log.warning(f"At this {given} the {what} is unstable.")
     elif not rate.below(0):
         log.warning("The network is too large to tell if it is stable at this period and delay.")
     folder.summary.inexact |= inexact(growth_rate=rate)
@@ -71,6 +81,21 @@ def stability(config: Settings, folder: RunFolder, design: Design) -> Metrics:
     if limits.cut:
         folder.summary.inexact["longest_delay"] = "no limit found"
     return found
+
+
+def _in_loop(folder: RunFolder, design: Design, ideal: Simulation, result: Simulation) -> Metrics:
+    """Store and draw a deployed controller among the other loops."""
+    from coopexp.reports.loop import draw_loop
+
+    assert design.feedback is not None
+    loops = {"design": ideal.response, **ideal.beside, "deployed": result.response}
+    write_loops(loops, folder.path)
+    draw_loop(design.network.plant, design.feedback, loops, folder.path / "figures")
+    if not np.isfinite(result.cost or 0):
+        log.warning("The deployed closed loop overflows, so its cost is left out.")
+    return Metrics(
+        deployed_control_energy=result.cost, deployed_control_saturation=result.saturation
+    )
 
 
 def _note_uncovered(network: Network, deployment: Deployment) -> None:

@@ -95,7 +95,9 @@ def _merged(key: str, stored: Any, given: Any, default: Any, overridden: list[st
     if key in overridden:
         return given
     if not all(isinstance(x, dict) for x in (stored, given, default)):
-        return stored if given == default else given
+        # White noise's hold follows the times, which only the stored config may have as `auto`.
+        derived = str(default).startswith("${coopexp.hold") and stored == "auto"
+        return stored if given == default or derived else given
     if given.get("_target_") != default.get("_target_"):
         return given
     merged = dict(stored)

@@ -14,7 +14,6 @@ LABEL, WIDTH = 14, 84  # The widths of the two columns.
 NEW_LINE = "\n" + " " * LABEL
 # A controller's estimators are tuned for its cost, so their own bounds would mislead.
 NOT_IN_LOOP = ("gamma", "omega", "excess", "hinf_norm", "filtered_rms_error", "error_energy")
-NOT_IN_LOOP += ("deployed_energy", "remaining_error")
 
 
 def exit_status(folder: RunFolder) -> int:

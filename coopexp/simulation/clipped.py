@@ -55,8 +55,7 @@ class ClippedLoop:
         plant, S, system = self.network.plant, self.network.partition.S, design.error_system
         self.x, self.error, self.c = unit_blocks(plant.n, S.shape[0], len(plant.inputs))
         self.low, self.high = self.law.limits.T - plant.offsets[1]
-        cells = Loop(record).cells(S @ self.x - self.error, 0 * self.c, 0 * plant.C @ self.x)
-        self.wanted = tidy(-record.F @ cells)
+        self.wanted = tidy(-record.F @ Loop(record).held @ (S @ self.x - self.error))
 
         erring = diagonal(np.full(S.shape[0], not self.law.full_state))
         noise = erring @ sp.hstack([system.B_v, system.B_eta], "csr")

@@ -83,7 +83,9 @@ class _Started:
             self.sweep.report(folder, self.number)
         except BrokenPipeError:  # Nobody reads the progress any more, which is no reason to stop.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        value = folder.summary.metrics.get(self.job.config["returns"], math.inf)
+        name, metrics = self.job.config["returns"], folder.summary.metrics
+        name = "control_rms" if name == "level" and "control_rms" in metrics else name
+        value = metrics.get(name, math.inf)
         return WORST if folder.summary.status in ("infeasible", "failed") else min(value, WORST)
 
 

@@ -71,8 +71,10 @@ class Ranking:
         table["group"] = groups(
             [(f.summary.digests, values) for f, values in zip(folders, settings, strict=True)]
         )
-        if counted := by == "level" and measure(table, [f.summary.digests for f in folders]) != by:
-            by = "hinf_norm"
+        counted = False
+        if by == "level":
+            by = measure(table, [f.summary.digests for f in folders])
+            counted = by == "hinf_norm"
         order = [key for key in dict.fromkeys([by, "error_energy"]) if key in table]
         table = table.sort_values(order, kind="stable", ignore_index=True)
         return cls(table, varied, by, counted, [f.summary.inexact for f in folders])
@@ -123,6 +125,8 @@ class Ranking:
     def text(self) -> str:
         """The best points, and the cause of every point that has no design."""
         metrics = DEPLOYED if "growth_rate" in self.table else SHOWN
+        if "deployed_control_energy" in self.table:
+            metrics = ["control_level", *DEPLOYED[1:], "deployed_control_energy"]
         metrics = ["hinf_norm"] * (self.by == "hinf_norm") + metrics
         if "innovation_rms" in self.table:
             metrics = list(dict.fromkeys([self.by, *ON_LOG]))

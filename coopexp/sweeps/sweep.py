@@ -129,7 +129,8 @@ class Sweep:
         count = str(len(list(self.attempt.glob("*.done")))) + f"/{self.total}" * bool(self.total)
         values = self.settings(summary.overrides).items()
         label = " ".join(f"{brief(key, self.varied)}={x}" for key, x in values) or summary.name
-        level = f", level {summary.metrics['level']:.4g}" if "level" in summary.metrics else ""
+        key = "control_rms" if "control_rms" in summary.metrics else "level"
+        level = f", {key} {summary.metrics[key]:.4g}" if key in summary.metrics else ""
         took = "done before" if note and note[1] else f"{sum(summary.stages.values()):.1f} s"
         print(f"[{count}] {label}: {summary.status}{level} ({took})", flush=True)
 
