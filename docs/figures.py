@@ -1,7 +1,7 @@
 """Draw the figures of the README and the docs again. About 3 minutes.
 
 python docs/figures.py                 all of them
-python docs/figures.py runs concepts   some of: scale, concepts, estimate, runs, pages
+python docs/figures.py runs concepts   some of: scale, concepts, estimate, control, runs, pages
 
 The benchmark's figure is drawn from its kept results. The screenshots of pages need the `docs`
 extra, and Chromium on PATH.
@@ -144,7 +144,7 @@ def served() -> Iterator[str]:
 
 
 if __name__ == "__main__":
-    parts = {draw.__name__: draw for draw in (scale, concepts, estimate, runs, pages)}
+    parts = {draw.__name__: draw for draw in (scale, concepts, estimate, control, runs, pages)}
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)
     os.environ.pop("MLFLOW_TRACKING_URI", None)

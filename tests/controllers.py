@@ -1,5 +1,7 @@
 """Controllers that are built by hand."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
@@ -7,11 +9,23 @@ from channels import scheduled
 
 import coopexp as cx
 from coopexp.estimator.feedback import Feedback
+from coopexp.simulation.signals import Signal
 from coopexp.synthesis.windows import Cutter
 
 PARTS = {k: {"states": [i], "sensors": [i]} for i, k in enumerate("abc")}
 A = np.array([[0.2, 1, 0], [-1, -0.5, 0.5], [0, 0.3, -1]])
 MODEL = {"Bu": [[1, 0, 1], [0.5, 0, 0], [0, 1, 0]], "D": [[0, 0.2, 0], [0] * 3, [0] * 3]}
+
+
+def within(design, *limits):
+    """With limits for its two actuators."""
+    limits = np.array([*limits, [-np.inf, np.inf]], float)
+    return replace(design, feedback=replace(design.feedback, limits=limits))
+
+
+def played(rows, hold):
+    """A source of signals that holds each row for a while."""
+    return lambda channels: Signal(hold * np.arange(len(rows)), iter(rows))
 
 
 def controller(period=None, channel=None, full_state=False, every=1, biases=None, **more):

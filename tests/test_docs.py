@@ -14,7 +14,7 @@ import scipy.sparse as sp
 
 import coopexp as cx
 from coopexp.config.overrides import FRONT_DOOR
-from helpers import ROOT, definite, summary
+from helpers import ROOT, definite, needs, summary
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -46,6 +46,30 @@ def test_the_page_on_real_networks_runs(coopexp):
         assert not line or coopexp(*shlex.split(line)[1:], *short).status == 0
     table = re.findall(r"^\| (`.*?) \|", text_of("networks.md"), re.MULTILINE)
     assert set(re.findall(r"\w+", " ".join(table))) <= set(summary("deployed")["metrics"])
+
+
+@pytest.mark.slow
+@needs("cc")
+def test_the_page_on_control_goes_from_a_model_to_c(coopexp, tracked):
+    shutil.copytree(ROOT / "examples", "examples")
+    Path("balance.c").write_text(blocks("control.md", "c"), encoding="utf-8")
+    for line in filter(None, blocks("control.md", "sh").replace("\\\n", "").split("\n")):
+        program, *arguments = shlex.split(line, comments=True)
+        if program != "coopexp":
+            subprocess.run(["sh", "-ec", line], check=True)
+        elif "channel.loss=0.1" in arguments:  # Its design takes long, and is tested elsewhere.
+            assert coopexp(*arguments, "--cfg", "job").status == 0
+        else:
+            assert coopexp(*arguments, track=True).status == 0
+    metrics = summary("masts")["metrics"]
+    shown = dict(re.findall(r"^(.{13}) ([\d.]+)", blocks("control.md", "text"), re.MULTILINE))
+    for label in ("control level", "control RMS  "):
+        key = label.strip().lower().replace(" ", "_")
+        assert metrics[key] == pytest.approx(float(shown[label]), rel=0.03)
+    assert 0 < metrics["control_saturation"] < 0.1
+    assert any(run.data.metrics.items() >= metrics.items() for run in tracked())
+    table = " ".join(re.findall(r"^\| (`\w+`.*?) \|", text_of("control.md"), re.MULTILINE))
+    assert set(re.findall(r"\w+", table)) <= {*metrics, "control_energy_bound"}
 
 
 @pytest.mark.slow

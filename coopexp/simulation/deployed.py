@@ -35,6 +35,7 @@ from coopexp.simulation.stepping import stepper
 log = logging.getLogger(__name__)
 
 FAILURE = "{link: [source, target], at: time} or {sensor: name, at: time}"
+RUNAWAY = 10  # The growth from the first half of a simulation to its end that noise cannot explain.
 
 
 @dataclass(frozen=True)
@@ -168,7 +169,8 @@ def sampled(
                     u, arrives, np.where(seen, x, np.nan) if law.full_state else None
                 )
                 cost += weight * np.sum((output @ np.concatenate([x, u])) ** 2)
-                limited += bool(count and (u + design.estimators.F @ running.cells)[acting].any())
+                cut = abs(u + design.estimators.F @ running.cells)[acting] > 0
+                limited += bool(count and cut.any())
             error = x[part.state] - running.estimates
             energy += weight * error * (design.W @ error)
             if k in kept:
@@ -190,12 +192,16 @@ def sampled(
 
 
 def note_saturation(result: Simulation) -> None:
-    """Say so if a command was clipped."""
-    if result.saturation:
-        log.warning(
-            f"A command is at its limit for {100 * result.saturation:.3g}% of the simulation, so "
-            f"the certificate does not cover it. A higher {CONTROL.input_weight} asks for less."
-        )
+    """Say so if a command was clipped, and if the plant then ran away."""
+    if not result.saturation:
+        return
+    size, advice = abs(result.x).max(axis=1), f"A higher {CONTROL.input_weight} asks for less."
+    if not size[-1] <= RUNAWAY * size[: len(size) // 2].max():
+        advice = f"The plant runs away. Widen {CONTROL.limits}, or start nearer: {SCENARIO.x0}."
+    log.warning(
+        f"A command is at its limit for {100 * result.saturation:.3g}% of the simulation, which "
+        f"the certificate therefore does not cover. {advice}"
+    )
 
 
 def _losses(design: Design, loss: float, scenario: Scenario) -> Iterator[Array]:

@@ -81,6 +81,11 @@ class Scenario:
     def _for_loop(self, design: Design, horizon: float) -> Scenario:
         """With a start of the closed loop's own size, and with every sample if they are few."""
         plant, x0, step = design.network.plant, self.x0, self.step
+        if self._drives and (design.network.sites >= 0).all():
+            raise InputError(
+                f"The group input needs known inputs, and the controller sets them all. Leave some "
+                f"out of {PLANT.actuators}, or use the group disturbance."
+            )
         if isinstance(x0, str) and x0 == "random" and (sizes := state_rms(design)) is not None:
             x0 = (sizes * self.initial_state(plant)).tolist()
         if step == "auto" and plant.period and horizon <= 1.001 * IN_LOOP * plant.period:
@@ -101,6 +106,11 @@ class Scenario:
         count = max(int(np.ceil(self.horizon / self.step - 1e-9)), 1)
         return np.append([float(f"{k * self.step:.14g}") for k in range(count)], self.horizon)
 
+    @property
+    def _drives(self) -> bool:
+        """Whether it gives the known inputs a signal."""
+        return getattr(self.input, "func", self.input) is not signals.none
+
     def rng(self, stream: int) -> np.random.Generator:
         """Random numbers that do not depend on what the other streams are used for."""
         return np.random.default_rng([self.seed, stream])
@@ -112,7 +122,7 @@ class Scenario:
         # An automatic horizon is not known yet, and what depends on it is checked when it is.
         trial = self._spanning(1e-9 if self.horizon == "auto" else self.horizon, plant.period)
         trial._signals(plant, lambda: (0.0, np.zeros(plant.B.shape[1] + len(plant.sensors))))
-        if getattr(self.input, "func", self.input) is not signals.none and not plant.inputs:
+        if self._drives and not plant.inputs:
             raise InputError(
                 f"The group input needs known inputs, and this plant has none. Give {PLANT.Bu}, or "
                 f"for a file {PLANT.variables.at('Bu')}; or use the group disturbance."
