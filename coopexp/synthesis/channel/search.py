@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 
 GAME = 5  # Evaluations of the variance that one of the game costs.
 SEARCH = 150  # Evaluations without which a search over links, or over levels, is not begun.
+SPENT = 0.25  # The power of `within` that fewer links may cost, beyond what the channel does.
 APPROACH = 0.9  # The share of its way to the border that the rate goes in a round.
 ROUNDS, STALLED = 60, 1e-4  # It has stalled when that way is this share of what the rate lacks.
 
@@ -100,6 +101,7 @@ class Search:
         budget.used, budget.evaluations = 0, max(self.seconds / 2 / (work * self.step_seconds), 2)
         descent = self._descent(cost, budget)
         pruning = Pruning(descent, aim.target, aim.most)
+        first = pruning.incumbents
         with budget.running():
             if not (point := descent.start(L, pattern)):
                 return []
@@ -109,14 +111,18 @@ class Search:
             own = pruning.settled(point, aim.floor, TIGHT) or point
             if aim.settings.counted or not self.affords(SEARCH):
                 return pruning.incumbents
-            if own.level > aim.target and (every := descent.moved(own, aim.layout.possible)):
-                # The channel may put the target out of reach. Links must still earn their place.
+            best, floor = own.level, aim.floor
+            if best > aim.target and (every := descent.moved(own, aim.layout.possible)):
                 best = _last(descent, every, aim.target).level
-                if best > aim.target:
-                    target = best * aim.settings.within**0.25
-                    pruning = replace(pruning, target=target, incumbents=pruning.incumbents)
-            pruning.fewest(own, aim.floor)
-        return pruning.incumbents
+            if best > aim.target:
+                # The channel puts the target out of reach. Links must still earn their place, and
+                # the last percent of a level its large gains.
+                floor *= best / aim.least
+                target = max(best * aim.settings.within**SPENT, floor)
+                pruning = Pruning(descent, target, aim.most)
+                own = own if cost.variance else pruning.settled(point, floor, TIGHT) or own
+            pruning.fewest(own, floor)
+        return pruning.incumbents or first
 
     def _descent(self, cost: ChannelCost, budget: Budget, limited: bool = True) -> Descent:
         return Descent(
