@@ -23,6 +23,8 @@ from coopexp.synthesis.riccati.costs import Entropy
 log = logging.getLogger(__name__)
 
 SCOUTING = 0.35  # The share of the budget in which all starts compete.
+FINISHING = 0.4  # The most that the best of them then gets, before perturbed starts.
+FINE = replace(THOROUGH, resolution=1e-7)
 RESTARTS = 8  # Perturbed starts in a row that may bring nothing.
 SPREAD = 0.7  # Of the logarithm of a perturbed gain.
 
@@ -60,6 +62,9 @@ class Refinement:
                 self._follow(k, path, SCOUTING / len(paths))
             for k in [*self._ranked(), *range(len(paths))]:
                 self._follow(k, paths[k], np.inf)
+            for k in self._ranked()[:1]:
+                paths.append(self._finishing(self.found[k]))
+                self._follow(len(paths) - 1, paths[-1], FINISHING)
             rng, idle = np.random.default_rng(0), 0
             while idle < RESTARTS and self.found:
                 best = self.found[self._ranked()[0]]
@@ -95,6 +100,12 @@ class Refinement:
             t = 1.5 * peak(p.A - M @ p.C, np.c_[p.driven(M), M * self.noisy], p.W, 1e-2).gain
             if 0 < t < np.inf and (cost := Entropy.around(p, M, t, noisy=self.noisy)):
                 yield from self._descend(cost, M, t, 0.0)
+
+    def _finishing(self, point: Point) -> Iterator[Point]:
+        """Go on along the valley, whose steps are too short to be worth it for every start."""
+        if cost := Entropy.around(self.problem, point.L, point.t, noisy=self.noisy):
+            descent = Descent(cost, self.layout, self.limit, self.budget, FINE)
+            yield from descent.tuned(point.L, self.pattern, point.t)
 
     def _descend(self, cost: Cost, M: Array, t: float, goal: float) -> Iterator[Point]:
         descent = Descent(cost, self.layout, self.limit, self.budget, THOROUGH)
