@@ -63,7 +63,8 @@ def parser() -> argparse.ArgumentParser:
 
     sub = command("estimate", "run the estimators on recorded data", run=True)
     _add_log(sub)
-    sub.add_argument("-o", "--output", help="a .csv or .parquet file (default: in RUN/estimates)")
+    estimates = "a .csv or .parquet file (default: in RUN/estimates)"
+    sub.add_argument("-o", "--output", help=estimates)
     when = "before each row's readings (default), after them, or from the whole log"
     sub.add_argument("--estimate", choices=["predicted", "filtered", "smoothed"], help=when)
     whose = "the certified estimators (default), or a central time-varying Kalman filter"
@@ -93,6 +94,20 @@ def parser() -> argparse.ArgumentParser:
     single: dict[str, Any] = {"action": "store_const", "const": "float", "default": "double"}
     sub.add_argument("--float", dest="real", **single, help="C in float, not in double")
 
+    sub = command("node", "run one estimator, live, on an MQTT broker", run=True)
+    sub.add_argument("--estimator", required=True, metavar="NAME", help="which one")
+    sub.add_argument("--broker", required=True, metavar="URL", help="mqtt://HOST or mqtts://HOST")
+    sub.add_argument("--start", action="append", help=start.replace("fit, ", ""))
+    _add_live(sub)
+
+    sub = command("live", "run all estimators as processes on an MQTT broker", run=True)
+    sub.add_argument("--broker", metavar="URL", help="as for node (default: its own, on loopback)")
+    sub.add_argument("--port", type=int, help="of its own broker (default: any that is free)")
+    sub.add_argument("--start", action="append", help=start)
+    _add_live(sub)
+    _add_log(sub, "--log")
+    sub.add_argument("-o", "--output", help=f"with --log: {estimates}")
+
     sub = command("figures", "draw a run's figures again from its Parquet files", run=True)
     sub.add_argument("-o", "--output", help="the folder to draw into (default: RUN/figures)")
 
@@ -107,10 +122,24 @@ def parser() -> argparse.ArgumentParser:
     return root
 
 
-def _add_log(sub: argparse.ArgumentParser) -> None:
+def _add_live(sub: argparse.ArgumentParser) -> None:
+    """The flags that say how nodes run."""
+    sub.add_argument("--prefix", default="coopexp", help="of all topics (default: coopexp)")
+    topic = "take a sensor or input from this topic, and from this field of its JSON"
+    sub.add_argument("--topic", action="append", metavar="NAME=TOPIC[:FIELD]", help=topic)
+    login = "a name and a password, on two lines (default: COOPEXP_MQTT_USERNAME and _PASSWORD)"
+    sub.add_argument("--credentials", metavar="FILE", help=login)
+    sub.add_argument("--ca", metavar="FILE", help="the authority to trust (default: the system's)")
+    sub.add_argument("--speed", type=float, help="go by the clock, this many times as fast")
+    sub.add_argument("--actuate", action="store_true", help="publish a controller's commands")
+    settle = "before the first command (default: three time constants of the estimators)"
+    sub.add_argument("--settle", type=int, metavar="SAMPLES", help=settle)
+
+
+def _add_log(sub: argparse.ArgumentParser, name: str = "log") -> None:
     """A log, and the flags that say how to read it."""
     many: dict[str, Any] = {"action": "append", "default": []}
-    sub.add_argument("log", metavar="LOG", help="a CSV, xlsx, Parquet or .mat file")
+    sub.add_argument(name, metavar="LOG", help="a CSV, xlsx, Parquet or .mat file")
     header = "the column of time, or of a sensor, input or state; a position, or nothing for none"
     sub.add_argument("--column", **many, metavar="NAME=HEADER", help=header)
     sub.add_argument("--time-scale", type=float, help="the model's time in one unit of the log's")
@@ -126,7 +155,8 @@ def _add_log(sub: argparse.ArgumentParser) -> None:
 
 def dispatch(arguments: list[str]) -> int:
     """Do what the command line says, and return the exit status."""
-    with spelt(as_flag if arguments[:1] in (["estimate"], ["fit"]) else as_key):
+    flagged = arguments[:1] in (["estimate"], ["fit"], ["node"], ["live"])
+    with spelt(as_flag if flagged else as_key):
         return _attempt(arguments)
 
 

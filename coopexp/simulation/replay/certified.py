@@ -46,6 +46,7 @@ class Certified:
                 f"estimates from the same model."
             )
         self.lossy = LossyFilter(design, self.filter, options) if options.loss else None
+        self.running: Any = self.lossy or self.filter  # It has a filter's `start` and `run`.
         self.phases, self.outages = Phases(self.plant.readings), Outages(self.plant.readings)
         self.given = given_start(self.plant, options.start)
         self.start = np.zeros(self.plant.n)
@@ -62,12 +63,12 @@ class Certified:
         """Each piece in turn."""
         ahead = at_least(WAIT + ROWS, pieces)
         self.start, P, self.note = self._start(ahead)
-        bars, running = None, self.lossy or self.filter
-        running.start(self.start)
+        self.running.start(self.start)
+        bars = None
         for piece in chain(ahead, pieces):
             s, spans, gaps = piece
             self.latest = at_least(PROBED, iter([piece, *self.latest]))
-            stacked, predicted = running.run(s.u, s.y, spans, gaps)
+            stacked, predicted = self.running.run(s.u, s.y, spans, gaps)
             states, std = self._owned(stacked), None
             if self.spread or self.plant.schedule:
                 phases = self.phases(seen := ~np.isnan(s.y), gaps)

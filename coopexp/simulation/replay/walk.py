@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,12 +53,19 @@ def _source(design: Design, options: Options, timing: Timing) -> Source:
 class Replay:
     """Iterate over it once, and then pass it to `statistics_of`."""
 
-    def __init__(self, design: Design, source: Any, hints: Hints, options: Options) -> None:
+    def __init__(
+        self,
+        design: Design,
+        source: Any,
+        hints: Hints,
+        options: Options,
+        estimating: Callable[[Design, Options, Timing], Source] = _source,
+    ) -> None:
         self.design, self.plant, self.options = design, design.network.plant, options
         self.log = Log(source, self.plant, hints)
         self.timing = Timing(self.log, self.plant)
         self.known = np.array([*self.log.columns.states], int)
-        self.source = _source(design, options, self.timing)
+        self.source = estimating(design, options, self.timing)
         self.model = Filter.uncorrected(self.plant)
         p, known = len(self.plant.sensors), len(self.known)
         self.innovations, self.misses, self.readings = Tally(p), Tally(p), Tally(p)

@@ -1,0 +1,1 @@
+"""The estimators as processes that talk over an MQTT broker."""
