@@ -60,7 +60,8 @@ class Table:
             raise InputError(f"{self.path} is missing. Name a run that got far enough to store it.")
         try:
             with self.path.open("rb") as file:
-                self.table = pq.ParquetFile(file).read(use_threads=False)
+                # A thread of Arrow's that holds this file's buffer at exit aborts the process.
+                self.table = pq.ParquetFile(file, pre_buffer=False).read(use_threads=False)
         except (pa.ArrowException, OSError) as error:
             raise self.damaged(str(error).rstrip(".")) from None
 

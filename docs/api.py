@@ -13,18 +13,18 @@ import coopexp as cx
 PAGE = Path(__file__).with_name("api.md")
 MARK = "<!-- `python docs/api.py` writes all that follows from the docstrings. -->"
 SECTIONS = {
-    "Design": "design check evaluate load_design",
-    "Use": "estimate Estimates Stepper estimators",
+    "Design": "design control check evaluate load_design",
+    "Use": "estimate Estimates fit Fitted Stepper estimators",
     "Plants": "Plant plants",
     "Estimators and links": "partitions graphs Partition Network",
-    "Methods": "Spec Solver synthesis Design Certificate",
+    "Methods": "Spec Solver Channel synthesis Design Certificate",
     "Simulation": "simulate deploy Scenario Deployment signals",
     "Errors": "InputError NoDesign Infeasible Failed",
 }
 MEMBERS = {
-    "Plant": "from_matrices from_statespace sampled",
-    "Design": "level gamma omega max_gain",
-    "Stepper": "state step",
+    "Plant": "from_matrices from_statespace sampled scheduled actuated",
+    "Design": "level gamma omega max_gain leak input_leak control_level",
+    "Stepper": "state step command",
 }
 OPTIONS = {
     "partitions": "own measured auto overlap full explicit",

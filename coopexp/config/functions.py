@@ -78,14 +78,14 @@ def _check_type(target: Callable[..., Any], name: str, value: Any, key: str) -> 
     except ValidationError as error:
         # A union reports once for each member; the deepest reports are the telling ones.
         depth = max(len(e["loc"]) for e in error.errors())
-        wishes = (
+        kinds = (
             e["msg"].removeprefix("Input should be ")
             for e in error.errors()
             if len(e["loc"]) == depth
         )
         part = "it" if depth <= 1 else "each entry"
         raise InputError(
-            f"{key} cannot be {value!r:.80}: {part} should be {' or '.join(dict.fromkeys(wishes))}."
+            f"{key} cannot be {value!r:.80}: {part} should be {' or '.join(dict.fromkeys(kinds))}."
         ) from None
 
 

@@ -50,15 +50,15 @@ class Settings:
             self.function(group)
         self.stages, section = stages(config["pipeline"]), config["synthesis"]
 
-        wishes = {key: value for key, value in section.items() if key in SPEC_KEYS}
-        wishes.setdefault("counting", "paper")  # As in every config that was stored without it.
-        self.finds_alpha = wishes.get("alpha") == "auto"
+        given = {key: value for key, value in section.items() if key in SPEC_KEYS}
+        given.setdefault("counting", "paper")  # As in every config that was stored without it.
+        self.finds_alpha = given.get("alpha") == "auto"
         if self.finds_alpha:
-            del wishes["alpha"]
-        elif isinstance(alpha := wishes.get("alpha"), str):
+            del given["alpha"]
+        elif isinstance(alpha := given.get("alpha"), str):
             raise InputError(f"synthesis.alpha must be auto or a positive number, not {alpha!r}.")
         channel = Channel(**config.get("channel", {}))
-        self.spec = Spec(**wishes, solver=Solver(**config["solver"]), channel=channel)
+        self.spec = Spec(**given, solver=Solver(**config["solver"]), channel=channel)
         self.refine = section.get("refine", False)
         self.refine_seconds = section.get("refine_seconds", "auto")
         if not isinstance(self.refine, bool):

@@ -45,5 +45,5 @@ def input_biases(plant: Plant) -> Sparse:
     found = [
         (j, index[key]) for j, name in enumerate(plant.inputs) if (key := f"bias_{name}") in index
     ]
-    rows, cols = np.reshape(found, (-1, 2)).T
+    rows, cols = np.array(found, int).reshape(-1, 2).T
     return assemble(rows, cols, 1.0, (len(plant.inputs), plant.n))

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -84,7 +84,12 @@ class Packets:
         """Of the design. It takes only stored numbers, as products round by the machine."""
         record, network = self.estimators, self.estimators.network
         plant, part = network.plant, network.partition
-        arrays = [[record.period or 0, record.delay], part.state, part.estimator, part.reader]
+        arrays: list[Any] = [
+            [record.period or 0, record.delay],
+            part.state,
+            part.estimator,
+            part.reader,
+        ]
         arrays += [*network.links.columns, *plant.offsets]
         arrays += [record.feedback.limits.ravel()] if record.feedback else []
         cut = vars(network.windows).values() if network.windows else ()

@@ -54,7 +54,7 @@ def _columns(content: dict[str, Any]) -> list[str]:
 
 def write_json(content: dict[str, Any], file: IO[bytes]) -> None:
     def listed(array: Array) -> Any:  # JSON has no infinity, so an absent limit is null.
-        return (np.where(np.isinf(array), None, array) if np.isinf(array).any() else array).tolist()
+        return np.ma.masked_where(np.isinf(array), array).tolist()
 
     file.write(json.dumps(content, default=listed, ensure_ascii=False).encode() + b"\n")
 

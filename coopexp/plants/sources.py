@@ -57,7 +57,7 @@ def read(
     `covariances`, the file's G, Q, R, N and H are a Kalman filter's model of the noise. The other
     arguments are those of `inline`, and take the place of what the file says.
     """
-    wishes = Settings.among(locals())
+    settings = Settings.among(locals())
     if decimal is not None and decimal not in MARKS:
         raise InputError(f"{PLANT.decimal} must be point, comma or null, not {decimal!r}.")
     if not isinstance(covariances, bool):
@@ -75,7 +75,7 @@ def read(
             names["Bu"] = str(PLANT.Bu)
             found[names["Bu"]] = Variable.of(array("Bu", Bu))
         chosen = roles.assign(found, names, covariances)
-        plant = from_model(*contents.model(found, chosen, wishes))
+        plant = from_model(*contents.model(found, chosen, settings))
     if covariances and "B" in chosen and not plant.inputs and Bu is not False:
         log.warning(
             f"%s says where disturbances enter. If known inputs act there too: {PLANT.Bu('B')}",

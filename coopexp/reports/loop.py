@@ -65,7 +65,8 @@ def _figure(plant: Plant, law: Feedback, loops: Mapping[str, Response]) -> Figur
         axes.set_ylim(min([low, *near - (high - low) / 20]), max([high, *near + (high - low) / 20]))
         axes.set_xlabel(f"time ({plant.time_unit})" if plant.time_unit else "time", labelpad=2)
 
-    keys = [*looks.values(), *[LIMIT | {"label": "limit"}] * bool(np.isfinite(law.limits).any())]
+    keys: list[dict[str, Any]] = [*looks.values()]
+    keys += [LIMIT | {"label": "limit"}] * bool(np.isfinite(law.limits).any())
     handles = [Line2D([], [], **look) for look in keys]
     figure.legend(handles=handles, loc="outside upper center", ncols=len(keys), fontsize=7)
     if len(states) + len(commands) < len(moving) + len(acting):

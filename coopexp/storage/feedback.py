@@ -15,7 +15,7 @@ QUANTITIES = ["Q", "R", "low", "high"]
 
 def write_feedback(law: Feedback | None, folder: RunFolder) -> None:
     """Write the diagonals of Q and R, and the limits. The kind of feedback goes to the summary."""
-    folder.summary.feedback = law and ("state" if law.full_state else "output")
+    folder.summary.feedback = ("state" if law.full_state else "output") if law else None
     if law is None:
         (folder.path / "control.parquet").unlink(missing_ok=True)
         return

@@ -37,7 +37,7 @@ def _verdict(folder: RunFolder) -> Verdict:
         design = read_design(folder)
     except Failed as error:
         return Verdict(False, str(error).rstrip("."))
-    verdict, stated = check(design), folder.summary.metrics.get("level")
+    verdict, stated = check(design), folder.summary.metrics.get("level", 0.0)
     understated = not (is_number(stated) and stated >= design.level * (1 - 1e-9))
     if verdict and "level" in folder.summary.metrics and understated:
         return Verdict(False, f"the level is {design.level:.6g}, not the stated {stated}")

@@ -20,11 +20,11 @@ SLOW = 0.01  # The default drift in one unit of time, as a share of the channel'
 MAX_TESTED = 50_000  # Beyond this, a slow mode cannot be told from a steady one.
 
 
-def added(plant: Any, wishes: Any, period: float | None) -> dict[str, Any]:
+def added(plant: Any, given: Any, period: float | None) -> dict[str, Any]:
     """The fields of a plant that the biases change. `period` is the one that it will have."""
     p, n = plant.C.shape
     channels = (*plant.sensors, *plant.inputs)
-    where = Lookup(channels, "sensor or input", by_index=False).all(wishes, PLANT.biases)
+    where = Lookup(channels, "sensor or input", by_index=False).all(given, PLANT.biases)
     names = [channels[k] for k in where]
     if not names:
         return {}
@@ -39,7 +39,7 @@ def added(plant: Any, wishes: Any, period: float | None) -> dict[str, Any]:
     on_sensors = sp.hstack([sp.eye_array(p), plant.D], format="csr")[:, where]
     sizes = np.r_[np.sqrt(plant.R.diagonal()), _input_sizes(plant)]
     drifts = SLOW / max(1.0, period or 0.0) * sizes[where]
-    for k, drift in enumerate(wishes.values() if isinstance(wishes, Mapping) else ()):
+    for k, drift in enumerate(given.values() if isinstance(given, Mapping) else ()):
         if drift is not None:
             require_positive(PLANT.biases.at(names[k]), drift, or_zero=True)
             drifts[k] = drift

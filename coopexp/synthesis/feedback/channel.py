@@ -124,7 +124,8 @@ class OverChannel:
 
     def _ranked(self, ideal: Gains) -> list[Sparse]:
         """Those that decay at α by their RMS and their links, and then the others by their rate."""
-        search, ranks, feedbacks = self.search, [], []
+        search, ranks = self.search, []
+        feedbacks: list[Sparse] = []
         budget = Budget(search.budget.seconds / 2)
         for F, more in self._feedbacks(ideal):
             design = self._design(replace(ideal, F=F))

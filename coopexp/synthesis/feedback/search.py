@@ -185,7 +185,7 @@ class Search:
             return []
         self.budgets.append(budget := replace(self.budget))
         if effort:
-            most = BASE + PER_LINK * np.sum(layout.possible & ~layout.local)
+            most = BASE + PER_LINK * int(np.sum(layout.possible & ~layout.local))
             budget.evaluations = min(effort * budget.evaluations, most)
         pruning = Pruning(Descent(cost, layout, budget=budget), target)
         with budget.running():
