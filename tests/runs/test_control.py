@@ -3,22 +3,15 @@
 import json
 import re
 import shutil
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from controllers import controller
 
 import coopexp as cx
 from coopexp import cli
 from coopexp.analysis.closed_loop import control_rms
-from coopexp.storage.design import write_design
-from coopexp.storage.folder import RunFolder, Summary
-from coopexp.storage.network import write_network
-from coopexp.storage.proof import stored_verdict
-from coopexp.synthesis.riccati.certification import with_closed_loop
 from helpers import ROOT, summary
 
 # The left tank overflows without the pumps, and the inflow is known.
@@ -95,13 +88,13 @@ def test_a_run_holds_the_whole_controller(coopexp, run):
     [
         ("gains", scaled("matrix", "F", 0.5), 3),
         ("gains", lambda t: t[t.matrix != "F"], 3),
-        ("gains", lambda t: t.assign(estimator=t.estimator ^ (t.matrix == "F")), 3),
+        ("gains", lambda t: t.assign(estimator=t.estimator.where(t.matrix != "F", 0)), 3),
         ("control", scaled("quantity", "Q", 2), 3),
         ("control", scaled("quantity", "R", -1), 3),
         ("control", lambda t: t[1:], 2),
         ("certificate", scaled("matrix", "P_control", 0.1), 3),
         ("certificate", lambda t: t[t.matrix != "P_control"], 3),
-        ("links", lambda t: t[t.kind != "control"], 3),
+        ("links", lambda t: t[~t.kind.isin(["control", "command"])], 3),
         ("inputs", lambda t: t.assign(estimator=[None, 0, 1]), 3),
         ("inputs", lambda t: t.assign(estimator=[None, 0, 7]), 2),
         ("inputs", lambda t: t.drop(columns="estimator"), 2),
@@ -133,7 +126,8 @@ def test_the_other_commands_take_a_controller(coopexp, run):
     log = pd.DataFrame(np.tile(np.concatenate(plant.offsets[1:]), (30, 1)))
     log.columns = [*plant.inputs, *plant.sensors]
     log.assign(time=0.1 * log.index).to_csv("log.csv", index=False)
-    assert coopexp("estimate", run, "log.csv", "-o", "found.csv").status == 0
+    estimated = coopexp("estimate", run, "log.csv", "-o", "found.csv")
+    assert estimated.status == 0 if plant.period else "no estimators to run" in estimated.err
 
 
 def test_a_stored_loop_is_deployed_and_drawn(coopexp, run):
@@ -145,19 +139,17 @@ def test_a_stored_loop_is_deployed_and_drawn(coopexp, run):
     assert Path("late/figures/closed_loop.png").exists()
 
 
-@pytest.mark.parametrize("full_state", [False, True])
-def test_a_controller_on_a_channel_is_stored_whole(tmp_path, full_state):
-    every = 1 if full_state else [1, 2, 1]
-    bare = controller(0.2, cx.Channel(0.2, 0.1), full_state, every, ["u1"])
-    design, folder = with_closed_loop(bare, cx.Spec(alpha=0.001)), RunFolder(tmp_path, Summary())
-    write_network(design.network, folder)
-    write_design(design, folder)
-    folder.save()
-    stored = cx.load_design(tmp_path)
-    assert np.array_equal(stored.network.links.columns, design.network.links.columns)
-    assert not (stored.control_certificate.P != design.control_certificate.P).nnz
-    assert control_rms(stored) == control_rms(replace(design, control_certificate=None))
-    assert bool(stored_verdict(folder)) == full_state  # The other lacks its estimators' claim.
+@pytest.mark.parametrize("feedback", KINDS)
+def test_a_controller_on_a_channel_is_stored_whole(coopexp, feedback):
+    channel = ["plant.period=0.1", "channel.delay=0.1", "channel.loss=0.1", "plant.every={h2:2}"]
+    keys = [*KEYS, *channel, f"control.feedback={feedback}", "plant.biases={pump:0.3}", UNDRAWN]
+    result = coopexp("design", model(), *keys, "simulation.horizon=2", "hydra.run.dir=a")
+    assert result.status == 0 and "the last part that it got" in result.out
+    assert control_rms(cx.load_design("a")) == pytest.approx(summary("a")["metrics"]["control_rms"])
+    assert "(★★★)" in coopexp("verify", "a").out
+    told = summary("a")
+    Path("a/summary.json").write_text(json.dumps(told | {"channel": {"delay": 0.1, "loss": 0.8}}))
+    assert coopexp("verify", "a").status == 3
 
 
 def test_a_sweep_ranks_by_the_cost_and_caches_each_controller(coopexp):

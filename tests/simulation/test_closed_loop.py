@@ -14,7 +14,6 @@ import coopexp as cx
 from coopexp.analysis.sampled_stability import limits, loop_rate
 from coopexp.simulation import signals
 from coopexp.simulation.closed import baselines
-from coopexp.synthesis.riccati.certification import with_closed_loop
 
 POINT = {"x1": 3, "u1": 1, "u3": 4, "y1": 3}
 LOW, HIGH = np.array([-0.2, -np.inf]), np.array([0.5, 0.1])  # As deviations.
@@ -83,14 +82,16 @@ def test_a_continuous_loop_agrees_with_an_integrator(full_state):
     "case", [{}, {"period": 0.2}, {"period": 0.2, "channel": cx.Channel(0.2, 0.2)}], ids=str
 )
 def test_an_actuators_bias_leaves_no_offset(case):
-    found = cx.simulate(controller(biases=["u1"], **case), cx.Scenario(150, 50, {"bias_u1": 2}))
+    found = cx.simulate(
+        controller(biases={"u1": 0.3}, **case), cx.Scenario(150, 50, {"bias_u1": 2})
+    )
     assert found.x[-1] == pytest.approx([0, 0, 0, 2], abs=1e-3)
     assert found.u[-1] == pytest.approx([-2, 0, 0], abs=1e-3)
 
 
 @pytest.mark.parametrize("period", [None, 0.2])
 def test_the_worst_noise_brings_the_cost_near_its_bound(period, caplog):
-    design = with_closed_loop(controller(period), cx.Spec(alpha=0.001))
+    design = cx.control(controller(period).network.plant, actuators=["u1", "u2"], within=1)
     worst = cx.Scenario(100, 1, "zero", signals.worst, signals.worst)
     found = cx.simulate(design, worst)
     assert 0.8 * found.cost_bound < found.cost <= found.cost_bound and not caplog.text
