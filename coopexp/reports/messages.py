@@ -44,9 +44,10 @@ def _lines(network: Network, messages: Array, row: Array) -> Figure:
     width = max(COLUMN, left + 0.17 * count + 0.1)
     upright = (0.062 * longest + 0.04) * count > width - left - 0.1
     top = 0.4 + upright * 0.062 * longest
-    height = top + ROW * len(rows) + 0.45
+    bottom = 0.45 + ROW * (len(set(kinds)) > 4)  # The legend then has two rows.
+    height = top + ROW * len(rows) + bottom
     figure = Figure(figsize=(width, height))
-    box = (left / width, 0.45 / height, 1 - (left + 0.1) / width, ROW * len(rows) / height)
+    box = (left / width, bottom / height, 1 - (left + 0.1) / width, ROW * len(rows) / height)
     axes: Any = figure.add_axes(box, xlim=(-0.5, count - 0.5), ylim=(len(rows) - 0.5, -0.5))
     axes.set_axis_off()  # Plain text is drawn much faster than ticks.
 

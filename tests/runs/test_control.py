@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.linalg as la
 
 import coopexp as cx
 from coopexp import cli
 from coopexp.analysis.closed_loop import control_rms
-from helpers import ROOT, summary
+from helpers import ROOT, definite, summary
 
 # The left tank overflows without the pumps, and the inflow is known.
 TANKS = {
@@ -81,6 +82,32 @@ def test_a_run_holds_the_whole_controller(coopexp, run):
     for file in run.glob("*.parquet"):
         row, *_ = re.findall(rf"^\| [^|]*`{file.stem}`.*", page, re.MULTILINE)
         assert all(f"`{c}`" in row for c in pd.read_parquet(file) if c != "operating_point"), file
+
+
+def test_the_closed_loop_can_be_checked_from_the_tables_alone(run):
+    def matrix(table, name, *shape):
+        entries, M = pd.read_parquet(run / f"{table}.parquet"), np.zeros(shape)
+        entries = entries[entries.matrix == name]
+        M[entries.row, entries.col] = entries.value
+        return M
+
+    told, weights = summary(run), pd.read_parquet(run / "control.parquet")
+    A, B, C = (matrix("plant", name, 2, 2) for name in "ABC")
+    Bu, L, F = matrix("plant", "Bu", 2, 3), matrix("gains", "L", 2, 2), matrix("gains", "F", 3, 2)
+    Q, R = (np.diag(weights.value[weights.quantity == name]) for name in "QR")
+    noise = L * pd.read_parquet(run / "sensors.parquet").noise.to_numpy()
+    loop = np.block([[A - L @ C, 0 * A, B, -noise], [Bu @ F, A - Bu @ F, B, 0 * L]])
+    W = la.block_diag(0 * Q, Q) + np.c_[F, -F].T @ R @ np.c_[F, -F]
+    if told["feedback"] == "state":
+        loop, W = loop[2:, 2:], W[2:, 2:]
+    P, state = matrix("certificate", "P_control", *W.shape), np.eye(*loop.shape)
+    if period := told.get("period"):
+        rise = loop.T @ P @ loop - np.exp(-told["alpha"] * period) * state.T @ P @ state
+    else:
+        rise = state.T @ P @ loop + loop.T @ P @ state + told["alpha"] * state.T @ P @ state
+    for factor in (1, 0.9):
+        supply = la.block_diag(-W, (factor * told["metrics"]["control_level"]) ** 2 * np.eye(4))
+        assert definite(P) and definite(supply - rise) == (factor == 1)
 
 
 @pytest.mark.parametrize(
