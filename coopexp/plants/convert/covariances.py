@@ -10,10 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from coopexp.errors import InputError
-from coopexp.numerics.arrays import (
-    diagonal,
-    tidy,
-)
+from coopexp.numerics.arrays import diagonal, tidy
 from coopexp.parameters import PLANT
 from coopexp.plants.convert.factors import ROUNDING, cross, divided, root, square
 from coopexp.plants.matrices import as_matrix, fitted
@@ -145,12 +142,13 @@ def _innovation_form(
 
 def _is_covariance(given: Mapping[str, Any], names: Mapping[str, str]) -> bool:
     """More than full correlation shows a plain N to be something else, such as a count of steps."""
-    if not ({"Q", "R"} <= given.keys() and names["N"].endswith("N")):
+    if not ("R" in given and names["N"].endswith("N")):
         return True
-    Q, R, N = (abs(given[key]).max() for key in "QRN")
+    Q, R, N = (abs(given[key]).max() if key in given else 1.0 for key in "QRN")
     if not (fits := bool(N * N <= (1 + ROUNDING) * Q * R)):
         log.warning(
-            "%s is too large to be a covariance beside %s and %s, and is not used.",
-            *(names[role] for role in "NQR"),
+            "%s is too large to be a covariance beside %s, and is not used.",
+            names["N"],
+            " and ".join(names[role] for role in "QR" if role in names),
         )
     return fits

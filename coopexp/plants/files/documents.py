@@ -16,6 +16,7 @@ import numpy as np
 import yaml
 
 from coopexp.errors import InputError
+from coopexp.parameters import CHANNEL
 from coopexp.plants.convert.model import SETTINGS
 from coopexp.tables.cells import number
 from coopexp.tables.text import parsing, plain, read_text
@@ -142,6 +143,10 @@ def _flattened(mapping: dict[Any, Any], prefix: str) -> Iterator[tuple[str, Vari
             log.warning("The key %s is not used. Did you mean '%s'?", prefix + key, near[0])
         if key == "period":
             log.warning("The key %speriod is not used. A discrete model has a sample_time.", prefix)
+        if key in ("delay", "loss"):
+            log.warning(
+                "The key %s is not used. Give it as %s.", prefix + key, getattr(CHANNEL, key)
+            )
         if key == "Bu" and isinstance(value, str):  # It may name another matrix, as in Bu: B.
             value = mapping.get(value, value)
         if isinstance(value, dict):

@@ -72,12 +72,18 @@ def completed(
         if plain("G") and n in (shape_of(variables, G := guess["G"]) or ()):
             log.warning("%s is not used. If the disturbances enter there: %s", G, override("G", G))
         return dict(chosen)
-    k = size("G") // n or math.isqrt(size("Q"))
-    for role, shape in (("N", (k, p)), ("H", (p, k))):
-        if role in guess and role in found:
-            given = shape_of(variables, found[role])
-            if given is None or not (given == shape or (len(given) < 2 and size(role) == k * p)):
-                del found[role]
+    of_Q = shape_of(variables, found["Q"]) if "Q" in found else None
+    k = size("G") // n or max(of_Q or (1,))
+    # One variance, or none, stands for each of B's columns.
+    counts = {k} if "G" in found or k > 1 else {k, size("B") // n or n}
+    for role in (role for role in "NH" if role in guess and role in found):
+        given = shape_of(variables, found[role])
+        shapes = [(k, p) if role == "N" else (p, k) for k in counts]
+        flat = given is not None and len(given) < 2 and size(role) in map(math.prod, shapes)
+        if not (flat or given in shapes):
+            if size(role) > 1 and p in (given or ()):
+                log.warning("%s is not used: its size does not fit the noise.", found[role])
+            del found[role]
     return found
 
 

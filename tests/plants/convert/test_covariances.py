@@ -45,6 +45,7 @@ def read(tmp_path):
         ({"B": G, "Bu": B, "Q": Q}, B, G @ Q @ G.T, 1, "Bu as the known.*B Q^½"),
         ({"Bu": B, "G": G, "Q": Q}, B, G @ Q @ G.T, 1, "Bu as the known.*G Q^½"),
         ({"B": np.c_[G, B], "Qn": 3, "Rn": 4}, G, 3 * B @ B.T, 4, r"B\(:, 1:2\).*B\(:, 3:3\) Qn"),
+        ({"B": B, "R": 4, "N": 500}, NONE, B @ B.T, 4, "B as the disturbances'"),
         ({"B": B, "R": 4}, NONE, B @ B.T, 4, "B as the disturbances'"),
         ({"B": B, "G": G, "Q": Q, "E": 2 * I}, B / 2, G @ Q @ G.T / 4, 1, "G Q^½"),
         ({"F": F, "H": C, "B": B, "Q": Q, "R": 4, "dt": 0.1}, B, Q, 4, "F as A; H as C"),
@@ -137,6 +138,20 @@ def test_the_plant_has_the_file_s_covariances_in_any_units(seed, read):
     np.testing.assert_allclose(joint(plant) / units / units.T, both @ both.T, atol=1e-6)
 
 
+@pytest.mark.parametrize(
+    "content", [{"B": I}, {"B": I, "Bu": B, "Q": 1}, {"Q": [1, 1]}], ids=["none", "one", "diagonal"]
+)
+def test_n_is_read_whatever_form_q_has(content, read):
+    N = np.array([[0.5, 0], [0.25, -0.5]])
+    plant = read(content | {"C": I, "R": 4 * I, "N": N})
+    np.testing.assert_allclose(joint(plant), np.block([[I, N], [N.T, 4 * I]]), atol=1e-12)
+
+
+def test_an_n_of_another_size_gets_a_notice(read, caplog):
+    assert not read({"C": I, "G": G, "R": I, "N": np.full((3, 2), 0.1)}).Dv.nnz
+    assert "N is not used" in caplog.text
+
+
 def test_a_diagonal_r_is_only_noise_sizes(read):
     plant = read({"C": I, "G": G, "Q": Q, "R": np.diag([2, 1e-13]), "N": 0 * I})
     assert plant.noise.tolist() == np.sqrt([2, 1e-13]).tolist()
@@ -209,3 +224,9 @@ def test_the_bound_of_a_textbook_filter(coopexp, tmp_path):
         assert coopexp("run", "plant=file", "pipeline=evaluate", *keys).status == 0
         found = summary(tmp_path / str(bound))["metrics"]["central_level"]
         assert found == pytest.approx(bound, abs=1e-3)
+
+
+def test_a_channel_in_a_model_s_file_gets_a_notice(tmp_path, caplog):
+    (file := tmp_path / "m.yaml").write_text("{A: -1, B: 1, C: 1, channel: {loss: 0.1}}")
+    cx.plants.read(file)
+    assert "The key channel.loss is not used" in caplog.text
