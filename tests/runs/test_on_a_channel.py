@@ -162,7 +162,10 @@ def test_the_central_filter_takes_slow_sensors_and_says_that_it_has_no_links(coo
 
 def test_a_baseline_says_what_it_ignores(coopexp):
     done = coopexp("run", *CHAIN, *RADIO, "synthesis=decentralized", "pipeline=evaluate")
-    assert done.status == 0 and "chosen without channel.delay and channel.loss and" in done.out
+    assert (
+        done.status == 0
+        and "chosen without channel.delay, channel.loss, plant.every and" in done.out
+    )
 
 
 def test_deploy_is_by_default_what_is_certified_and_says_when_it_is_not(coopexp, run):

@@ -19,7 +19,8 @@ def imperfections(plant: Plant, spec: Spec) -> str:
     readings = plant.readings
     given = (spec.channel.delay, spec.channel.loss, readings.cycle > 1, readings.dropout.any())
     keys = (CHANNEL.delay, CHANNEL.loss, PLANT.every, PLANT.dropout)
-    return " and ".join(str(key) for key, there in zip(keys, given, strict=True) if there)
+    asked = ", ".join(str(key) for key, there in zip(keys, given, strict=True) if there)
+    return " and ".join(asked.rsplit(", ", 1))
 
 
 def require_sampled(plant: Plant, spec: Spec) -> None:
