@@ -55,7 +55,8 @@ def signature(name: str, thing: Any) -> str:
         if p.kind is p.KEYWORD_ONLY and not starred:
             words, starred = [*words, "*"], True
         default = getattr(p.default, "__name__", repr(p.default)).replace("<factory>", "…")
-        words += [p.name if p.default is p.empty else f"{p.name}={default}"] * (p.name != "self")
+        word = "**" * (p.kind is p.VAR_KEYWORD) + p.name
+        words += [word if p.default is p.empty else f"{word}={default}"] * (word != "self")
     return f"cx.{name}({', '.join(words)})"
 
 

@@ -1,5 +1,8 @@
 """A method's design on the narrowest windows whose certified leak is accepted.
 
+State j is in an estimator's window if the norm of √P_ii A_ij / √W_jj over its rows i is above one
+threshold.
+
 The leak depends on the gains, and those hardly depend on the windows. So the method runs once, on
 windows that are guessed. With its gains, bisection finds the threshold, and the certificate is
 carried over to the new windows. Only if that fails does the method run again.
