@@ -104,7 +104,7 @@ class Design:
     @cached_property
     def random_system(self) -> RandomSystem:
         """The system that the error follows on the design's channel."""
-        return RandomSystem.of(self._open_loop)
+        return RandomSystem.of(self.open_loop)
 
     @property
     def state_weights(self) -> Array:
@@ -116,8 +116,8 @@ class Design:
         """The estimators as they run."""
         return Estimators.of(self.network, self.feedback).with_gains(self.L, self.K)
 
-    @property
-    def _open_loop(self) -> Estimators:
+    @cached_property
+    def open_loop(self) -> Estimators:
         """The estimators for inputs that are given from outside."""
         return replace(self, feedback=None).estimators if self.feedback else self.estimators
 
@@ -135,7 +135,7 @@ class Design:
     @cached_property
     def error_system(self) -> ErrorSystem:
         """The system that the stacked error follows."""
-        return ErrorSystem.of(self._open_loop, self.counting)
+        return ErrorSystem.of(self.open_loop, self.counting)
 
     @cached_property
     def gain_norms(self) -> Array:

@@ -27,7 +27,7 @@ class LossySpread:
         even = replace(Schedule.always(self.p), dropout=np.full(self.p, 0.5))
         part = replace(network.partition, plant=replace(network.plant, schedule=even))
         network = replace(network, partition=part, channel=replace(network.channel, loss=0.5))
-        estimators = replace(estimators, network=network, feedback=None)
+        estimators = replace(estimators, network=network)
         random, sizes = RandomSystem.of(estimators), np.ones(network.plant.B.shape[1] + self.p)
         self.system, self.R = random.dense("noise", sizes, np.ones(random.size), random.innovations)
         lossy = LossyLoop(estimators)

@@ -23,7 +23,7 @@ from coopexp.errors import InputError
 from coopexp.estimator.loop import Loop
 from coopexp.network.links import INNOVATION
 from coopexp.network.network import Network
-from coopexp.numerics.arrays import Array, alike
+from coopexp.numerics.arrays import Array, Sparse, alike
 from coopexp.numerics.limits import MAX_DENSE_ONCE
 from coopexp.numerics.riccati import lyapunov
 from coopexp.parameters import PLANT, Setting
@@ -36,10 +36,12 @@ SETTLED = 1e-13  # The change of a correlation in a step, below which it is take
 class Spread:
     """Those matrices, dense, and the steady covariance X of ε while all that is due arrives.
 
-    Axis 0 of X, `cross` and `innovations` runs over the phases of the sensors' cycle.
+    ε is H x less what is stored. Axis 0 of X, `cross` and `innovations` runs over the phases
+    of the sensors' cycle.
     """
 
     network: Network
+    H: Sparse
     A: Array
     B: Array
     L: Array
@@ -49,7 +51,7 @@ class Spread:
     @classmethod
     def required(cls, design: Design, wish: Setting) -> Spread:
         """Or else the reason why this design cannot meet the wish."""
-        network, loop = design.network, Loop(design.estimators, design.estimators.delay)
+        network, loop = design.network, Loop(design.open_loop, design.estimators.delay)
         plant, size = network.plant, max(loop.size, len(network.plant.sensors))
         if not plant.period:
             raise InputError(
@@ -64,7 +66,7 @@ class Spread:
         A, L = loop.plus_identity(loop.matrices[0]).toarray(), loop.matrices[2].toarray()
         B = np.pad((loop.H @ plant.B).toarray(), ((0, 0), (0, len(plant.sensors))))
         D = np.c_[plant.Dv.toarray(), np.diag(plant.noise)]
-        spread = cls(network, A, B, L, loop.C.toarray(), D)
+        spread = cls(network, loop.H, A, B, L, loop.C.toarray(), D)
         if design.unlinked or not len(spread.X):
             raise InputError(
                 f"{wish} needs the error's covariance, and this design's error does not settle. "

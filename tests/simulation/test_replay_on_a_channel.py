@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from channels import designed, errors, scheduled
+from controllers import controller
 
 import coopexp as cx
 from coopexp.estimator.losses import Losses
@@ -99,3 +100,14 @@ def test_a_log_is_held_against_the_schedule(plant):
     assert f"correction: {first} 75" in outside(design, log(k % 8 == 1))[0]
     assert f"correction: {third}" in outside(design, log(present=k % 2 == 0))[0]
     assert f"length: {third} 30" in outside(design, log(present=k // 30 != 5))[0]
+
+
+def test_a_late_controller_s_error_bars_are_those_of_its_devices():
+    """Commands that come late are an input leak, which error bars leave out."""
+    design, rows = controller(0.1, cx.Channel(0.3)), 150
+    plant = design.network.plant
+    impulses = np.eye(rows * 6).reshape(rows, 6, -1)
+    responses = errors(design, impulses[:, :3], impulses[:, 3:], lambda *packet: True)
+    log = simulated(plant, rows).assign(**dict.fromkeys(plant.inputs, 0.0))
+    bars = cx.estimate(design, log, std=True, start="rest").states.filter(like="_std")
+    assert bars.to_numpy()[-1] == pytest.approx(np.linalg.norm(responses[-1], axis=1), rel=1e-4)

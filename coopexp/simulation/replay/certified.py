@@ -187,7 +187,7 @@ class Certified:
 
     def _bars(self, spread: Spread, P: Array | None, phase: int) -> ErrorBars:
         """They begin at the start's covariance, or without one as if they had settled."""
-        H, X = self.filter.H, spread.X[phase]
+        H, X = spread.H, spread.X[phase]
         if P is not None:  # A fit says nothing of a state that no reading has shown.
             unseen = (fitted := H @ (H @ P).T).diagonal() == 0
             X = fitted + X * np.outer(unseen, unseen)
@@ -198,7 +198,7 @@ class Certified:
                 f"With {LOG.loss}, {LOG.std} is limited to {MAX_BOUND:,} estimates and messages. "
                 f"Leave one of them out."
             )
-        lossy = LossySpread(self.design.estimators) if self.lossy else None
+        lossy = LossySpread(self.design.open_loop) if self.lossy else None
         return ErrorBars(spread, X, self.update, lossy)
 
     def _grows(self, seen: Array, spans: Array, gaps: Array) -> bool:
