@@ -111,3 +111,9 @@ def test_a_late_controller_s_error_bars_are_those_of_its_devices():
     log = simulated(plant, rows).assign(**dict.fromkeys(plant.inputs, 0.0))
     bars = cx.estimate(design, log, std=True, start="rest").states.filter(like="_std")
     assert bars.to_numpy()[-1] == pytest.approx(np.linalg.norm(responses[-1], axis=1), rel=1e-4)
+
+
+def test_a_design_with_a_leak_knows_what_innovations_to_expect():
+    design = designed(plant := cx.plants.chain(6).sampled(0.1), leak=1e-3, seconds=1)
+    sensors = cx.estimate(design, simulated(plant, 4000)).sensors
+    assert design.leak and sensors.expected_rms.to_numpy() == pytest.approx(sensors.rms, rel=0.1)

@@ -39,7 +39,7 @@ def expected(design: Design, interval: float) -> tuple[Array, Array]:
     plant, system = design.network.plant, design.error_system
     n, p = system.B_eta.shape
     unknown = np.full(p, np.nan), np.full(p, np.nan)
-    if max(n, p) > MAX_DENSE_ONCE or system.B_x.count_nonzero():
+    if max(n, p) > MAX_DENSE_ONCE or design.unlinked:
         return unknown
     d = balancing(F := system.A.toarray())
     F, C = F * d / d[:, None], system.C.toarray() * d
