@@ -18,7 +18,8 @@ log = logging.getLogger(__name__)
 
 # The keys of `synthesis` that a controller's design reads, or refuses.
 READ = ("alpha", "gamma", "omega", "weight", "leak", "seconds", "gain_limit", "objective")
-FIXED = ("counting", "norm")  # It works on variances, and its levels bound the H∞ norm.
+# What it does in any case: it works on variances, and its levels bound the H∞ norm.
+IMPLIED = ("synthesis=auto", "synthesis.counting=plain", "synthesis.norm=h2")
 
 
 @stage("control")
@@ -39,9 +40,9 @@ def controller(config: Settings, folder: RunFolder, network: Network) -> Design:
 
 
 def _note_unread(overrides: list[str]) -> None:
-    paths = [key_of(override).split(".") for override in overrides]
-    names = [path[1] for path in paths if path[0] == "synthesis" and path[1:]]
-    if unread := [f"synthesis.{name}" for name in names if name not in (*READ, *FIXED)]:
+    paths = [key_of(override).split(".")[:2] for override in overrides if override not in IMPLIED]
+    ours = [path for path in paths if path[0] == "synthesis"]
+    if unread := [".".join(path) for path in ours if path[-1] not in READ]:
         log.warning(
             f"{listing(unread)}: not used, as pipeline=control has a method of its own. "
             f"control.within trades the cost for links."

@@ -217,3 +217,16 @@ def test_a_plant_or_a_run_without_inputs_is_refused(coopexp, finished_run):
     assert result.status == 2 and "no actuator" in result.err and "plant.Bu=B" in result.err
     result = coopexp("run", "pipeline=control", f"from_run={finished_run}")
     assert result.status == 2 and "has no feedback" in result.err
+
+
+def test_a_run_without_feedback_keeps_the_actuators_places(coopexp):
+    places = {"pump": "right", "drain": None}
+    keys = ["pipeline=design", "hydra.run.dir=a"]
+    assert coopexp("design", model(actuators=places), *keys).status == 0
+    assert cx.plants.read("a/plant.parquet").actuators == places
+
+
+def test_a_method_that_a_controller_does_not_use_gets_a_notice(coopexp):
+    keys = ["synthesis=multipliers", "synthesis.counting=paper", "synthesis.alpha=0.1", UNDRAWN]
+    said = coopexp("design", model(), *KEYS, *KINDS["state"], *keys)
+    assert "synthesis, synthesis.counting: not used" in " ".join((said.out + said.err).split())

@@ -42,6 +42,8 @@ def write_plant(plant: Plant, reader: Array, folder: Path, sites: Array | None =
     if plant.actuators is not None:  # A list of weights follows their order.
         rank = {name: k for k, name in enumerate(plant.actuators)}
         u["actuator"] = parquet.optional(np.array([rank.get(name, -1) for name in plant.inputs]))
+        if sites is None and any(plant.actuators.values()):
+            u["subsystem"] = parquet.text(plant.actuators.get(name) or "" for name in plant.inputs)
     u |= {} if sites is None else {"estimator": parquet.optional(sites)}
     if m := len(plant.inputs):
         parquet.write(folder, "inputs", input=np.arange(m), name=parquet.text(plant.inputs), **u)
@@ -75,13 +77,17 @@ def read_sites(folder: Path, estimators: int) -> Array | None:
 
 
 def _actuators(folder: Path, inputs: list[str], names: list[str]) -> dict[str, str | None] | None:
-    """In their order, each at the estimator where the design has put it."""
+    """In their order, each where the design has put it, or else where the model did."""
     rank, sites = _of_inputs(folder, "actuator", len(inputs)), read_sites(folder, len(names))
     if rank is None and sites is None:
         return None
     rank = np.arange(len(inputs)) if rank is None else rank
-    places = [None] * len(inputs) if sites is None else [[*names, None][k] for k in sites]
-    return {inputs[j]: places[j] for j in np.argsort(rank) if rank[j] >= 0}
+    table, places = Table(folder, "inputs").sorted_by("input"), [""] * len(inputs)
+    if sites is not None:
+        places = [names[k] if k >= 0 else "" for k in sites]
+    elif "subsystem" in table.table.column_names:
+        places = table.column("subsystem", str).tolist()
+    return {inputs[j]: places[j] or None for j in np.argsort(rank) if rank[j] >= 0}
 
 
 def _of_inputs(folder: Path, column: str, bound: int) -> Array | None:
