@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from coopexp.analysis.design import Design
+from coopexp.errors import listing
 from coopexp.estimator.hold import running_period
 from coopexp.estimator.ports import Port, Ports
 from coopexp.estimator.record import Estimators, unit_blocks
@@ -16,6 +18,10 @@ from coopexp.export.signals import Signals, identifiers
 from coopexp.export.stability import checked_rate
 from coopexp.network.links import COMMAND
 from coopexp.numerics.arrays import Array, Sparse, alike, blocks, tidy
+from coopexp.parameters import PLANT
+from coopexp.plants.plant import Plant
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +91,8 @@ def estimators(design: Design, period: float | None = None) -> list[Estimator]:
     network, part, plant = design.network, design.network.partition, design.network.plant
     if (period := running_period(plant, period)) and not plant.period:
         checked_rate(design, period)
+    if plant.readings.cycle > 1:
+        _note_schedule(plant)
     record, names = design.estimators.held(period), Signals.of(network)
     ports = Ports.of(record, sending=(network.links.state < 0) | bool(record.delay))
     acting, law = np.flatnonzero(network.sites >= 0), design.feedback
@@ -125,6 +133,15 @@ def estimators(design: Design, period: float | None = None) -> list[Estimator]:
                 limits=law.limits[set_[i]] if law else np.zeros((0, 2)),
             )
     return [found[k] for k in range(part.count)]
+
+
+def _note_schedule(plant: Plant) -> None:
+    slow = listing(np.array(plant.sensors)[plant.readings.every > 1])
+    log.warning(
+        f"These models correct at every sample, but the gains of {slow} are made for "
+        f"{PLANT.every}, and may then be unstable. Between two readings, feed such a sensor's "
+        f"input its prediction, not its last value. The C export and Stepper skip it."
+    )
 
 
 def _absolute(record: Estimators) -> tuple[Sparse, Sparse]:

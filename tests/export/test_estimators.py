@@ -4,6 +4,7 @@ import control
 import numpy as np
 import pytest
 import scipy.io
+from controllers import controller
 
 import coopexp as cx
 from coopexp.export import statespace
@@ -112,3 +113,9 @@ def test_a_plain_design_has_no_further_fields(example):
     content = statespace.content(example, None)
     assert " ".join(content["estimators"][0]) == "name inputs outputs states sensors A B C D"
     assert " ".join(content["wiring"][0]) == "signal source target state kind"
+
+
+@pytest.mark.parametrize("every", [1, [1, 5, 1]])
+def test_models_of_a_design_for_slow_sensors_come_with_a_notice(every, caplog):
+    cx.estimators(controller(0.1, every=every))
+    assert ("the gains of y2 are made for" in caplog.text) == (every != 1)
