@@ -10,7 +10,7 @@ import numpy as np
 
 from coopexp.analysis import closed_loop
 from coopexp.analysis.bounds import Central, central_level, least_level
-from coopexp.analysis.certificate import noise_supply
+from coopexp.analysis.certificate import check, noise_supply
 from coopexp.analysis.covariance import rms_errors
 from coopexp.analysis.design import Design
 from coopexp.analysis.random_gain import Gain, decay_rate, is_small
@@ -23,6 +23,8 @@ from coopexp.numerics.spectrum import rates, rightmost
 from coopexp.parameters import EVALUATION
 
 log = logging.getLogger(__name__)
+
+RESOLVED = 1.01  # The factor within which a level on a channel is not told from the certified one.
 
 # The decay rate, the true level, and that under the plain counting.
 Achieved: TypeAlias = tuple[Figure, Figure | None, Figure | None]
@@ -140,11 +142,13 @@ def _on_channel(design: Design, max_dense: int) -> Achieved:
     def level(counted: Design) -> Figure | None:
         sizes = noise_supply(counted, *design.reference) ** -0.5
         gain = Gain.of(design, "noise", sizes, 0.0) if small else None
+        claimed = design.level if counted is design else np.inf
         if gain and (attained := gain.least(1e-3, 1e-5)):
-            return Figure(min(min(attained), design.level if counted is design else np.inf))
-        return (
-            Figure(design.level, Kind.UPPER) if counted is design and design.certificate else None
-        )
+            if min(attained) <= RESOLVED * claimed:
+                return Figure(min(*attained, claimed))
+            if not check(design):  # Otherwise the search has stalled, and the claim is nearer.
+                return Figure(min(attained))
+        return Figure(claimed, Kind.UPPER) if claimed < np.inf else None
 
     true = level(design)
     plain = true if design.counting == "plain" else level(replace(design, counting="plain"))

@@ -1,3 +1,6 @@
+from dataclasses import replace
+
+import channels
 import control
 import numpy as np
 import pytest
@@ -78,3 +81,10 @@ def test_the_sparse_decay_rate_is_no_false_ritz_value_on_a_stiff_grid():
     A = plant.A - 0.8 * plant.B @ plant.C
     exact = np.linalg.eigvals(A.toarray()).real.max()
     assert rightmost(A, 1, 0.01)[0].real == pytest.approx(exact, rel=0.02)
+
+
+def test_a_false_claim_on_a_channel_is_not_reported_as_the_true_level():
+    design = channels.designed(cx.plants.chain(2).sampled(0.2), seconds=1, loss=0.2)
+    halved = replace(design.certificate, gamma=design.gamma / 2, omega=design.omega / 2)
+    with pytest.raises(cx.Failed, match="exceeds the certified"):
+        cx.evaluate(replace(design, certificate=halved))
