@@ -32,6 +32,11 @@ def pytest_configure(config):
     config.addinivalue_line("markers", "slow: never in the quick tier")
 
 
+def pytest_make_parametrize_id(val, argname):
+    """An archive's bytes hold the time, and all workers must collect the same names."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Mark as quick one case of each cheap test, and of the first test of each file."""
