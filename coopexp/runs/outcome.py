@@ -42,6 +42,7 @@ def table(folder: RunFolder, published: Any = None) -> str:
         * "the level counts a disturbance once for each estimator that it enters",
         "rms_error": bool(summary.period) * "before the reading",
         "filtered_rms_error": "after the reading",
+        "control_energy": "the energy of z in the simulation",
         "leak": "times the RMS of the state adds to that of the error",
         "input_leak": "times the RMS of the known inputs adds to that of the error",
     }
