@@ -24,7 +24,7 @@ from coopexp.simulation.kalman.steps import Steps
 from coopexp.simulation.kalman.system import Record, System
 from coopexp.simulation.replay.advice import MEMORY
 from coopexp.simulation.replay.central import Recorder
-from coopexp.simulation.replay.certified import at_least
+from coopexp.simulation.replay.pieces import at_least
 from coopexp.simulation.replay.start import given_start
 from coopexp.simulation.replay.tally import Tally
 

@@ -17,9 +17,10 @@ from coopexp.simulation.kalman.filter import MAX_BYTES, Kalman, most_rows
 from coopexp.simulation.kalman.steps import Steps
 from coopexp.simulation.kalman.system import Belief, Record, System
 from coopexp.simulation.replay.advice import LEAST, SETTLED
-from coopexp.simulation.replay.certified import PROBED, at_least
+from coopexp.simulation.replay.diagnosis import PROBED
 from coopexp.simulation.replay.filter import Filter
 from coopexp.simulation.replay.options import Options
+from coopexp.simulation.replay.pieces import at_least
 from coopexp.simulation.replay.source import Rows
 from coopexp.simulation.replay.start import given_start
 from coopexp.simulation.replay.tally import Tally

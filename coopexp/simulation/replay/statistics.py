@@ -123,11 +123,10 @@ def statistics_of(replay: Replay) -> Statistics:
     }
     notes = [*replay.source.notes(), *_outside(replay, sensors["missing"])]
     # A code that is taken as a value would get the model blamed, and so would constant gains.
-    if (
-        isinstance(replay.source, Certified)
-        and not replay.overtaxed
-        and (better := outdone(plant, replay.source.latest[::-1], replay.innovations, due[0]))
-    ):
+    better = None
+    if isinstance(source := replay.source, Certified) and not replay.overtaxed:
+        better = outdone(plant, source.diagnosis.latest[::-1], replay.innovations, due[0])
+    if better:
         notes.append(better)
     elif not (replay.log.codes.named or replay.overtaxed):
         notes += advice(plant, replay.innovations, replay.misses, due, replay.log.table.place)
@@ -167,7 +166,7 @@ def _outside(replay: Replay, missing: Array) -> Iterator[str]:
         )
     if isinstance(source, Certified) and not plant.period:
         remedy = f"{PLANT.period(replay.timing.usual)} designs for this log's rate."
-        if is_uneven(source.latest):
+        if is_uneven(source.diagnosis.latest):
             remedy = f"{LOG.filter('kalman')} takes each at its own time."
         yield (
             f"The design is continuous, so each reading is held until the next, and the "

@@ -6,8 +6,9 @@ import numpy as np
 
 from coopexp.errors import Failed, Remedy, listing
 from coopexp.numerics.arrays import Array
-from coopexp.parameters import CHANNEL, LOG, PLANT
+from coopexp.parameters import LOG, PLANT
 from coopexp.simulation.replay.advice import EARLY, LEAST
+from coopexp.simulation.replay.diagnosis import loss_remedy
 from coopexp.simulation.replay.walk import Replay
 
 LATE = 0.5  # The share of the log that is left out, as the start may be far off.
@@ -48,7 +49,7 @@ def require_sense(replay: Replay, expected: Array) -> None:
     sizes = (f"{plant.sensors[k]} {e.rms[k]:.3g} for {expected[k]:.3g} expected" for k in which)
     found = f"The innovations are absurd: {listing(sizes, most=4)}."
     if replay.overtaxed:
-        remedy = Remedy(CHANNEL.loss(replay.options.loss), effect="designs for it, if possible")
+        remedy = loss_remedy(replay.options)
         raise Failed(f"{found} More packets are lost than it is designed for.", remedies=[remedy])
     earlier, last = replay.innovations.moments(LATE, 0.75), replay.innovations.moments(0.75)
     if (last.rms < FALLING * earlier.rms)[which].all():

@@ -86,7 +86,7 @@ class Replay:
     @property
     def overtaxed(self) -> bool:
         """Whether more packets are lost than the design is made for."""
-        return isinstance(self.source, Certified) and self.source.overtaxed
+        return isinstance(self.source, Certified) and self.source.diagnosis.overtaxed
 
     def __iter__(self) -> Iterator[Estimated]:
         for rows in self.source.rows(self._pieces()):
