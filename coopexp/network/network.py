@@ -149,6 +149,11 @@ class Network:
         """Whether every message and every reading comes at once, at every sample."""
         return not self.channel and self.plant.schedule is None
 
+    @property
+    def random(self) -> bool:
+        """Whether packets or readings are lost by chance, so that bounds hold only in the mean."""
+        return bool(self.channel.loss or self.plant.readings.dropout.any())
+
     @cached_property
     def source_slot(self) -> Array:
         """For each link, the slot whose estimate it carries; −1 for a link about a sensor."""

@@ -22,7 +22,7 @@ from coopexp.plants.convert.model import SETTINGS
 from coopexp.plants.files import run
 from coopexp.plants.files.documents import Loader
 from coopexp.plants.plant import Plant
-from coopexp.plants.sources import read
+from coopexp.plants.sources import is_word, read
 from coopexp.plants.subsystems import Subsystems
 from coopexp.tables.text import read_text
 
@@ -53,7 +53,7 @@ def rewrite(model: Path, keys: Mapping[str, Any], plant: Plant, draft: Path, rem
             with suppress(InputError):  # The overrides may not be a file's to say.
                 return writer.sized(_updated(own, given))
         unsampled = read(model, **{**keys, "period": "model"})
-        prose = {k: v for k, v in own.items() if k not in (*SETTINGS, "Bu") and _is_prose(v)}
+        prose = {k: v for k, v in own.items() if k not in (*SETTINGS, "Bu") and is_word(v)}
         return writer.sized(prose | _described(unsampled, plant))
 
 
@@ -151,10 +151,6 @@ def _plain(value: Any) -> Any:
         return [_plain(entry) for entry in value]
     value = value.toarray() if sp.issparse(value) else value
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-
-
-def _is_prose(value: Any) -> bool:
-    return isinstance(value, str) and value[:1].isalpha()
 
 
 def _rounded(size: float) -> float:

@@ -69,7 +69,7 @@ def read(
         raise InputError(f"{PLANT.Bu} and {PLANT.variables.at('Bu')} are both set. Keep one.")
     with reading(path) as file:
         found = formats.load(file, MARKS.get(decimal or ""))
-        if Bu is False or _is_name(Bu):
+        if Bu is False or is_word(Bu):
             names["Bu"] = Bu
         elif Bu is not None:
             names["Bu"] = str(PLANT.Bu)
@@ -144,10 +144,11 @@ def inline(
         )
     matrices = {role: array(role, M) for role, M in zip("ABCDE", (A, B, C, D, E), strict=True)}
     matrices |= {"Dv": array("Dv", Dv), "R": array("R", R), "N": array("N", N)}
-    return from_model(matrices | {"Bu": Bu if _is_name(Bu) else array("Bu", Bu)}, settings)
+    return from_model(matrices | {"Bu": Bu if is_word(Bu) else array("Bu", Bu)}, settings)
 
 
-def _is_name(value: Any) -> bool:
+def is_word(value: Any) -> bool:
+    """Whether it is a name or prose, and not a matrix written as text."""
     return isinstance(value, str) and value[:1].isalpha()
 
 

@@ -20,11 +20,11 @@ from coopexp.simulation.signals import Signal
 
 def closed_loop(design: Design, scenario: Scenario) -> Simulation:
     """Simulate under a fitted scenario, and check the cost where the certificate bounds it."""
-    network, result = design.network, _simulated(design, scenario, scenario.inputs(design))
+    result = _simulated(design, scenario, scenario.inputs(design))
     note_saturation(result)
     if (bound := None if result.saturation else _cost_bound(design, scenario, result)) is None:
         return result
-    expected = bool(network.channel.loss or network.plant.readings.dropout.any())
+    expected = design.network.random
     if not (expected or (result.cost or 0) <= bound * (1 + 1e-6)):
         raise Failed(f"The closed loop's cost {result.cost:.6g} exceeds its bound {bound:.6g}.")
     return replace(result, cost_bound=bound, expected=expected)

@@ -71,7 +71,7 @@ def simulate(design: Design, scenario: Scenario | None = None) -> Simulation:
     bound, envelope = guarantee(design, start, supply, timeline.lengths, leaking)
     if not np.isfinite(bound) and design.leak:  # The state has overflowed.
         return Simulation(times, states, errors, energies)
-    expected = bool(design.network.channel.loss or plant.readings.dropout.any())
+    expected = design.network.random
     if not (expected or energies.sum() <= bound * (1 + 1e-6)):
         raise Failed(f"The error energy {energies.sum():.6g} exceeds its bound {bound:.6g}.")
     envelope = envelope[timeline.index(times)]

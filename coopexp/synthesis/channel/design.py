@@ -22,6 +22,7 @@ from coopexp.synthesis.channel.cost import evaluation_seconds
 from coopexp.synthesis.channel.obstacles import require_bearable, require_rates
 from coopexp.synthesis.channel.search import SEARCH, Search
 from coopexp.synthesis.channel.size import TIGHTER, fits, require_size, stored_numbers
+from coopexp.synthesis.diagnosis.channel import imperfect_keys
 from coopexp.synthesis.proofs import Unproved, closed_loop_claim, leak_claim, proved
 from coopexp.synthesis.riccati.aim import Aim
 from coopexp.synthesis.riccati.start import Start
@@ -168,7 +169,7 @@ class OnChannel:
             )
         network, borne = self._network(self.aim.layout.possible, self.leak), 0.0
         schedule, channel = network.plant.readings, network.channel
-        for step in (0.5, 0.25, 0.125, 0.0625) if channel.loss or schedule.dropout.any() else ():
+        for step in (0.5, 0.25, 0.125, 0.0625) if network.random else ():
             plant = replace(
                 network.plant, schedule=replace(schedule, dropout=(borne + step) * schedule.dropout)
             )
@@ -188,7 +189,5 @@ class OnChannel:
         )
 
     def _causes(self) -> str:
-        channel, schedule = self.cutter.channel, self.cutter.network.plant.readings
-        present = (channel.loss, channel.delay, schedule.cycle > 1, schedule.dropout.any(), True)
-        keys = (CHANNEL.loss, CHANNEL.delay, PLANT.every, PLANT.dropout, METHOD.alpha)
-        return " or ".join(str(key) for key, there in zip(keys, present, strict=True) if there)
+        keys = imperfect_keys(self.cutter.network.plant, self.aim.problem.spec)
+        return " or ".join([*keys, str(METHOD.alpha)])

@@ -14,13 +14,17 @@ from coopexp.synthesis.spec import Spec
 from coopexp.synthesis.windows import Cutter
 
 
-def imperfections(plant: Plant, spec: Spec) -> str:
-    """The settings that ask for more than perfect links and sensors; empty if none does."""
+def imperfect_keys(plant: Plant, spec: Spec) -> list[str]:
+    """The settings that ask for more than perfect links and sensors."""
     readings = plant.readings
     given = (spec.channel.delay, spec.channel.loss, readings.cycle > 1, readings.dropout.any())
     keys = (CHANNEL.delay, CHANNEL.loss, PLANT.every, PLANT.dropout)
-    asked = ", ".join(str(key) for key, there in zip(keys, given, strict=True) if there)
-    return " and ".join(asked.rsplit(", ", 1))
+    return [str(key) for key, there in zip(keys, given, strict=True) if there]
+
+
+def imperfections(plant: Plant, spec: Spec) -> str:
+    """Those in words; empty if there are none."""
+    return " and ".join(", ".join(imperfect_keys(plant, spec)).rsplit(", ", 1))
 
 
 def require_sampled(plant: Plant, spec: Spec) -> None:
