@@ -53,7 +53,8 @@ def sampled_rate(record: Estimators, delay: int) -> Figure:
     None is lost, and no limit is reached. It is dense, as their design is.
     """
     plant, loop, period = record.network.plant, Loop(record, delay), record.period or 1
-    moving, plant = np.flatnonzero(~biases(plant)), plant if plant.period else plant.sampled(period)
+    moving = np.flatnonzero(~biases(plant))
+    plant = plant if plant.period else plant.sampled(period)
     x, estimates, queue = unit_blocks(plant.n, record.slots, loop.size - record.slots)
     if record.feedback and record.feedback.full_state:
         estimates = record.network.partition.S @ x

@@ -38,12 +38,14 @@ class ErrorSystem:
     def of(cls, estimators: Estimators, counting: Counting) -> ErrorSystem:
         """From the equations that the estimators run."""
         plant, part = estimators.network.plant, estimators.network.partition
-        loop, no_input = Loop(estimators, estimators.delay), sp.csr_array(plant.Bu.shape[::-1])
+        loop = Loop(estimators, estimators.delay)
+        no_input = sp.csr_array(plant.Bu.shape[::-1])
         H = loop.H
         # How far a step falls behind the plant's, if it starts from the true state.
         B_x = H @ plant.time.drift(plant.A) - loop.change(H, no_input, plant.C - loop.C @ H)
         B_eta, c = -loop.matrices[2] @ diagonal(plant.noise), counts(part, counting)
-        A, B_v = loop.plus_identity(loop.closed), H @ plant.B - loop.matrices[2] @ plant.Dv
+        A = loop.plus_identity(loop.closed)
+        B_v = H @ plant.B - loop.matrices[2] @ plant.Dv
         driven = tidy(B_v), tidy(B_eta), tidy(B_x)
         return cls(A, *driven, c, plant.time, loop.closed, loop.C, plant.shared_noise)
 

@@ -28,7 +28,8 @@ class LossySpread:
         part = replace(network.partition, plant=replace(network.plant, schedule=even))
         network = replace(network, partition=part, channel=replace(network.channel, loss=0.5))
         estimators = replace(estimators, network=network)
-        random, sizes = RandomSystem.of(estimators), np.ones(network.plant.B.shape[1] + self.p)
+        random = RandomSystem.of(estimators)
+        sizes = np.ones(network.plant.B.shape[1] + self.p)
         self.system, self.R = random.dense("noise", sizes, np.ones(random.size), random.innovations)
         lossy = LossyLoop(estimators)
         inbox = lossy.kept @ lossy.loop.held[estimators.slots :]

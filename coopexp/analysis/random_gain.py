@@ -38,7 +38,8 @@ class Gain:
     ) -> Gain | None:
         """None unless it decays at the rate α. If the loop is `closed`, it is the gain to z."""
         random, plant = design.closed_loop if closed else design.random_system, design.network.plant
-        rate, d = alpha * (plant.period or 0), random.units(_state_units(design), sizes, part)
+        rate = alpha * (plant.period or 0)
+        d = random.units(_state_units(design), sizes, part)
         weight = sp.eye_array(random.output.shape[0], format="csr") if closed else design.W
         system = random.dense(part, sizes, d)[0].damped(np.exp(rate / 2))
         if (X := system.steady(system.forcing(), 1e-3)) is None:

@@ -63,7 +63,8 @@ class Spread:
                 f"{wish} needs the error's dense covariance, which is limited to "
                 f"{MAX_DENSE_ONCE} estimates or sensors. This design has {size:,}. Leave it out."
             )
-        A, L = loop.plus_identity(loop.matrices[0]).toarray(), loop.matrices[2].toarray()
+        A = loop.plus_identity(loop.matrices[0]).toarray()
+        L = loop.matrices[2].toarray()
         B = np.pad((loop.H @ plant.B).toarray(), ((0, 0), (0, len(plant.sensors))))
         D = np.c_[plant.Dv.toarray(), np.diag(plant.noise)]
         spread = cls(network, loop.H, A, B, L, loop.C.toarray(), D)

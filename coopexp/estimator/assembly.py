@@ -93,7 +93,8 @@ class Assembly:
     def _states(self, rows: Sparse, user: Array) -> Sparse:
         """Rows on the states, as rows on the cells of the estimator beside each."""
         part, (row, state, value) = self.network.partition, entries(rows)
-        own, sent = part.slot(user[row], state), self.network.links.find(COUPLING, user[row], state)
+        own = part.slot(user[row], state)
+        sent = self.network.links.find(COUPLING, user[row], state)
         cell = np.where((own < 0) & (sent >= 0), part.size + sent, own)
         return self._kept(row, cell, value, (len(user), self._cells))
 

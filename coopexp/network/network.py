@@ -117,7 +117,8 @@ class Network:
         control = Links.of_kind(CONTROL, source, actuators[j], j)
 
         # An estimator needs a command that moves what it steps, forecasts or reads.
-        coupling, moved = links[links.kind == COUPLING], abs(plant.Bu if Bu is None else Bu)
+        coupling = links[links.kind == COUPLING]
+        moved = abs(plant.Bu if Bu is None else Bu)
         stepped = assemble(
             coupling.target, coupling.state, bool(self.channel.loss), part.holds.shape
         )

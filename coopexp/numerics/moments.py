@@ -96,7 +96,8 @@ class Stochastic:
 
     def times_moment(self, X: Array, M: Array) -> Array:
         """The second moment of (x, w, δ ∘ s) times M, where X is that of x and w is unit white."""
-        (n, q), omega = self.B.shape[1:], self.noise(self.S @ X @ self.S.mT + self.D @ self.D.mT)
+        n, q = self.B.shape[1:]
+        omega = self.noise(self.S @ X @ self.S.mT + self.D @ self.D.mT)
         return np.hstack([X @ M[:, :n], M[:, n : n + q], omega @ M[:, n + q :]])
 
     def cost_to_go(self, P: Array) -> Array:

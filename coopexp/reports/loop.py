@@ -35,7 +35,9 @@ def draw_loop(plant: Plant, law: Feedback, loops: Mapping[str, Response], folder
 
 
 def _figure(plant: Plant, law: Feedback, loops: Mapping[str, Response]) -> Figure:
-    own, moving, acting = loops["design"], np.flatnonzero(~biases(plant)), np.flatnonzero(law.R)
+    own = loops["design"]
+    moving = np.flatnonzero(~biases(plant))
+    acting = np.flatnonzero(law.R)
     states = _costliest(own.x, law.Q, moving, MAX_STATES)
     commands = _costliest(own.u, law.R, acting, MAX_COMMANDS)
     columns = min(max(len(states), len(commands)), COLUMNS)
@@ -92,7 +94,8 @@ def _panel(
     for key, curve in curves.items():
         axes.plot(loops[key].times, curve, **looks[key])
     closed = np.concatenate([curve for key, curve in curves.items() if key != "open"])
-    every, (low, high) = np.concatenate([*curves.values()]), (np.nanmin(closed), np.nanmax(closed))
+    every = np.concatenate([*curves.values()])
+    low, high = np.nanmin(closed), np.nanmax(closed)
     span = high - low or abs(high) or 1.0
     low = low if np.nanmin(every) < low - ROOM * span else np.nanmin(every)
     high = high if np.nanmax(every) > high + ROOM * span else np.nanmax(every)

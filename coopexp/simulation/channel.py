@@ -18,7 +18,8 @@ from coopexp.simulation.scenario import Scenario
 
 def losses(design: Design, loss: float, scenario: Scenario) -> Iterator[Array]:
     """At each sample, whether each link's message and then each sensor's reading is lost."""
-    packets, rng = Losses(design.estimators, loss, scenario.seed % 2**64), scenario.rng(3)
+    packets = Losses(design.estimators, loss, scenario.seed % 2**64)
+    rng = scenario.rng(3)
     dropout = design.network.plant.readings.dropout
     for sample in itertools.count():
         yield np.concatenate([~packets.arrives(sample), rng.random(len(dropout)) < dropout])

@@ -33,7 +33,8 @@ def clipped(design: Design, scenario: Scenario, inputs: tuple[Signal, ...]) -> S
     """Simulate a continuous controller under a fitted scenario."""
     part, times = design.network.partition, scenario.times
     timeline, x = Timeline(times, inputs), scenario.initial_state(part.plant)
-    loop, due = ClippedLoop(design, timeline.lengths, x), set(timeline.index(times).tolist())
+    loop = ClippedLoop(design, timeline.lengths, x)
+    due = set(timeline.index(times).tolist())
     rows = []
     with np.errstate(over="ignore", invalid="ignore"):
         for k, (h, (v, eta, u)) in enumerate(timeline):

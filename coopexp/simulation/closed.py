@@ -59,10 +59,8 @@ def _cost_bound(design: Design, scenario: Scenario, result: Simulation) -> float
     claim, plant, known = design.control_certificate, design.network.plant, design.network.sites < 0
     if claim is None or (result.x @ input_biases(plant)[known].T).any():
         return None
-    prices, start = (
-        noise_supply(design, claim.gamma, claim.omega),
-        design.closed_loop.H @ result.x[0],
-    )
+    prices = noise_supply(design, claim.gamma, claim.omega)
+    start = design.closed_loop.H @ result.x[0]
     bound = start @ claim.P[: len(start), : len(start)] @ start
     for h, (v, eta, u) in Timeline(result.times, scenario.inputs(design)):
         if u[known].any():

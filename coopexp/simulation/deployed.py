@@ -134,7 +134,8 @@ def deploy(design: Design, deployment: Deployment, scenario: Scenario | None = N
     commands for a period; its cost is integrated like the error.
     """
     network = design.network
-    scenario, deployment = (scenario or Scenario()).fitted(design), deployment.on(network)
+    scenario = (scenario or Scenario()).fitted(design)
+    deployment = deployment.on(network)
     scenario.validate(network.partition)
     deployment.validate(network, scenario)
     note_saturation(result := sampled(design, deployment, scenario, scenario.inputs(design)))
@@ -155,8 +156,11 @@ def sampled(
     running = Running(design.estimators.held(h), deployment.lag, deployment.quantum)
     ends = np.concatenate(deployment.lifetimes(network)) - 1e-9 * h
 
-    x, readings, acting = scenario.initial_state(plant), plant.readings, network.sites >= 0
-    lost, output = _losses(design, deployment.loss or 0, scenario), law and cost_output(plant, law)
+    x = scenario.initial_state(plant)
+    readings = plant.readings
+    acting = network.sites >= 0
+    lost = _losses(design, deployment.loss or 0, scenario)
+    output = law and cost_output(plant, law)
     rows, energy, cost, limited = [], np.zeros(part.size), 0.0, 0
     with np.errstate(over="ignore", invalid="ignore"):
         for k, count in enumerate([*np.diff(timeline.index(samples)), 0]):
@@ -195,7 +199,8 @@ def note_saturation(result: Simulation) -> None:
     """Say so if a command was clipped, and if the plant then ran away."""
     if not result.saturation:
         return
-    size, advice = abs(result.x).max(axis=1), f"A higher {CONTROL.input_weight} asks for less."
+    size = abs(result.x).max(axis=1)
+    advice = f"A higher {CONTROL.input_weight} asks for less."
     if not size[-1] <= RUNAWAY * size[: len(size) // 2].max():
         advice = f"The plant runs away. Widen {CONTROL.limits}, or start nearer: {SCENARIO.x0}."
     log.warning(

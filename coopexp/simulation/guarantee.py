@@ -50,7 +50,9 @@ def _reach(P: Sparse, design: Design) -> float:
 
 def _storage_bound(start: float, supply: Array, lengths: Array, design: Design) -> Array:
     """The solution of V̇ = −αV + supply, or of V⁺ = ρV + supply, which lies above εᵀPε."""
-    V, alpha, decay = [start], design.alpha, design.network.plant.time.decay(design.alpha)
+    V = [start]
+    alpha = design.alpha
+    decay = design.network.plant.time.decay(design.alpha)
     for power, h in zip(supply, lengths, strict=True):
         V.append(V[-1] * np.exp(-alpha * h) - power * np.expm1(-alpha * h) / decay)
     return np.array(V)

@@ -204,7 +204,8 @@ class Timeline:
 def _with_shared_noise(v: Signal, noise: Signal, shared: Array, p: int) -> tuple[Signal, Signal]:
     """v and η, where the channels of `noise` after its first p are the `shared` entries of v."""
     own, rest = itertools.tee(noise.values)
-    times, order = np.union1d(v.times, noise.times), np.argsort(np.argsort(shared, kind="stable"))
+    times = np.union1d(v.times, noise.times)
+    order = np.argsort(np.argsort(shared, kind="stable"))
     pairs = zip(v.at(times), Signal(noise.times, rest).at(times), strict=True)
     merged = (np.concatenate([pushes, noises[p:]])[order] for pushes, noises in pairs)
     return Signal(times, merged), Signal(noise.times, (noises[:p] for noises in own))

@@ -26,7 +26,8 @@ def write_certificate(design: Design, folder: RunFolder) -> None:
     matrices = {name: proof.P for name, proof in proofs.items() if proof} | {"W": design.W}
     parts = []
     for name, matrix in matrices.items():
-        (row, col, value), size = entries(matrix), matrix.shape[0] // (1 if name == "W" else cycle)
+        row, col, value = entries(matrix)
+        size = matrix.shape[0] // (1 if name == "W" else cycle)
         which = np.full(len(row), MATRICES.index(name))
         parts.append((which, row // size, row % size, col % size, value))
     which, phase, row, col, value = map(np.concatenate, zip(*parts, strict=True))
@@ -38,11 +39,9 @@ def read_certificates(
     folder: RunFolder, network: Network
 ) -> tuple[Certificate | None, Certificate | None, Sparse]:
     """Those that the summary claims, of the estimators and of the closed loop, and W."""
-    table, summary, slots = (
-        Table(folder.path, "certificate"),
-        folder.summary,
-        network.partition.size,
-    )
+    table = Table(folder.path, "certificate")
+    summary = folder.summary
+    slots = network.partition.size
     which, value = table.choice("matrix", MATRICES), table.column("value", float)
     # On a channel P is larger than W, and being definite it has an entry in every row.
     bound = np.where((which != 1) & (summary.format_version > 2), max(len(table), slots), slots)

@@ -54,8 +54,11 @@ def with_channel(network: Network, folder: RunFolder) -> Network:
     if names != [name for name in MATRICES if name in names or name == "A"]:
         raise folder.damaged("windows")
     table, n = Table(folder.path, "windows"), network.plant.n
-    which, row, col = table.choice("matrix", names), table.index("row", n), table.index("col", n)
-    value, coupling = table.column("value", float), network.links[network.links.kind == COUPLING]
+    which = table.choice("matrix", names)
+    row = table.index("row", n)
+    col = table.index("col", n)
+    value = table.column("value", float)
+    coupling = network.links[network.links.kind == COUPLING]
     coasts = table.column("matrix", str) == "coast"
     estimator = table.index("estimator", network.partition.count, where=coasts)
     row[coasts] = coupling.find(COUPLING, estimator[coasts], row[coasts])

@@ -40,7 +40,8 @@ def decentralized(network: Network, spec: Spec) -> Design:
         for k, slots in enumerate(stack.slots):
             W = alone.W[slots[0] : slots[-1] + 1, slots[0] : slots[-1] + 1].toarray()
             B = np.pad(stack.B[k], ((0, 0), (0, stack.Dn.shape[2])))
-            data, Dv = (stack.A[k], B, stack.C[k], stack.r[k], W), np.c_[stack.Dv[k], stack.Dn[k]]
+            data = (stack.A[k], B, stack.C[k], stack.r[k], W)
+            Dv = np.c_[stack.Dv[k], stack.Dn[k]]
             if (key := b"|".join(M.tobytes() for M in (*data, Dv))) not in known:
                 own = Central(*data, network.plant.period, Dv if Dv.any() else None)
                 known[key] = _local_gain(own, spec)

@@ -38,7 +38,9 @@ class Shares:
     def of(cls, part: Partition, B: Sparse, effect: Array | None) -> Shares:
         """Shares in proportion to the `effect` of a unit entry of [B; Dv], by row; else all 1."""
         B = sp.vstack([B, part.plant.Dv], "csr")
-        (row, i, b), m, home = entries(B), B.shape[1], np.r_[part.estimator, part.reader]
+        row, i, b = entries(B)
+        m = B.shape[1]
+        home = np.r_[part.estimator, part.reader]
         pairs, pair = np.unique(home[row] * m + i, return_inverse=True)
         (estimator, disturbance), theta = np.divmod(pairs, m or 1), np.ones(len(pairs))
         if effect is not None:

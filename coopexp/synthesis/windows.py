@@ -113,7 +113,8 @@ class Cutter:
             return found
         # The states behind a partial link are sent, since they can be forecast and can coast.
         read = _pooled(tidy(plant.C != 0), part.reader, part.count)
-        direct, rows = found.maximum(1e300 * read), sp.vstack([part.S, tidy(read != 0)], "csr")
+        direct = found.maximum(1e300 * read)
+        rows = sp.vstack([part.S, tidy(read != 0)], "csr")
         user, found = np.r_[part.estimator, np.arange(part.count)], direct
         # After j losses in a row, a stand-in is j steps of the model old.
         runs = int(min(np.log(RARE) / np.log(loss), 50)) if loss else 0
@@ -175,7 +176,8 @@ class Cutter:
         """With more states, the most relevant first, until each sees every mode that matters."""
         added: list[tuple[int, int]] = []
         for k in range(windows.shape[0] if self.modes.size else 0):
-            window, (states, values) = _row(windows, k)[0].tolist(), _row(self.relevance, k)
+            window = _row(windows, k)[0].tolist()
+            states, values = _row(self.relevance, k)
             ranked = states[np.argsort(-values)]
             rest = ranked[~np.isin(ranked, window)].tolist()
             while rest:
@@ -195,10 +197,8 @@ class Cutter:
         inside = np.isin(user[row] * rows.shape[1] + state, k * rows.shape[1] + j)
         parts = [(row[inside], state[inside], value[inside])]
         left_out = assemble(row[~inside], state[~inside], value[~inside], rows.shape)
-        missed, users = (
-            left_out @ (self.units[:, None] * self.modes),
-            Groups(user, windows.shape[0]),
-        )
+        missed = left_out @ (self.units[:, None] * self.modes)
+        users = Groups(user, windows.shape[0])
         for k in np.unique(user[missed.any(axis=1)]).tolist():
             mine, window = users.of(k), _row(windows, k)[0]
             change = la.lstsq(self.modes[window].T, missed[mine].T, 1e-9)[0].T / self.units[window]

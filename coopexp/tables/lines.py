@@ -169,7 +169,10 @@ class Lines:
         self, block: str, chosen: Sequence[int], first: int, remarks: Remarks
     ) -> tuple[Array, list[pa.Array]]:
         lines, count = block.split("\n")[:-1], len(self.header.names)
-        numbers, rows, least, spaced = [], [], self._least(chosen), self.delimiter in SPACED
+        numbers = []
+        rows = []
+        least = self._least(chosen)
+        spaced = self.delimiter in SPACED
         for number, cells in self._records(lines, first, remarks):
             row = trimmed(cells)
             blank = not cells and count > 1

@@ -53,7 +53,9 @@ def read_parquet(path: Path) -> Table:
 
     with path.open("rb") as source, parsing(path.name, "a Parquet file"):
         schema, counter = pq.read_schema(source), None
-        names, counts, about = schema.names, Counter(schema.names), schema.pandas_metadata or {}
+        names = schema.names
+        counts = Counter(schema.names)
+        about = schema.pandas_metadata or {}
         # pandas keeps the unit of its periods, and an index that only counts, beside the columns.
         kinds = {c.get("field_name"): str(c["numpy_type"]) for c in about.get("columns", ())}
         first = [_example(field.type, kinds.get(field.name, "")) for field in schema]

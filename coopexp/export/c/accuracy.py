@@ -71,11 +71,9 @@ def float_loss(record: Estimators) -> Loss:
     plant, part = record.network.plant, record.network.partition
     rng, chance = np.random.default_rng(0), np.random.default_rng(1)
     (x_op, u_op, y_op), q = plant.offsets, len(plant.inputs)
-    x_op, w_op, size = (
-        x_op[part.state],
-        np.r_[u_op, y_op],
-        np.r_[np.ones(q), plant.R.diagonal() ** 0.5],
-    )
+    x_op = x_op[part.state]
+    w_op = np.r_[u_op, y_op]
+    size = np.r_[np.ones(q), plant.R.diagonal() ** 0.5]
     level = w_op + size * rng.standard_normal(len(size))
     exact, rounded = (_change(record, w_op, real) for real in (np.float64, np.float32))
     loop, readings = Loop(record, record.delay), plant.readings

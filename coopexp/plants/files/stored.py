@@ -78,7 +78,8 @@ def read_sites(folder: Path, estimators: int) -> Array | None:
 
 def _actuators(folder: Path, inputs: list[str], names: list[str]) -> dict[str, str | None] | None:
     """In their order, each where the design has put it, or else where the model did."""
-    rank, sites = _of_inputs(folder, "actuator", len(inputs)), read_sites(folder, len(names))
+    rank = _of_inputs(folder, "actuator", len(inputs))
+    sites = read_sites(folder, len(names))
     if rank is None and sites is None:
         return None
     rank = np.arange(len(inputs)) if rank is None else rank

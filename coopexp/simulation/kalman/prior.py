@@ -39,10 +39,8 @@ class Priors:
         told = np.where(driven > 0, np.minimum(told, FAINT * driven), told)
         told[~np.isfinite(told)] = 0
         self.shared = even.step.Q[0].sum(axis=0)[n:, n:]
-        self.settled, self.wide = (
-            after(np.diag(told))[:n, :n],
-            np.diag(DIFFUSE * (told + driven)[:n]),
-        )
+        self.settled = after(np.diag(told))[:n, :n]
+        self.wide = np.diag(DIFFUSE * (told + driven)[:n])
 
     def known(self, x: Array, P: Array | None = None) -> Belief:
         """This state, with the covariance P, or else as certain as a filter that has settled."""

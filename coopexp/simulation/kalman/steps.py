@@ -100,7 +100,8 @@ def _van_loan(A: Array, Bu: Array, W: Array, h: Array) -> Step:
     balanced = abs(A * (d := balancing(A)) / d[:, None])
     short = 0.5 / max(balanced.sum(0).max(), balanced.sum(1).max(), 0.5 / h.max())
     halvings = np.ceil(np.log2(np.maximum(h / short, 1)))
-    F, terms = A * short, [(np.eye(len(A)), 0 * Bu, 0 * W), (A * short, Bu * short, W * short)]
+    F = A * short
+    terms = [(np.eye(len(A)), 0 * Bu, 0 * W), (A * short, Bu * short, W * short)]
     for k in range(2, TERMS):
         Phi, Gamma, Q = terms[-1]
         terms.append((F @ Phi / k, F @ Gamma / k, (F @ Q + Q @ F.T) / k))

@@ -71,7 +71,8 @@ def calibrated(plant: Plant, source: Any, hints: Hints) -> Fitted:
     whole = Record.joined(map(Recorder(plant), pieces))
     if len(np.unique(whole.lengths)) > most // len(steps.parts):  # Each has a Q for each channel.
         most = most * 10 // (10 + len(steps.parts))
-    record, readings = whole.part(slice(most)), np.vstack([p.samples.y for p in pieces])[:most]
+    record = whole.part(slice(most))
+    readings = np.vstack([p.samples.y for p in pieces])[:most]
     _require_information(plant, readings)
     system = System.of(steps, record)
     if not np.isfinite(system.step.Q).all():

@@ -42,10 +42,8 @@ class Outages:
 
     def __init__(self, schedule: Schedule) -> None:
         self.schedule, self.rows = schedule, 0
-        self.last, self.longest = (
-            np.full(len(schedule.every), -1),
-            np.zeros(len(schedule.every), int),
-        )
+        self.last = np.full(len(schedule.every), -1)
+        self.longest = np.zeros(len(schedule.every), int)
 
     def add(self, seen: Array) -> None:
         """Take the next rows."""

@@ -44,7 +44,8 @@ def scan(F: Array, B: Array, w: Array, x: Array, before: Array) -> Array:
         given = np.empty((blocks, n + BLOCK * m))
         for j in range(BLOCK):
             given[:, n + j * m : n + (j + 1) * m] = w[j:done:BLOCK]
-        pushes, states = given[:, n:] @ lifted[-1, :, n:].T, before[:done].reshape(blocks, -1)
+        pushes = given[:, n:] @ lifted[-1, :, n:].T
+        states = before[:done].reshape(blocks, -1)
         x = scan(lifted[-1, :, :n], np.eye(n), pushes, x, starts := np.empty((blocks, n)))
         states[:, :n] = given[:, :n] = starts
         for j in range(1, BLOCK):  # No state depends on a later w.

@@ -36,7 +36,9 @@ def _require_no_code(replay: Replay, expected: Array) -> None:
 
 def require_sense(replay: Replay, expected: Array) -> None:
     """Raise `Failed` if the estimates diverge, or predict the readings absurdly."""
-    plant, e, y = replay.plant, replay.innovations.moments(LATE), replay.readings.moments(LATE)
+    plant = replay.plant
+    e = replay.innovations.moments(LATE)
+    y = replay.readings.moments(LATE)
     expected = np.fmax(expected, plant.R.diagonal() ** 0.5)
     _require_no_code(replay, expected)
     # Where there are no readings, nothing shows that all is well.

@@ -69,9 +69,13 @@ class ChannelCost:
         return cls(system, residuals, where[part.home], part.owner_slot, weight, rate)
 
     def __call__(self, L: Array, t: float) -> Value | None:
-        growth, (n, q), slots = np.exp(self.rate / 2), self.system.B.shape[1:], self.slots
+        growth = np.exp(self.rate / 2)
+        n, q = self.system.B.shape[1:]
+        slots = self.slots
         plain = self._closed(L)
-        system, W, R = plain.damped(growth), np.broadcast_to(self.W, plain.F.shape), self.residuals
+        system = plain.damped(growth)
+        W = np.broadcast_to(self.W, plain.F.shape)
+        R = self.residuals
         if self.variance or t == np.inf:
             P, t = system.adjoint(W, PRECISION), np.inf
         elif found := game(system, W, t, PRECISION * np.linalg.norm(self.W)):
@@ -94,7 +98,8 @@ class ChannelCost:
         if self.system.F.shape[1] > len(slots):  # Late or lost innovations are hardly correlated.
             spread = (spread + np.diag(spread.diagonal())) / 2
         metric = [(growth**2 * ahead.mean(axis=0)[np.ix_(slots, slots)], spread)]
-        cost, gradient = np.vdot(ahead, Q) / len(P), np.take_along_axis(slopes, self.where, axis=1)
+        cost = np.vdot(ahead, Q) / len(P)
+        gradient = np.take_along_axis(slopes, self.where, axis=1)
         if not self.variance:
             return Value(float(cost), gradient, metric, t, level_guess(P[0], X[0], t**-2))
         return Value(float(cost), gradient, metric, self._rms(plain))

@@ -52,7 +52,8 @@ def require_bearable(network: Network, alpha: float) -> None:
     packets = np.bincount(links.target[first], minlength=part.count)
     growths = abs(poles) ** 2 * np.exp(alpha * (plant.period or 0))
     for i in np.argsort(-growths)[: np.sum(growths > 1)]:
-        v, moves = d * vectors[:, i], abs(vectors[:, i]) > PRESENT * abs(vectors[:, i]).max()
+        v = d * vectors[:, i]
+        moves = abs(vectors[:, i]) > PRESENT * abs(vectors[:, i]).max()
         sees = abs(plant.C @ v) > UNSEEN * (abs(plant.C) @ abs(v))
         silent = np.where(sees, schedule.dropout ** (1 / schedule.every), 1.0)
         mode = _mode(plant, abs(poles[i]), moves)

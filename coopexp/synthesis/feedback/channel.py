@@ -110,7 +110,8 @@ class OverChannel:
         settings = Settings(
             max(search.within, 1.001), "any", "h2", search.budget.seconds, None, None
         )
-        most, levels = int(np.sum(~layout.local)), (search.least, search.target, search.least)
+        most = int(np.sum(~layout.local))
+        levels = (search.least, search.target, search.least)
         return OnChannel(
             Aim(self.task.problem, settings, layout, most, (1, 1), *levels), side.start
         )

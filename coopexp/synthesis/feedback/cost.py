@@ -47,7 +47,8 @@ class LoopCost:
         cls, central: Central, regulator: Regulator, starts: tuple[Start, Start], alpha: float
     ) -> LoopCost | None:
         """Around the gains of the filter's and the regulator's `starts`; None if unstable."""
-        (d, dual_d), M = (start.left for start in starts), diagonally(*(s.L for s in starts))
+        d, dual_d = (start.left for start in starts)
+        M = diagonally(*(s.L for s in starts))
         cost = cls(
             central.scaled().in_units(d),
             regulator.dual.scaled().in_units(dual_d),

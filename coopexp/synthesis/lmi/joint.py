@@ -41,10 +41,8 @@ def coupling(problem: Problem, sizes: Sizes, unknowns: list[Local]) -> list[Any]
     w, first = problem.wiring, unknowns[0]
     n, p = w.B.shape[0], 0 if first.lean else len(w.r)
     gamma2, omega2 = problem.spec.attenuation(sizes.t2, power=2)
-    counts, noisy = (
-        np.r_[w.c, np.ones(p)],
-        np.r_[problem.network.plant.shared_noise, np.ones(p, bool)],
-    )
+    counts = np.r_[w.c, np.ones(p)]
+    noisy = np.r_[problem.network.plant.shared_noise, np.ones(p, bool)]
     matrix = _Sum(np.r_[sizes.row, np.where(noisy, gamma2, omega2) * counts])
     I = diagonal(np.ones(n))
 
