@@ -228,7 +228,7 @@ def _warnings(entries: Sequence[Entry], table: pd.DataFrame, by: str) -> Iterato
     levelled, group = list(compress(entries, claimed)), table.group[claimed].to_numpy()
     yardsticks = pd.DataFrame(
         [_yardsticks(entry.digests, entry.settings) for entry in levelled],
-        columns=["plant", "channel", "the feedback's cost", *YARDSTICKS.values()],
+        columns=["plant", "channel", "actuators or their cost", *YARDSTICKS.values()],
     )
     if differing := [name for name in yardsticks if yardsticks[name].nunique() > 1]:
         yield (

@@ -165,7 +165,8 @@ class Catalog:
             self.summary.digests["channel"] = given
         self.summary.digests.pop("control", None)
         if law := design.feedback:
-            self.summary.digests["control"] = digest(law.Q, law.R, law.full_state)
+            acting = design.network.plant.Bu[:, law.R > 0]  # The plant's digest has no inputs.
+            self.summary.digests["control"] = digest(law.Q, law.R, law.full_state, acting)
         if design.control_certificate:
             return f"control level {design.control_level:.4g}{links}"
         level = f"level {design.level:.4g}, " if design.certificate else ""

@@ -230,3 +230,11 @@ def test_a_method_that_a_controller_does_not_use_gets_a_notice(coopexp):
     keys = ["synthesis=multipliers", "synthesis.counting=paper", "synthesis.alpha=0.1", UNDRAWN]
     said = coopexp("design", model(), *KEYS, *KINDS["state"], *keys)
     assert "synthesis, synthesis.counting: not used" in " ".join((said.out + said.err).split())
+
+
+def test_controllers_with_other_actuators_are_not_ranked_together(coopexp):
+    keys = [*KEYS, *KINDS["state"], UNDRAWN, "simulation.horizon=1"]
+    for name, Bu in (("weak", TANKS["Bu"]), ("strong", [[1, 0, 3], [0, 1, 0]])):
+        assert coopexp("design", model(Bu=Bu), *keys, f"hydra.run.dir={name}").status == 0
+    said = coopexp("compare", "weak", "strong")
+    assert "actuators or their cost" in " ".join((said.out + said.err).split())
