@@ -112,8 +112,8 @@ class Node:
         with np.errstate(all="ignore"):
             while self._wait.over() or self._position >= self._wait.deadline:
                 self._wait = next(self._steps)
-        state = self._state, self._problems.keys()
-        if state != self._reported[1] or abs(now - self._reported[0]) >= HEARTBEAT:
+        state, (then, said) = (self._state, self._problems.keys()), self._reported
+        if state != said or not then <= now < then + HEARTBEAT:
             self._reported = now, state
             self._out.append(self.status())
         out, self._out = self._out, []

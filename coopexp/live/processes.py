@@ -89,10 +89,14 @@ class Processes:
                 f"This starts at most {MAX_NODES} processes, and the design has {len(names):,} "
                 f"estimators. Start each with 'coopexp node', or design for fewer."
             )
-        for index, name in enumerate(names):
-            self.nodes.append(Child(f"The node {name}", _node, design, index, broker, topics))
-        for child in self.nodes:
+        for child in [self.start_node(design, k, broker, topics) for k in range(len(names))]:
             child.wait_until_ready()
+
+    def start_node(self, design: Design, index: int, broker: Broker, topics: Topics) -> Child:
+        """One of them."""
+        name = f"The node {design.network.partition.names[index]}"
+        self.nodes.append(Child(name, _node, design, index, broker, topics))
+        return self.nodes[-1]
 
     def begin(self, plan: Plan) -> None:
         """Set the nodes going."""
