@@ -16,6 +16,7 @@ from coopexp.parameters import EXPORT, LOG, METHOD, PLANT, Part, as_keyword
 
 PACKAGE = Path(parameters.__file__).parent
 APPLICATION = {"cli.py", "commands", "config", "runs", "sweeps", "tracking", "storage", "reports"}
+APPLICATION |= {"live"}  # Only the commands use it.
 TREES = {
     file.relative_to(PACKAGE): ast.parse(file.read_text(encoding="utf-8"))
     for file in PACKAGE.rglob("*.py")

@@ -84,6 +84,7 @@ class Node:
         self.health = Health(site.plant, site.sensors, neighbours, site.design.network.channel.loss)
         self.connected, self.now, self.allowed, self.restarts = True, now, -1, 0
         self.inputs = np.full(len(self.u0), np.nan)  # The last values, as deviations.
+        self.held = dict.fromkeys((site.plant.inputs[j] for j in site.inputs), 0)  # For samples.
         self._out: list[Message] = []
         self._problems: dict[tuple[str, str], str] = {}
         self._reported: tuple[float, Any] = -math.inf, None
@@ -93,6 +94,8 @@ class Node:
     def receive(self, message: Message, now: float) -> None:
         """Keep a message for its sample, or count it as ignored."""
         self._set_time(now)
+        if message.topic not in self.site.subscriptions:  # amqtt passes on others' retained ones.
+            return
         if message.retained:  # Its age is unknown.
             self.health.ignored["retained"] += 1
             return
@@ -136,6 +139,7 @@ class Node:
             "certified": certified and not self._problems,
             "problems": list(self._problems.values()),
             "restarts": self.restarts,
+            "held": self.held,
         }
         topic = self.site.topics("status", self.site.name)
         return Message(topic, encoded(content | self.health.figures()), retained=True)
@@ -260,10 +264,13 @@ class Node:
         for signal, name in self.site.signals.items():
             if (value := self.mailbox.take(signal)) is None:
                 self._last["unread"].append(name)
-            elif signal.kind == "reading":
-                y[signal.place] = value.number - self.y0[signal.place]
-            elif not math.isnan(value.number):
-                self.inputs[signal.place] = value.number - self.u0[signal.place]
+            number = value.number if value else math.nan
+            if signal.kind == "reading":
+                y[signal.place] = number - self.y0[signal.place]
+            elif math.isnan(number):
+                self.held[name] += 1
+            else:
+                self.inputs[signal.place], self.held[name] = number - self.u0[signal.place], 0
         self.health.readings(y[self.site.sensors])
         return y
 

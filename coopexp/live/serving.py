@@ -17,7 +17,7 @@ from coopexp.live.topics import Message
 def serve(site: Site, broker: Broker, planned: Callable[[], Plan]) -> NoReturn:
     """Run until an exception, such as Ctrl-C's. The plan is asked for once it has subscribed."""
     will = Message(site.topics("status", site.name), encoded({"state": "offline"}), retained=True)
-    with Connection(broker, [*site.subscriptions, site.topics("clock")], will) as connection:
+    with Connection(broker, site.subscriptions, will) as connection:
         node = Node(site, planned(), time.time())
         try:
             while True:

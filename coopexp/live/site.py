@@ -49,11 +49,8 @@ class Site:
         for signal, name in self.signals.items():
             topic, field = topics.foreign.get(name, (topics(signal.kind, name), None))
             self.carried.setdefault(topic, []).append((signal, field))
-
-    @property
-    def subscriptions(self) -> list[str]:
-        """The topics of its signals and of its links in."""
-        return list(dict.fromkeys([*self.carried, *(self.links[r] for r in self.incoming)]))
+        links = (self.links[route] for route in self.incoming)
+        self.subscriptions = list(dict.fromkeys([*self.carried, *links, topics("clock")]))
 
     def _link(self, route: Route) -> str:
         return self.topics("link", self.names[route.source], self.names[route.target])
