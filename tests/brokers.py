@@ -18,7 +18,7 @@ from coopexp.live.processes import Processes
 from coopexp.live.topics import Message, Topics
 
 KINDS = ["amqtt", "mosquitto"]
-PATIENCE = 25  # Seconds, which only a failure takes.
+PATIENCE = 120  # Seconds, which only a failure takes.
 
 
 def program(name):

@@ -24,10 +24,13 @@ class Arrivals:
         self.p, self.every = p, every
         self.latest: deque[bool] = deque(maxlen=WINDOW)
         self.turns = self.in_a_row = 0
-        self.came = False
+        self.came = self.begun = False
 
     def add(self, came: bool) -> None:
-        """One turn."""
+        """One turn. The misses before the first arrival are no loss: the sender had not begun."""
+        if came and not self.begun:
+            self.begun = True
+            self.latest.clear()
         self.came, self.turns = self.came or came, self.turns + 1
         if self.turns == self.every:
             self.latest.append(not self.came)
@@ -48,7 +51,7 @@ class Arrivals:
     def worse(self) -> bool:
         """Whether more of the latest have missed than chance explains: the binomial tail."""
         misses = sum(self.latest)
-        return bool(misses and bdtrc(misses - 1, len(self.latest), self.p) < CHANCE)
+        return bool(self.begun and misses and bdtrc(misses - 1, len(self.latest), self.p) < CHANCE)
 
 
 class Health:

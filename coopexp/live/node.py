@@ -24,12 +24,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coopexp.estimator.packets import BadPacket, Fault
+from coopexp.estimator.packets import BadPacket
 from coopexp.estimator.running import Running
 from coopexp.live.clock import Clock
-from coopexp.live.health import Health
-from coopexp.live.mailbox import Mailbox
-from coopexp.live.payloads import Ignored, encoded, reading
+from coopexp.live.health import WINDOW, Health
+from coopexp.live.intake import Intake
+from coopexp.live.payloads import encoded
 from coopexp.live.site import Signal, Site
 from coopexp.live.topics import Message
 from coopexp.logs.codes import HUGE
@@ -37,7 +37,8 @@ from coopexp.numerics.arrays import Array
 
 log = logging.getLogger(__name__)
 
-QUARTER = 0.25
+READINGS_DUE, INNOVATIONS_DUE = 0.25, 0.75  # In parts of a sample.
+DUE, DUE_WITH_FULL_STATE = (0.0, 0.5), (0.5, 0.75)  # Of the estimates, and of the commands.
 ESTIMATES, COMMANDS, INNOVATIONS = range(3)  # The rounds.
 BEHIND = 1000  # Samples that a node makes up for. After a longer pause it joins anew.
 HEARTBEAT = 1.0  # Seconds between two statuses, while nothing changes.
@@ -64,13 +65,6 @@ class Wait(NamedTuple):
     over: Callable[[], bool]
 
 
-class Value(NamedTuple):
-    """A reading or input. One without a sample's number may yet be followed by a newer one."""
-
-    number: float
-    final: bool
-
-
 class Node:
     """It steps the whole record, with 0 in the cells of the other estimators.
 
@@ -82,11 +76,12 @@ class Node:
         self.x0, self.u0, self.y0 = site.plant.offsets
         neighbours = (site.names[route.source] for route in site.incoming)
         self.health = Health(site.plant, site.sensors, neighbours, site.design.network.channel.loss)
-        self.connected, self.now, self.allowed, self.restarts = True, now, -1, 0
+        self.connected, self.now, self.restarts = True, now, 0
         self.inputs = np.full(len(self.u0), np.nan)  # The last values, as deviations.
         self.held = dict.fromkeys((site.plant.inputs[j] for j in site.inputs), 0)  # For samples.
         self._out: list[Message] = []
         self._problems: dict[tuple[str, str], str] = {}
+        self._logged: dict[tuple[str, str], int] = {}
         self._reported: tuple[float, Any] = -math.inf, None
         self._restart(plan.start)
         self._join(plan.first)
@@ -94,20 +89,8 @@ class Node:
     def receive(self, message: Message, now: float) -> None:
         """Keep a message for its sample, or count it as ignored."""
         self._set_time(now)
-        if message.topic not in self.site.subscriptions:  # amqtt passes on others' retained ones.
-            return
-        if message.retained:  # Its age is unknown.
-            self.health.ignored["retained"] += 1
-            return
-        for signal, field in (signals := self.site.carried.get(message.topic, [])):
-            with self._counted():
-                self._put_value(signal, *reading(message.payload, field))
-        if not signals:
-            with self._counted():
-                if message.topic == self.site.topics("clock"):
-                    self._allow(reading(message.payload)[0])
-                else:
-                    self._put_packet(message)
+        present = max(self.sample, int(self._position))
+        self.intake.receive(message, present, math.ceil(self._position - READINGS_DUE))
 
     def advance(self, now: float) -> list[Message]:
         """Do all that can be done at this time, and return what is to be sent."""
@@ -147,32 +130,32 @@ class Node:
     def _sample(self) -> Iterator[Wait]:
         record, site, k = self.record, self.site, self.sample
         full_state = bool(record.feedback and record.feedback.full_state)
-        u, e, late = np.zeros(len(self.u0)), np.zeros(len(self.y0)), 2 * QUARTER * full_state
+        u, e = np.zeros(len(self.u0)), np.zeros(len(self.y0))
+        first, second = DUE_WITH_FULL_STATE if full_state else DUE
         self._publish_estimate()
         if full_state:
             yield from self._tick()
             yield self._signals(self._may_command)
             self._observe(y := self._take_signals())
         self._send(ESTIMATES, u, e)
-        yield from self._receive(INNOVATIONS if record.delay else ESTIMATES, k + late)
+        yield from self._receive(INNOVATIONS if record.delay else ESTIMATES, k + first)
         yield from self._tick()
         commands = self._command()
         if not full_state:
             yield self._signals(commands is not None)
             y = self._take_signals()
-        if commands is not None:  # When they stop, an actuator goes to its operating point.
-            self.inputs[site.actuators] = 0
         u = np.nan_to_num(self.inputs)
         if commands is not None:
             u[site.actuators] = commands
+            self.inputs[site.actuators] = 0  # Where an actuator goes when they stop.
         self._send(COMMANDS, u, e)
-        yield from self._receive(COMMANDS, k + (2 + full_state) * QUARTER)
+        yield from self._receive(COMMANDS, k + second)
         seen = ~np.isnan(y)
         predicted = self.y0 - record.correct(self.cells, u, e)
         e = record.correct(self.cells, u, y, seen)
         self._send(INNOVATIONS, u, e)
         if not record.delay:
-            yield from self._receive(INNOVATIONS, k + 3 * QUARTER)
+            yield from self._receive(INNOVATIONS, k + INNOVATIONS_DUE)
         self.cells = np.where(site.cells, record.predict(self.cells, u, e, seen), 0)
         self._close(predicted)
 
@@ -191,17 +174,23 @@ class Node:
         self._last["predicted"] = {site.plant.sensors[j]: predicted[j] for j in site.sensors}
         change = 1 if self.health.blind or not self.connected else -1
         self.unsettled = min(max(self.unsettled + change, 0), self.plan.settle or 0)
-        found = self.health.problems()
+        self._judge()
+        self.sample += 1
+
+    def _judge(self) -> None:
+        site, found = self.site, self.health.problems()
         for j in site.inputs[np.isnan(self.inputs[site.inputs])]:
             if self.plan.settle is None or j not in site.actuators:
                 name = site.plant.inputs[j]
                 found["unknown", name] = f"no value of {name} has come"
         for key in found.keys() - self._problems.keys():
-            log.warning("%s: outside the certificate: %s", site.name, found[key])
-        if self._problems and not found:
+            if abs(self.sample - self._logged.get(key, math.inf)) > WINDOW:  # It may come and go.
+                self._logged[key] = self.sample
+                log.warning("%s: outside the certificate: %s", site.name, found[key])
+        if self._logged and not found:
+            self._logged.clear()
             log.warning("%s: links and sensors are as certified again", site.name)
         self._problems = found
-        self.sample += 1
 
     def _restart(self, deviation: Array) -> None:
         running = Running(self.record, self.record.delay)
@@ -213,7 +202,8 @@ class Node:
         """Begin at a sample. What a common start has under way stands in for the first packets."""
         site = self.site
         self.sample = max(math.ceil(self._position), 0) if sample is None else sample
-        self.mailbox = Mailbox([*site.incoming, *site.signals], self.sample)
+        self.intake = Intake(site, self.health, self.sample)
+        self.mailbox = self.intake.mailbox
         for ahead, messages in enumerate(self._under_way if sample is not None else []):
             for route in site.incoming:
                 self.mailbox.replace(route, self.sample + ahead, messages[route.links])
@@ -234,10 +224,6 @@ class Node:
         return self.clock.position(self.now) if self.clock else -1.0
 
     @property
-    def _present(self) -> int:
-        return max(self.sample, int(self._position))
-
-    @property
     def _state(self) -> str:
         if self.plan.settle is None or not self.site.actuators.size:
             return "estimating"
@@ -248,13 +234,13 @@ class Node:
         return self._state == "commanding" and self.connected and self._position < self.sample + 1
 
     def _tick(self) -> Iterator[Wait]:
-        yield Wait(self.sample, lambda: self.sample <= self.allowed)
+        yield Wait(self.sample, lambda: not self.clock and self.sample <= self.intake.allowed)
 
     def _signals(self, commanding: bool) -> Wait:
         own = {Signal("input", j) for j in self.site.actuators} if commanding else set()
         awaited = self.site.signals.keys() - own
         return Wait(
-            self.sample + QUARTER,
+            self.sample + READINGS_DUE,
             lambda: all((value := self.mailbox.peek(s)) and value.final for s in awaited),
         )
 
@@ -324,39 +310,3 @@ class Node:
         time = self.clock.time(self.sample) if self.clock else self.now
         payload = encoded({"sample": self.sample, "time": time, **content})
         self._out.append(Message(self.site.topics(kind, name), payload))
-
-    def _put_value(self, signal: Signal, number: float, sample: int | None) -> None:
-        if sample is not None:
-            self.mailbox.put(signal, sample, Value(number, True), self._present)
-        else:  # It belongs to the sample whose readings are due next.
-            sample = max(self.mailbox.open[signal], math.ceil(self._position - QUARTER))
-            self.mailbox.replace(signal, sample, Value(number, False))
-
-    def _put_packet(self, message: Message) -> None:
-        site, delay = self.site, self.record.delay
-        try:
-            route, sample, values = site.packets.unpack(message.payload)
-        except BadPacket as error:
-            raise Ignored("foreign" if error.fault == Fault.FINGERPRINT else "malformed") from None
-        addressed = route.target == site.index and site.links[route] == message.topic
-        if not addressed or abs(values).max() >= HUGE:
-            raise Ignored("malformed")
-        try:
-            self.mailbox.put(route, sample + delay, values, self._present + delay)
-        except Ignored as error:
-            self.health.packets["late"] += error.why == "late"
-            raise
-
-    def _allow(self, sample: float) -> None:
-        if self.clock or not sample >= 0:
-            raise Ignored("malformed")
-        self.allowed = int(sample)
-
-    @contextlib.contextmanager
-    def _counted(self) -> Iterator[None]:
-        try:
-            yield
-        except Ignored as error:
-            if not self.health.ignored[error.why]:
-                log.warning("%s: ignores a message that is %s", self.site.name, error.why)
-            self.health.ignored[error.why] += 1

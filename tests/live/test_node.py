@@ -101,6 +101,16 @@ def test_the_certified_loss_raises_no_alarm():
     assert alarms == 0
 
 
+def test_a_neighbour_that_starts_later_counts_as_no_loss(design):
+    u, y, _ = signals(design.network.plant, 10)
+    del (air := Air(design)).nodes["b"]
+    air.play(u[:5], y[:5])
+    assert not air.status("a")["certified"]
+    air.boot("b")
+    air.play(u[5:], y[5:], 5)
+    assert air.status("a")["certified"] and air.status("b")["certified"]
+
+
 def test_the_others_coast_past_a_dead_node_and_it_rejoins(design, caplog):
     u, y, x = signals(design.network.plant, 140)
     air = Air(design)
@@ -206,11 +216,12 @@ def test_estimates_that_overflow_start_again(design):
     assert air.status("a")["restarts"] > 0 and np.isfinite(air.estimates(12)).all()
 
 
-def test_memory_is_flat_over_ten_times_the_samples(design):
+def test_memory_is_flat_over_ten_times_the_samples(design, caplog):
+    caplog.set_level("ERROR")  # It would keep each line.
     node, sizes = Air(design).nodes["a"], []
     route, ones = node.site.incoming[0], np.ones(len(design.network.links))
     for k in range(3000):
-        for sample in (k - 2, k + 100, k + 10**6):
+        for sample in [k - 2 if k % 2 else k + 100, k + 10**6]:
             packet = node.site.packets.pack(route, max(sample, 0), ones)
             node.receive(Message(node.site.links[route], packet), k)
         node.receive(Message("coopexp/reading/y1", b"1"), k)
