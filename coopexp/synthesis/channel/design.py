@@ -19,10 +19,9 @@ from coopexp.numerics.gains.budget import Budget
 from coopexp.numerics.gains.pruning import Incumbent
 from coopexp.parameters import CHANNEL, METHOD, PLANT
 from coopexp.synthesis.channel.cost import evaluation_seconds
-from coopexp.synthesis.channel.obstacles import require_bearable, require_rates
+from coopexp.synthesis.channel.obstacles import imperfect_keys, require_bearable, require_rates
 from coopexp.synthesis.channel.search import SEARCH, Search
 from coopexp.synthesis.channel.size import TIGHTER, fits, require_size, stored_numbers
-from coopexp.synthesis.diagnosis.channel import imperfect_keys
 from coopexp.synthesis.proofs import Unproved, closed_loop_claim, leak_claim, proved
 from coopexp.synthesis.riccati.aim import Aim
 from coopexp.synthesis.riccati.start import Start

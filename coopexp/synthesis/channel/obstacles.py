@@ -18,9 +18,18 @@ from coopexp.numerics.arrays import Array, balancing, tidy
 from coopexp.numerics.time import Discrete
 from coopexp.parameters import CHANNEL, METHOD, PLANT
 from coopexp.plants.plant import Plant
+from coopexp.synthesis.spec import Spec
 
 UNSEEN = 1e-11  # Of its terms: a reading of a mode that is smaller is taken as none.
 PRESENT = 1e-6  # Of a mode's largest entry: a state with less is not taken to move in it.
+
+
+def imperfect_keys(plant: Plant, spec: Spec) -> list[str]:
+    """The settings that ask for more than perfect links and sensors."""
+    readings = plant.readings
+    given = (spec.channel.delay, spec.channel.loss, readings.cycle > 1, readings.dropout.any())
+    keys = (CHANNEL.delay, CHANNEL.loss, PLANT.every, PLANT.dropout)
+    return [str(key) for key, there in zip(keys, given, strict=True) if there]
 
 
 def require_rates(plant: Plant, alpha: float) -> None:

@@ -9,17 +9,10 @@ from coopexp.network.network import Network
 from coopexp.numerics.limits import MAX_BOUND
 from coopexp.parameters import CHANNEL, METHOD, PLANT, Setting
 from coopexp.plants.plant import Plant
+from coopexp.synthesis.channel.obstacles import imperfect_keys
 from coopexp.synthesis.channel.size import MAX_STORED, require_size, too_large
 from coopexp.synthesis.spec import Spec
 from coopexp.synthesis.windows import Cutter
-
-
-def imperfect_keys(plant: Plant, spec: Spec) -> list[str]:
-    """The settings that ask for more than perfect links and sensors."""
-    readings = plant.readings
-    given = (spec.channel.delay, spec.channel.loss, readings.cycle > 1, readings.dropout.any())
-    keys = (CHANNEL.delay, CHANNEL.loss, PLANT.every, PLANT.dropout)
-    return [str(key) for key, there in zip(keys, given, strict=True) if there]
 
 
 def imperfections(plant: Plant, spec: Spec) -> str:
