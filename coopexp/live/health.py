@@ -25,12 +25,16 @@ class Arrivals:
         self.latest: deque[bool] = deque(maxlen=WINDOW)
         self.turns = self.in_a_row = 0
         self.came = self.begun = False
+        self.since, self.regular = 0, WINDOW  # Turns since an arrival; arrivals since a stray one.
 
     def add(self, came: bool) -> None:
         """One turn. The misses before the first arrival are no loss: the sender had not begun."""
-        if came and not self.begun:
-            self.begun = True
-            self.latest.clear()
+        self.since += 1
+        if came:
+            if not self.begun:
+                self.latest.clear()
+            self.regular = 0 if self.begun and self.since % self.every else self.regular + 1
+            self.begun, self.since = True, 0
         self.came, self.turns = self.came or came, self.turns + 1
         if self.turns == self.every:
             self.latest.append(not self.came)
@@ -97,6 +101,8 @@ class Health:
                 elif source.worse:
                     shares = f"{source.missed:.1%} of the {what} are missing"
                     found["worse", what] = f"{shares}, and {100 * source.p:g}% are certified"
+                elif source.regular < WINDOW:
+                    found["stray", what] = f"the {what} are not {source.every} samples apart"
         return found
 
     def figures(self) -> dict[str, Any]:

@@ -71,6 +71,11 @@ class Node:
     Set `connected` to false while messages cannot leave.
     """
 
+    cells: Array
+    unsettled: int  # The samples for which it must yet be informed, before it commands.
+    _steps: Iterator[Wait]
+    _wait: Wait
+
     def __init__(self, site: Site, plan: Plan, now: float) -> None:
         self.site, self.plan, self.record, self.clock = site, plan, site.record, plan.clock
         self.x0, self.u0, self.y0 = site.plant.offsets
@@ -237,7 +242,7 @@ class Node:
         yield Wait(self.sample, lambda: not self.clock and self.sample <= self.intake.allowed)
 
     def _signals(self, commanding: bool) -> Wait:
-        own = {Signal("input", j) for j in self.site.actuators} if commanding else set()
+        own = {Signal("input", int(j)) for j in self.site.actuators} if commanding else set()
         awaited = self.site.signals.keys() - own
         return Wait(
             self.sample + READINGS_DUE,

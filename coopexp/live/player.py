@@ -147,8 +147,8 @@ class Played(Certified):
 
     def rows(self, pieces: Iterator[Timed]) -> Iterator[Rows]:
         """Each piece in turn, until Ctrl-C."""
-        for piece, states, predicted, std in super().rows(pieces):
-            if count := len(states):
-                yield Rows(Timed(*(part[:count] for part in piece)), states, predicted, std)
+        for (s, spans, gaps), states, predicted, std in super().rows(pieces):
+            if n := len(states):
+                yield Rows(Timed(s[:n], spans[:n], gaps[:n]), states, predicted, std)
             if self.player.interrupted:
                 return

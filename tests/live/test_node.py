@@ -90,7 +90,13 @@ def test_the_status_says_when_a_sensor_is_slower_than_certified(every, problems)
     y[np.arange(24) % every != 1, 1] = np.nan
     (air := Air(design)).play(u, y)
     assert air.status("b")["dropout"] == {"y2": pytest.approx(1 - 2 / every)}
-    assert ["readings of y2" in words for words in air.status("b")["problems"]] == [True] * problems
+    assert str(air.status("b")["problems"]).count("readings of y2 are missing") == problems
+
+
+def test_the_status_says_when_a_slow_sensor_is_read_too_often():
+    design = controller(0.2, cx.Channel(0.2, 0.1), every=[1, 2, 1])
+    (air := Air(design)).play(*signals(design.network.plant, 4)[:2])
+    assert air.status("b")["problems"] == ["the readings of y2 are not 2 samples apart"]
 
 
 def test_the_certified_loss_raises_no_alarm():
@@ -218,19 +224,21 @@ def test_estimates_that_overflow_start_again(design):
 
 def test_memory_is_flat_over_ten_times_the_samples(design, caplog):
     caplog.set_level("ERROR")  # It would keep each line.
-    node, sizes = Air(design).nodes["a"], []
+    (air := Air(design)).now = 1000  # Python keeps the small numbers anyway.
+    air.boot("a")
+    node, sizes = air.nodes["a"], []
     route, ones = node.site.incoming[0], np.ones(len(design.network.links))
-    for k in range(3000):
-        for sample in [k - 2 if k % 2 else k + 100, k + 10**6]:
+    for k in range(1000, 4000):
+        for sample in (k + 100, k + 10**6):
             packet = node.site.packets.pack(route, max(sample, 0), ones)
             node.receive(Message(node.site.links[route], packet), k)
         node.receive(Message("coopexp/reading/y1", b"1"), k)
-        node.connected = k < 1500
+        node.connected = k < 2500
         node.advance(k)
-        if k in (299, 2999):
+        if k in (1299, 3999):
             gc.collect()
             sizes.append(sys.getallocatedblocks())
-    assert sizes[1] - sizes[0] < 900  # One object kept from each sample would be 2,700.
+    assert sizes[1] - sizes[0] < 270  # One object kept from each sample would be 2,700.
     assert len(node.mailbox) <= 102
 
 
