@@ -12,6 +12,7 @@ import time
 import amqtt.broker  # noqa: F401  Once, and not again in each fork.
 import pytest
 
+from coopexp.commands.loopback import free_port
 from coopexp.live.broker import Broker
 from coopexp.live.connection import Connection
 from coopexp.live.processes import Processes
@@ -24,11 +25,6 @@ PATIENCE = 120  # Seconds, which only a failure takes.
 def program(name):
     folders = os.pathsep.join([os.environ["PATH"], "/usr/local/sbin", "/usr/sbin"])
     return shutil.which(name, path=folders) or pytest.skip("Mosquitto is not installed")
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 def until(condition, pause=0.02):
@@ -49,7 +45,7 @@ def running(kind, folder, port=None, settings="allow_anonymous true"):
     """A broker, which is killed at the end without a word to its clients."""
     if kind == "amqtt":
         with Processes() as processes:
-            yield processes.start_broker(port or 0)
+            yield processes.start_broker(port or free_port())
         return
     port, file = port or free_port(), folder / "mosquitto.conf"
     lines = [f"user {getpass.getuser()}", "set_tcp_nodelay true", "log_dest none"]

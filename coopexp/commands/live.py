@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from coopexp.analysis.design import Design
 from coopexp.commands.flags import columns_of
+from coopexp.commands.loopback import free_port
 from coopexp.commands.running import broker_at, plan_of, require_extra, topics_of
 from coopexp.commands.stored import usable_design
 from coopexp.errors import DONE, INTERRUPTED, NO_DESIGN, Failed, InputError
@@ -95,7 +96,7 @@ class Nodes:
         """Start the processes. Returns the connection by which to follow them."""
         from coopexp.live.connection import Connection
 
-        broker = self.broker or self.processes.start_broker(self.port)
+        broker = self.broker or self.processes.start_broker(free_port(self.port))
         self.processes.start_nodes(self.design, broker, self.topics)
         where = f"{broker}, under {self.topics.prefix}"
         print(f"{'nodes':<12}{len(self.processes.nodes)} on {where}", flush=True)

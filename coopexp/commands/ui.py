@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import os
-import socket
 import subprocess
 import sys
 
+from coopexp.commands.loopback import free_port
 from coopexp.errors import DONE, InputError
 from coopexp.storage.secrets import redacted
 from coopexp.tracking import address, library, store
@@ -27,12 +27,7 @@ def ui(uri: str | None, port: int) -> int:
     if tracker.uri.startswith(("http://", "https://")):
         print(f"The runs are on a server, which has its own UI: {redacted(tracker.uri)}")
         return DONE
-    try:
-        socket.create_server(("127.0.0.1", port)).close()
-    except (OSError, OverflowError) as error:
-        raise InputError(
-            f"Port {port} cannot be used ({error}). Choose another with --port."
-        ) from None
+    port = free_port(port)
     tracker.prepare()
     print(
         f"The MLflow UI will be at http://127.0.0.1:{port} in a moment. Choose 'Model training' "

@@ -87,6 +87,11 @@ class Estimators:
         A, C = (self.A + self.K @ self.N) @ own, self.C @ own
         return replace(self, hold=Hold(self.network.partition, A, self.L, C, period))
 
+    def observe(self, s: Array, x: Array) -> None:
+        """For feedback of the full state: put x into the estimates, except where it is NaN."""
+        x = x[self.network.partition.state]
+        np.copyto(s[: self.slots], x, where=~np.isnan(x))
+
     def command(self, s: Array, u: Array) -> Array:
         """u with the actuators' commands in it."""
         if self.feedback is None:

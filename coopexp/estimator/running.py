@@ -41,8 +41,7 @@ class Running:
         Feedback of the full state takes x, with NaN where the model's prediction must do.
         """
         if x is not None:
-            x = x[self.estimators.network.partition.state]
-            np.copyto(self.estimates, x, where=~np.isnan(x))
+            self.estimators.observe(self.cells, x)
         self._receive(u, arrives)
         return self.estimators.command(self.cells, u)
 

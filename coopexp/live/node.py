@@ -141,7 +141,7 @@ class Node:
         if full_state:
             yield from self._tick()
             yield self._signals(self._may_command)
-            self._observe(y := self._take_signals())
+            record.observe(self.cells, y := self._take_signals())
         self._send(ESTIMATES, u, e)
         yield from self._receive(INNOVATIONS if record.delay else ESTIMATES, k + first)
         yield from self._tick()
@@ -264,10 +264,6 @@ class Node:
                 self.inputs[signal.place], self.held[name] = number - self.u0[signal.place], 0
         self.health.readings(y[self.site.sensors])
         return y
-
-    def _observe(self, y: Array) -> None:
-        x = y[self.record.network.partition.state]
-        np.copyto(self.cells[: self.record.slots], x, where=~np.isnan(x))
 
     def _receive(self, round: int, deadline: float) -> Iterator[Wait]:
         routes = [route for route in self.site.incoming if route.round == round]

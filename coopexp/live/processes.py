@@ -7,7 +7,6 @@ import logging
 import multiprocessing
 import os
 import signal
-import socket
 import sys
 import threading
 import time
@@ -68,15 +67,9 @@ class Processes:
                 child.process.join()
                 child.pipe.close()
 
-    def start_broker(self, port: int = 0) -> Broker:
-        """amqtt on loopback, by default on any free port."""
-        try:
-            with socket.create_server(("127.0.0.1", port)) as probe:
-                broker = Broker(*probe.getsockname())
-        except (OSError, OverflowError) as error:
-            raise InputError(
-                f"Port {port} cannot be used ({error}). Choose another with --port."
-            ) from None
+    def start_broker(self, port: int) -> Broker:
+        """amqtt on loopback."""
+        broker = Broker("127.0.0.1", port)
         self.brokers.append(child := Child("The broker", _broker, broker))
         child.wait_until_ready()
         return broker
