@@ -98,7 +98,8 @@ def estimators(design: Design, period: float | None = None) -> list[Estimator]:
     acting, law = np.flatnonzero(network.sites >= 0), design.feedback
     actuators = Port.of(network.sites[acting], part.count, acting)
     each = (ports.slots, ports.sensors, ports.received, ports.inputs, ports.sent, actuators)
-    start, (step, outputs) = plant.offsets[0], _absolute(record)
+    start = plant.offsets[0] if plant.x0 is None else plant.x0
+    step, outputs = _absolute(record)
     output_names = [*names.slots, *names.links, *names.commands]
     labels, found = identifiers(f"estimator_{name}" for name in part.names), {}
     for members in alike(*(port.groups.sizes for port in each)):

@@ -21,7 +21,8 @@ def content(design: Design, period: float | None) -> dict[str, Any]:
     """What every format holds. A field that the design has no use for is left out."""
     plant, models = design.network.plant, estimators(design, period)
     fields = ["name", "inputs", "outputs", "states", "sensors", "A", "B", "C", "D"]
-    fields += ["known_inputs"] * bool(plant.inputs) + ["initial"] * bool(plant.operating_point)
+    fields += ["known_inputs"] * bool(plant.inputs)
+    fields += ["initial"] * (bool(plant.operating_point) or plant.x0 is not None)
     delay = float(design.estimators.delay)
     fields += ["input_delay"] * bool(delay) + ["actuators", "limits"] * bool(design.feedback)
     return {

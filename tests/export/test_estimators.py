@@ -119,3 +119,9 @@ def test_a_plain_design_has_no_further_fields(example):
 def test_models_of_a_design_for_slow_sensors_come_with_a_notice(every, caplog):
     cx.estimators(controller(0.1, every=every))
     assert ("the gains of y2 are made for" in caplog.text) == (every != 1)
+
+
+def test_the_models_start_at_x0():
+    plant = cx.Plant.from_matrices([[0.5]], [1], [1], period=1, x0=[7])
+    (model,) = statespace.content(cx.design(plant), None)["estimators"]
+    assert model["initial"].tolist() == [7]

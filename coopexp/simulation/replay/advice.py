@@ -95,12 +95,14 @@ def advice(
             f"{PLANT.operating_point}, or let the estimators find it: {PLANT.biases} takes the "
             f"sensors and inputs that may be off."
         )
+    # A size by itself would replace a covariance that ties the sensors.
+    sizes = "Q, R and N" if plant.Dv.nnz else f"{PLANT.noise} and {PLANT.disturbance}"
     for showing, word in ((ratio > wider, "larger"), (ratio < 1 / wider, "smaller")):
         if names := which(enough & showing & ~biased, lambda k: f"{ratio[k]:.2g} times"):
             yield (
                 f"The data do not fit the noise sizes: the innovations are {word} than expected at "
-                f"{names}. Scaling {PLANT.noise} and {PLANT.disturbance} alike mends that, and "
-                f"leaves the gains as they are; only their ratio changes the estimates."
+                f"{names}. Scaling {sizes} alike mends that, and leaves the gains as they are; "
+                f"only their ratio changes the estimates."
             )
 
     def memory(k: int) -> str:
