@@ -4,7 +4,7 @@ python benchmarks/random_channels.py [COUNT]
 
 Each of COUNT plants (300) is sampled at a tenth of its unit of time. It gets a delay of up to three
 periods, a loss of up to 30%, and for some sensors a slow rate or missing readings. It counts the
-outcomes, and lists each plant that has no certificate.
+outcomes, and lists each plant that has no certificate. A wide `within` spares the search for links.
 """
 
 from __future__ import annotations
@@ -31,13 +31,11 @@ def outcome(seed: int) -> dict[str, Any]:
     row = {"seed": seed, "delay": round(channel.delay, 1), "loss": channel.loss}
     try:
         design = cx.design(
-            replace(plant, schedule=schedule), norm="h2", **vars(channel), seconds=20
+            replace(plant, schedule=schedule), norm="h2", within=10, **vars(channel), seconds=20
         )
     except cx.NoDesign as error:
         return row | {"status": error.status, "reason": str(error)}
-    figures = cx.evaluate(design, max_dense=0)
-    status = "certified" if cx.check(design) else "false"
-    return row | {"status": status, "ratio": figures.rms_error / figures.kalman_rms_error}
+    return row | {"status": "certified" if cx.check(design) else "false"}
 
 
 if __name__ == "__main__":
@@ -45,7 +43,6 @@ if __name__ == "__main__":
     rows = [outcome(seed) for seed in range(int(sys.argv[1]) if sys.argv[1:] else 300)]
     statuses = ("certified", "infeasible", "failed", "false")
     counts = {status: sum(row["status"] == status for row in rows) for status in statuses}
-    ratios = [row["ratio"] for row in rows if "ratio" in row]
-    report("random_channels", [{"plants": len(rows), **counts, "median_ratio": np.median(ratios)}])
+    report("random_channels", [{"plants": len(rows), **counts}])
     if refused := [row for row in rows if "reason" in row]:
         report("random_refusals", refused)

@@ -1,13 +1,18 @@
+import functools
 import os
+import re
 import shutil
+import sys
 from types import SimpleNamespace
 
 import pytest
+from hydra._internal.hydra import Hydra
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
 import coopexp as cx
 from coopexp import cli
+from coopexp.config import schema
 from coopexp.tracking import tracker as tracking
 from helpers import EXAMPLE, wired
 
@@ -62,6 +67,24 @@ def one_blas_thread():
     import scipy.linalg  # noqa: F401
 
     with threadpool_limits(1, "blas"):
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_composition():
+    """Hydra composes each config twice, the first time only to see if it asks for a sweep.
+
+    Without an experiment or a user's config none can. Hundreds of commands are a quarter quicker.
+    """
+    get_mode = Hydra.get_mode
+
+    def quicker(self, config_name, overrides):
+        may_ask = re.search("experiment|hydra.mode|--config| -c", " ".join(sys.argv))
+        return get_mode(self, config_name, overrides) if may_ask else None
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Hydra, "get_mode", quicker)
+        patch.setattr(schema, "register", functools.cache(schema.register))
         yield
 
 

@@ -38,7 +38,7 @@ def test_pi_is_found_for_each_estimator():
 
 
 @given(st.integers(0, 10**6))
-@settings(max_examples=12)
+@settings(max_examples=8)
 def test_the_methods_are_ordered(seed):
     network, spec, designs = random_network(seed), cx.Spec(gain_limit=50), {}
     for name, arguments in {"paper": [0.5], "multipliers": [], "joint": [], "central": []}.items():

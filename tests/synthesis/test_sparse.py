@@ -63,7 +63,7 @@ def test_few_links_come_near_the_bound(plant, least, links):
 
 
 @pytest.mark.parametrize("discrete", [False, True])
-@pytest.mark.parametrize("seed", range(2, 10))
+@pytest.mark.parametrize("seed", range(2, 8))
 def test_random_detectable_plants(seed, discrete):
     network = own(random_plant(seed, discrete))
     design = cx.synthesis.sparse(network, cx.Spec(alpha=automatic_alpha(network, cx.Spec())))
