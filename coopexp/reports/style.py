@@ -20,6 +20,7 @@ COLUMN, PAGE = 3.5, 7.16  # The widths of a two-column paper, in inches.
 
 # Embedding the whole of DejaVu Sans takes most of a PDF's time, so it serves only for the letters
 # that this cut of it lacks. tools/cut_font.py makes the file.
+fontManager.findfont("DejaVu Sans:style=normal")  # Rebuilding a stale list would drop ours.
 fontManager.addfont(Path(__file__).with_name("fonts") / "sans.ttf")
 
 STYLE: Any = {
