@@ -10,8 +10,9 @@ from fontTools import subset, ttLib
 from matplotlib import font_manager
 
 TARGET = Path(__file__).resolve().parents[1] / "coopexp" / "reports" / "fonts"
-# Family, style, full name and PostScript name: the whole font is used beside this one.
-NAMES = {1: "coopexp Sans", 2: "Regular", 4: "coopexp Sans", 6: "coopexpSans"}
+# Family, style, full and PostScript name, and the typographic family that Matplotlib 3.9 reads.
+# They must differ from those of the whole font, which is used beside this one.
+NAMES = {1: "coopexp Sans", 2: "Regular", 4: "coopexp Sans", 6: "coopexpSans", 16: "coopexp Sans"}
 LETTERS = [*range(0x20, 0x100), *range(0x391, 0x3CA), *map(ord, "‖−…⁻⁰⁴⁵⁶⁷⁸⁹")]
 UNUSED = ["GPOS", "GSUB", "GDEF", "MATH", "FFTM"]
 
