@@ -218,7 +218,10 @@ def test_every_way_of_running_a_random_network_on_a_channel_is_the_same(compiled
         outlist=[f"{x}_at_{k}" for x, k in zip(plant.states, owners, strict=True)],
         check_unused=False,
     )
-    start = np.concatenate([np.pad(m.initial, (0, s.nstates - len(m.A))) for m, s in systems])
+    rest = dict(zip(plant.states, plant.offsets[0], strict=True))  # Where `apart` starts.
+    start = [
+        x for m, s in systems for x in [*map(rest.get, m.states), *[0] * (s.nstates - len(m.A))]
+    ]
     response = control.forced_response(joined, None, np.c_[complete, np.ones(len(rows))].T, start)
     assert close(apart(complete, 0)) == response.outputs.T
 
