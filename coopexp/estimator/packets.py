@@ -97,7 +97,7 @@ class Packets:
             arrays += () if matrix is None else entries(tidy(matrix))
         digest = hashlib.sha256()
         for array in arrays:
-            digest.update((np.r_[len(array), array] + 0.0).astype(NUMBER).tobytes())
+            digest.update((np.r_[float(len(array)), array] + 0.0).astype(NUMBER).tobytes())
         return int.from_bytes(digest.digest()[: HEADER["fingerprint"]], "little")
 
     def pack(self, route: Route, sample: int, messages: Array) -> bytes:

@@ -231,3 +231,13 @@ def test_a_design_over_a_limit_is_refused(monkeypatch, limit):
     monkeypatch.setattr(steps, limit, 2)
     with pytest.raises(cx.InputError, match=r"limited to 2 .* state-space"):
         sources(every_link(0.05), "test")
+
+
+def test_a_network_of_some_hundred_links(compiled):
+    network = wired(cx.plants.chain(12).sampled(0.1))
+    zero = sp.csr_array((24, 24))
+    design = cx.Design(network, 0.1 * network.plant.C.T.tocsr(), zero, zero, 0.01, (1, 1), None)
+    rows = log(design, 3)
+    frame = pd.DataFrame(rows, columns=network.plant.sensors)
+    assert len(network.links) > 256
+    assert compiled(design)(rows) == close(cx.estimate(design, frame).states.to_numpy()[:, 1:])
