@@ -28,12 +28,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 # What makes a test costly: solving designs, or a command, a store or a process of its own.
-COSTLY_FOLDERS = {"synthesis", "sweeps"}
-COSTLY_NAMES = {"coopexp", "tracked", "cluster", "subprocess"}
+COSTLY_FOLDERS = {"synthesis", "sweeps", "live", "c", "reports", "released", "runs", "tracking"}
+COSTLY_NAMES = {"coopexp", "tracked", "cluster", "subprocess", "design", "designed", "control"}
 
 
 def pytest_configure(config):
-    config.addinivalue_line("markers", "quick: the tier of about half a minute")
+    config.addinivalue_line("markers", "quick: the tier of under a minute")
     config.addinivalue_line("markers", "slow: never in the quick tier")
 
 
@@ -44,14 +44,14 @@ def pytest_make_parametrize_id(val, argname):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Mark as quick one case of each cheap test, and of the first test of each file."""
-    files, tests = set(), set()
+    """Mark as quick one case of each cheap test, and of the first test of each package."""
+    packages, tests = set(), set()
     for item in items:
         test = item.nodeid.partition("[")[0]
         if test not in tests and not item.get_closest_marker("slow"):
-            if item.path not in files or not is_costly(item):
+            if item.path.parent not in packages or not is_costly(item):
                 item.add_marker("quick")
-            files.add(item.path)
+            packages.add(item.path.parent)
             tests.add(test)
 
 

@@ -39,6 +39,7 @@ def test_a_gain_needs_its_link():
     assert "does not reach" in cx.check(replace(design, network=fewer)).reason
 
 
+@pytest.mark.slow
 def test_the_discrete_check_agrees_with_dense_eigenvalues():
     design, verdicts = every_link(0.1), set()
     e, P = design.error_system, design.certificate.P.toarray()

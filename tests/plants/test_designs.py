@@ -15,6 +15,7 @@ def test_the_heat_benchmark_needs_no_setting(coopexp):
     assert metrics["level"] < 1.1 * metrics["central_level"]
 
 
+@pytest.mark.slow
 def test_the_space_station_is_explained(coopexp):
     result = coopexp("run", "plant=file", f"plant.path={public_data('iss/iss.mat')}")
     assert result.status == 2 and "synthesis=auto" in result.err

@@ -126,6 +126,7 @@ def test_long_runs_of_one_thing(name, tmp_path):
     assert len(confined(tmp_path / name, texts)) == len(runs)
 
 
+@pytest.mark.slow
 def test_damaged_mat_files(tmp_path):
     model = {
         "A": sp.csc_array([[0, 1.0], [-2, -3]]),
